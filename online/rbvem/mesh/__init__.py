@@ -1,0 +1,7 @@
+"""Polygonal meshes: their checks, their repair and their generation."""
+
+from .boundaries import select_edges
+from .mesh import Mesh
+from .polygons import check_polygons
+
+__all__ = ["Mesh", "check_polygons", "select_edges"]

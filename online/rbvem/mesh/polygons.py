@@ -1,0 +1,114 @@
+"""Whether polygons are simple, and their areas."""
+
+import numpy as np
+
+from rbvem_shared.arrays import Array, cross, dot, slices
+from rbvem_shared.errors import MeshError
+
+from .search import close_pairs
+
+ROUNDING = 4 * float(np.finfo(float).eps)
+# Polygon vertices handled at once: their temporaries fit the cache.
+CHUNK = 1 << 15
+# With more vertices than this, a search tree is quicker than trying every pair of edges.
+_MANY = 200
+
+
+def check_polygons(polygons: Array) -> Array:
+    """The signed areas (B,) of finite polygons (B, N, 2); a MeshError if one is not simple."""
+    count, size = polygons.shape[:2]
+    if size < 3:
+        raise MeshError(f"a polygon needs 3 vertices, not {size}")
+    areas = np.empty(count)
+    for part in slices(count, CHUNK // size):
+        areas[part], valid = measure(*np.ascontiguousarray(polygons[part].T, float))
+        if not valid.all():
+            index = part.start + np.argmin(valid)
+            raise MeshError(f"polygon {index} {fault(polygons[index], np.arange(size))}")
+    return areas
+
+
+def measure(x: Array, y: Array) -> tuple[Array, Array]:
+    """Signed areas (B,) of polygons with coordinates (N, B), and which of them are simple."""
+    centre_x, centre_y = x.mean(axis=0), y.mean(axis=0)
+    u, v = x - centre_x, y - centre_y
+    sectors = u * np.roll(v, -1, axis=0) - v * np.roll(u, -1, axis=0)
+    doubled = sectors.sum(axis=0)
+    radius = np.sqrt((u * u + v * v).max(axis=0))
+    valid = np.abs(doubled) > 2 * ROUNDING * radius * (radius + abs(centre_x) + abs(centre_y))
+    # A polygon that turns steadily about a point, and only once, is simple.
+    steady = np.maximum(sectors.min(axis=0), -sectors.max(axis=0)) > ROUNDING * radius**2
+    above = v > 0
+    once = (above != np.roll(above, -1, axis=0)).sum(axis=0, dtype=np.int32) == 2
+    rest = np.flatnonzero(valid & ~(steady & once))
+    for part in slices(len(rest), CHUNK // len(x) // min(len(x), _MANY) * 4):
+        polygons = np.stack([x[:, rest[part]].T, y[:, rest[part]].T], axis=-1)
+        valid[rest[part]] = ~_folds(polygons).any(axis=1) & (_contacts(polygons)[:, 0] < 0)
+    return doubled / 2, valid
+
+
+def fault(polygon: Array, names: Array) -> str:
+    """What is wrong with a polygon (N, 2) that `measure` refuses; its vertices are `names`."""
+    following = np.roll(names, -1)
+    ordered = np.sort(names)
+    if (twice := ordered[1:] == ordered[:-1]).any():
+        return f"is degenerate: it lists vertex {ordered[np.argmax(twice)]} twice"
+    if (empty := (polygon == np.roll(polygon, -1, axis=0)).all(axis=1)).any():
+        k = np.argmax(empty)
+        return f"is degenerate: its vertices {names[k]} and {following[k]} coincide"
+    spokes = polygon - polygon[0]
+    longest = spokes[np.argmax(dot(spokes, spokes))]
+    noise = 8 * ROUNDING * np.abs(longest).max() * np.abs(polygon).max()
+    if np.abs(cross(spokes, longest)).max() > noise:
+        if (folds := _folds(polygon[None])[0]).any():
+            return f"is degenerate: it folds back on itself at vertex {names[np.argmax(folds)]}"
+        i, j = np.sort(_contacts(polygon[None])[0])
+        if i >= 0:
+            return (
+                f"is self-intersecting: its edges ({names[i]}, {following[i]}) "
+                f"and ({names[j]}, {following[j]}) meet"
+            )
+    return "is degenerate: it has no area"
+
+
+def side(u: Array, v: Array) -> Array:
+    """The sign of the cross product of vectors (..., 2), and 0 where rounding could decide it."""
+    plus, minus = u[..., 0] * v[..., 1], u[..., 1] * v[..., 0]
+    return np.sign(plus - minus) * (np.abs(plus - minus) > ROUNDING * np.abs(plus))
+
+
+def straddle(a: Array, b: Array, c: Array, d: Array) -> Array:
+    """For segments ab and cd (..., 2) whose boxes meet: -1 if they cross, 0 if they touch, else 1."""
+    return np.maximum(
+        side(b - a, c - a) * side(b - a, d - a), side(d - c, a - c) * side(d - c, b - c)
+    )
+
+
+def _folds(polygons: Array) -> Array:
+    """The vertices (B, N) at which an edge is empty or runs back along the one before."""
+    after = np.roll(polygons, -1, axis=1) - polygons
+    before = np.roll(after, 1, axis=1)
+    return (side(before, after) == 0) & (dot(before, after) <= 0)
+
+
+def _contacts(polygons: Array) -> Array:
+    """Two edges (B, 2) of each polygon that meet though they are not consecutive, or -1."""
+    count, size = polygons.shape[:2]
+    a, b = polygons, np.roll(polygons, -1, axis=1)
+    found = np.full((count, 2), -1)
+
+    def record(k: Array, i: Array, j: Array) -> bool:
+        meet = straddle(a[k, i], b[k, i], a[k, j], b[k, j]) <= 0
+        meet &= (abs(i - j) != 1) & (abs(i - j) != size - 1)
+        found[k[meet]] = np.column_stack([i[meet], j[meet]])
+        return bool(meet.any())
+
+    if size <= _MANY:
+        i, j = np.triu_indices(size, 2)
+        low, high = np.minimum(a, b).T.copy(), np.maximum(a, b).T.copy()
+        pair, k = np.nonzero(((low[:, i] <= high[:, j]) & (low[:, j] <= high[:, i])).all(axis=0))
+        record(k, i[pair], j[pair])
+    else:
+        for index in range(count):
+            any(record(np.full(len(i), index), i, j) for i, j in close_pairs(a[index], b[index]))
+    return found

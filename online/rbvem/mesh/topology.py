@@ -1,0 +1,142 @@
+"""Cells as flat arrays: each simple and counter-clockwise, with the edges that bound the mesh."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from rbvem_shared.arrays import Array, slices
+from rbvem_shared.errors import MeshError
+
+from ..threads import thread_map
+from .polygons import CHUNK, fault, measure
+
+Groups: TypeAlias = dict[int, tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class Topology:
+    """A slot is a place in `vertices`. It also stands for the edge that starts there."""
+
+    offsets: Array  # (cells + 1,): the first slot of each cell
+    vertices: Array  # (slots,), counter-clockwise
+    groups: Groups  # N -> the cells with N vertices (B,), ascending, and their vertices (B, N)
+    areas: Array  # (cells,)
+    boundary_edges: Array  # (edges, 2), with the domain on the left
+    boundary_slots: Array  # (edges,), ascending
+
+    def __post_init__(self) -> None:
+        grouped = [array for group in self.groups.values() for array in group]
+        for array in (self.offsets, self.vertices, self.areas, self.boundary_edges, *grouped):
+            array.flags.writeable = False
+
+
+def cells_of(offsets: Array, slots: Array) -> Array:
+    """The cell of each slot."""
+    return np.searchsorted(offsets, slots, "right") - 1
+
+
+def next_slots(offsets: Array, slots: Array | None = None) -> Array:
+    """The slot that follows each of `slots` around its cell; by default, each of all slots."""
+    if slots is None:
+        following = np.arange(1, offsets[-1] + 1)
+        following[offsets[1:] - 1] = offsets[:-1]
+        return following
+    cells = cells_of(offsets, slots)
+    return np.where(slots + 1 == offsets[cells + 1], offsets[cells], slots + 1)
+
+
+def edge_keys(tails: Array, heads: Array) -> Array:
+    """One integer for each edge, the same in both directions."""
+    return np.minimum(tails, heads).astype(np.int64, copy=False) << 31 | np.maximum(tails, heads)
+
+
+def find(keys: Array, wanted: Array) -> Array:
+    """A position in `keys`, which is not empty, of each of `wanted`, or -1."""
+    order = np.argsort(keys)
+    places = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+    return np.where(keys[places] == wanted, places, -1)
+
+
+def group_cells(offsets: Array) -> dict[int, Array]:
+    """The cells of each vertex count, ascending."""
+    counts = np.diff(offsets)
+    order = np.argsort(counts.astype(np.min_scalar_type(counts.max())), kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(counts[order])) + 1)
+    return {int(counts[cells[0]]): cells for cells in parts}
+
+
+def build_topology(points: Array, offsets: Array, vertices: Array) -> Topology:
+    """Check every cell and every edge. Clockwise cells are reversed in `vertices`."""
+    x, y = points.T.copy()
+    areas, valid = np.empty(len(offsets) - 1), np.empty(len(offsets) - 1, bool)
+    keys = np.empty(len(vertices), np.int64)
+    groups: Groups = {}
+    jobs, used = [], 0
+    for size, cells in group_cells(offsets).items():
+        table = np.empty((len(cells), size), np.intp)
+        own = keys[used : used + table.size]
+        groups[size], used = (cells, table), used + table.size
+        for part in slices(len(cells), CHUNK // size):
+            jobs.append((cells[part], table[part], own[part.start * size : part.stop * size]))
+
+    def work(job: tuple[Array, Array, Array]) -> None:
+        cells, table, own = job
+        slots = offsets[cells] + np.arange(table.shape[1])[:, None]
+        tails = vertices.take(slots)
+        signed, simple = measure(x.take(tails), y.take(tails))
+        areas[cells], valid[cells] = np.abs(signed), simple
+        if (clockwise := simple & (signed < 0)).any():
+            tails[1:] = np.where(clockwise, tails[:0:-1], tails[1:])
+            vertices[slots] = tails
+        table[:] = tails.T
+        heads = np.roll(tails, -1, axis=0)
+        own[:] = (edge_keys(tails, heads) << 1 | (tails > heads)).ravel()
+
+    # Starting threads costs more than a small mesh does.
+    list(map(work, jobs)) if len(vertices) < 2 * CHUNK else thread_map(work, jobs)
+    if not valid.all():
+        cell = np.argmin(valid)
+        names = vertices[offsets[cell] : offsets[cell + 1]]
+        raise MeshError(f"cell {cell} {fault(points[names], names)}")
+    return Topology(offsets, vertices, groups, areas, *_boundary(offsets, vertices, keys, len(x)))
+
+
+def _boundary(offsets: Array, vertices: Array, keys: Array, count: int) -> tuple[Array, Array]:
+    """The edges of only one cell, and their slots, from all keys with a last bit of direction."""
+    keys.sort()
+    if (twice := keys[1:] == keys[:-1]).any():
+        raise _shared_edge(offsets, vertices, keys[np.argmax(twice)] >> 1)
+    keys >>= 1
+    differs = np.concatenate([[True], keys[1:] != keys[:-1], [True]])
+    single = keys[differs[1:] & differs[:-1]]
+    marked = np.zeros(count, bool)
+    marked[single >> 31] = marked[single & (1 << 31) - 1] = True
+    slots = np.flatnonzero(marked.take(vertices))
+    edges = np.column_stack([vertices[slots], vertices[next_slots(offsets, slots)]])
+    bounding = find(single, edge_keys(*edges.T)) >= 0
+    return edges[bounding], slots[bounding]
+
+
+def _shared_edge(offsets: Array, vertices: Array, key: int) -> MeshError:
+    heads = vertices[next_slots(offsets)]
+    slots = np.flatnonzero(edge_keys(vertices, heads) == key)
+    edge, cells = f"({vertices[slots[0]]}, {heads[slots[0]]})", cells_of(offsets, slots)
+    if len(cells) == 2:
+        return MeshError(
+            f"cells {cells[0]} and {cells[1]} overlap: they lie on the same side of the edge {edge}"
+        )
+    listed = ", ".join(map(str, cells[:5])) + ", ..." * (len(cells) > 5)
+    return MeshError(f"the edge {edge} is shared by {len(cells)} cells, which overlap: {listed}")
+
+
+def components(count: int, links: Array) -> Array:
+    """The lowest of `count` nodes that each is connected to by `links` (k, 2): (count,)."""
+    roots = np.arange(count)
+    while len(links):
+        np.minimum.at(roots, links.max(axis=1), links.min(axis=1))
+        while not np.array_equal(higher := roots[roots], roots):
+            roots = higher
+        links = roots[links]
+        links = links[links[:, 0] != links[:, 1]]
+    return roots
