@@ -54,7 +54,7 @@ def polygons(cells: Lists, types: Array) -> Lists:
             )
         if outline := _OUTLINES.get(kind):
             starts = cells.offsets[these, None]
-            values[starts + np.arange(len(outline))] = cells.values[starts + outline]
+            values[starts + np.arange(len(outline))] = cells.values[starts + np.array(outline)]
             kept[these] = len(outline)
     keep = ~np.isin(types, _POINTS_AND_LINES)
     return Lists.gathered(values, cells.offsets[:-1][keep], kept[keep])

@@ -34,7 +34,8 @@ _IS_SPACE = np.isin(np.arange(256), list(b" \t\n\r\v\f"))
 def blaming(path: Path, kind: type[RbvemError] = RbvemError) -> Iterator[None]:
     """Raise whatever goes wrong in reading `path` as a `kind` that names the file."""
     try:
-        yield
+        with np.errstate(invalid="ignore"):  # damaged bytes can be signalling NaNs
+            yield
     except MissingExtraError:
         raise
     except RbvemError as error:
@@ -90,6 +91,12 @@ def as_name(data: bytes) -> str:
 def quoted(word: bytes | str) -> str:
     """A piece of a file, short and printable enough for a message."""
     return repr((as_name(word[:40]) if isinstance(word, bytes) else word[:40]).strip())
+
+
+def listed(names: list[str]) -> str:
+    """The first few of a file's names, for a message."""
+    shown = [name if name.isprintable() and 0 < len(name) < 80 else quoted(name) for name in names]
+    return ", ".join(shown[:12] + ["…"] * (len(names) > 12))
 
 
 def uncommented(text: bytes) -> bytes:

@@ -1,0 +1,158 @@
+"""Tables of numbers in text, as programs and spreadsheets write them."""
+
+import csv
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rbvem_shared.arrays import Array, slices
+from rbvem_shared.errors import RbvemError
+
+from .text import as_name, as_text, floats, quoted
+
+_NUMBER = re.compile(r"(?i)[+-]?(?:\.?\d|nan$|inf$)")  # how one starts
+# A spreadsheet's #N/A or #DIV/0! is a bad value and no comment.
+_COMMENT = re.compile(r"(?m)(?:^[ \t]*(?:%|//)|(?<![^\s])#(?![A-Z/0]+[!?]|N/A)).*")
+_FRACTION = re.compile(rb",(?!\d{3}\s*$)|\d{4},|(?<!\d)0?,", re.MULTILINE)  # unlike 1,234
+
+
+@dataclass
+class Table:
+    """Columns (rows, columns) with their names, which are empty if there is no header.
+
+    `faults` says why a column is not all numbers. That is an error only if it is asked for.
+    """
+
+    values: Array
+    names: list[str] = field(default_factory=list)
+    faults: dict[int, str] = field(default_factory=dict)
+
+    def columns(self, *indices: int) -> Array:
+        for k in indices:
+            if k in self.faults:
+                raise RbvemError(self.faults[k])
+        return self.values[:, indices]
+
+
+def parse(data: bytes) -> Table:
+    """Skips comments, blank rows, empty columns and titles, and takes a header if there is one."""
+    text = as_name(as_text(data))
+    lines = np.array(_COMMENT.sub("", text).split("\n"), object)
+    (numbers,) = np.nonzero(np.frompyfunc(str.strip, 2, 1)(lines, ' \t,;|"'))
+    lines = lines[numbers]
+    start = _first_row(lines[:100].tolist())
+    delimiter = _delimiter(lines[start])
+    width = len(_split([lines[start]], delimiter)[0])
+
+    def words(line: str) -> list[str]:
+        """The words of a line above the data, if it has one for each column."""
+        found = [
+            word.strip() for word in _split([re.sub(r" [(\[].*?[)\]]", "", line)], delimiter)[0]
+        ]
+        return found[:width] if len(found) >= width and not any(found[width:]) else []
+
+    while start and any(map(_NUMBER.match, words(lines[start - 1]))):
+        start -= 1  # a row with a fault to report, and no header
+    names = words(lines[start - 1]) if start else []
+    if not names and numbers[start]:  # numpy.savetxt writes its header as a comment
+        comment = text.split("\n", numbers[start])[-2].strip()
+        names = words(comment[1:].lstrip()) if comment.startswith(("#", "%")) else []
+
+    columns = [_Column() for _ in range(width)]
+    lines, numbers = lines[start:], numbers[start:] + 1
+    for part in slices(len(lines), 2**18 // width):
+        rows = _rows(lines[part].tolist(), numbers[part], delimiter, width)
+        for column, cells in zip(columns, zip(*rows, strict=True), strict=True):
+            column.extend(cells, numbers[part])
+    _check_decimal_marks([column for column in columns if not column.fault])
+    kept = [k for k, column in enumerate(columns) if column.used]
+    if not kept:
+        raise RbvemError("it has no row of numbers")
+    return Table(
+        np.stack([np.concatenate(columns[k].blocks) for k in kept], axis=1),
+        [names[k] for k in kept] if names else [],
+        {new: columns[old].fault for new, old in enumerate(kept) if columns[old].fault},
+    )
+
+
+@dataclass
+class _Column:
+    blocks: list[Array] = field(default_factory=list)
+    used: bool = False
+    fault: str = ""
+    marks: dict[str, str] = field(default_factory=dict)  # where "," and "." are first seen
+    decimal_comma: bool = False  # a comma was seen that cannot separate thousands
+
+    def extend(self, cells: tuple[str, ...], numbers: Array) -> None:
+        text = "\n".join(cells).encode()
+        self.used |= bool(text.strip())
+        self.decimal_comma |= b"," in text and bool(_FRACTION.search(text))
+        for mark in ",.":
+            if (place := text.find(mark.encode())) >= 0:
+                row = text.count(b"\n", 0, place)
+                self.marks.setdefault(mark, f"line {numbers[row]} has {quoted(cells[row])}")
+        values, bad = floats(text.replace(b",", b".").split(b"\n"))
+        self.blocks.append(values)
+        if bad is not None and not self.fault:
+            cause = f"{quoted(cells[bad])} is not a number" if cells[bad].strip() else ""
+            self.fault = f"line {numbers[bad]}: {cause or 'a value is missing'}"
+
+
+def _check_decimal_marks(columns: list[_Column]) -> None:
+    """A comma inside a number is a decimal mark only if nothing suggests thousands."""
+    points = [column.marks["."] for column in columns if "." in column.marks]
+    for column in columns:
+        if "," not in column.marks:
+            continue
+        if points:
+            column.fault = f"{column.marks[',']} but {points[0]}: use one decimal mark throughout"
+        elif not any(other.decimal_comma for other in columns):
+            column.fault = f"{column.marks[',']}: is that a decimal comma? Use decimal points"
+
+
+def _first_row(lines: list[str]) -> int:
+    """The first line that is mostly numbers, or failing that, the first with the most."""
+    shares = []
+    for line in lines:
+        words = re.findall(r'[^\s,;|"]+', line[:1000])
+        shares.append(sum(bool(_NUMBER.match(word)) for word in words) / max(len(words), 1))
+    if not any(shares):
+        raise RbvemError("it has no row of numbers" + (f": {quoted(lines[-1])}" if lines else ""))
+    return next(k for k, share in enumerate(shares) if share > 0.5 or share == max(shares))
+
+
+def _delimiter(line: str) -> str:
+    bare = re.sub(r'"[^"]*"', "0", line).strip(" ")
+    for mark in ";|":
+        if mark in bare:
+            return mark
+    if "," in bare and not re.search(r"\d[ \t]+[-+.\d]", bare):
+        return ","
+    return "\t" if "\t" in bare else " "
+
+
+def _rows(lines: list[str], numbers: Array, delimiter: str, width: int) -> list[list[str]]:
+    """Rows of `width` cells. Empty cells at the end of a row may be there or not."""
+    rows = _split(lines, delimiter)
+    if len(rows) != len(lines):
+        odd = next((k for k, line in enumerate(lines) if line.count('"') % 2), 0)
+        raise RbvemError(f"line {numbers[odd]}: a quotation mark is not closed")
+    sizes = np.fromiter(map(len, rows), int, len(rows))
+    for k in np.flatnonzero(sizes != width):
+        if any(map(str.strip, rows[k][width:])) or sizes[k] < width - (delimiter != " "):
+            raise RbvemError(
+                f"line {numbers[k]} has {sizes[k]} columns, but the first row has {width}"
+                + " (with decimal commas, separate columns by semicolons)" * (delimiter == ",")
+            )
+        rows[k] = [*rows[k], ""][:width]
+    return rows
+
+
+def _split(lines: list[str], delimiter: str) -> list[list[str]]:
+    if delimiter == " ":
+        lines = list(map(" ".join, map(str.split, lines)))
+    try:
+        return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " "))
+    except csv.Error as error:
+        raise RbvemError(f"it is not a table: {error}") from None
