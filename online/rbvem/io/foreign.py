@@ -21,6 +21,7 @@ from rbvem_shared.extras import require
 
 from . import shapes
 from .contents import Contents, Lists
+from .text import as_text, is_marked
 
 # What a reader may use: a fixed part, and a part for each byte of the file and its companions.
 SECONDS, SECONDS_PER_BYTE = 20.0, 1e-5
@@ -59,6 +60,9 @@ def read(path: Path) -> Contents:
     seconds, memory = SECONDS + SECONDS_PER_BYTE * size, MEMORY + MEMORY_PER_BYTE * size
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer")
+        if is_marked(path):  # meshio reads plain UTF-8 only
+            text, path = as_text(path.read_bytes()), Path(folder, path.name)
+            path.write_bytes(text)
         program = f"import sys, {__name__} as foreign; foreign.serve(*sys.argv[1:])"
         try:
             child = subprocess.run(

@@ -34,7 +34,7 @@ _IS_SPACE = np.isin(np.arange(256), list(b" \t\n\r\v\f"))
 def blaming(path: Path, kind: type[RbvemError] = RbvemError) -> Iterator[None]:
     """Raise whatever goes wrong in reading `path` as a `kind` that names the file."""
     try:
-        with np.errstate(invalid="ignore"):  # damaged bytes can be signalling NaNs
+        with np.errstate(all="ignore"):  # damaged bytes make any number, signalling NaNs too
             yield
     except MissingExtraError:
         raise
@@ -52,6 +52,12 @@ def check_file(path: Path) -> None:
     if not status.st_size:
         raise RbvemError("the file is empty")
     limited(status.st_size, "bytes", MOST_BYTES)
+
+
+def is_marked(path: Path) -> bool:
+    """Whether a file starts with a byte-order mark."""
+    with open(path, "rb") as file:
+        return file.read(4).startswith((codecs.BOM_UTF8, *_MARKS))
 
 
 def as_utf8(data: bytes) -> bytes:
