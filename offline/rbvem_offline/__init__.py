@@ -1,1 +1,5 @@
-"""The offline engine."""
+"""The offline engine: it learns the basis functions of polygons, and writes a library."""
+
+from .api import build
+
+__all__ = ["build"]

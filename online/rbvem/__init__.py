@@ -1,5 +1,26 @@
-"""Virtual elements on polygonal meshes, with reduced bases."""
+"""Virtual elements on polygonal meshes, with reduced bases.
+
+The names listed here are the public API. Everything in the subpackages may change.
+"""
 
 from rbvem_shared.errors import LibraryError, MeshError, RbvemError, RbvemWarning
 
-__all__ = ["LibraryError", "MeshError", "RbvemError", "RbvemWarning"]
+from .element.standalone import element_stiffness
+from .io import read_mesh
+from .mesh import Mesh, voronoi_mesh
+from .problem import solve
+from .space import Function, Space
+
+__all__ = [
+    "Function",
+    "LibraryError",
+    "Mesh",
+    "MeshError",
+    "RbvemError",
+    "RbvemWarning",
+    "Space",
+    "element_stiffness",
+    "read_mesh",
+    "solve",
+    "voronoi_mesh",
+]

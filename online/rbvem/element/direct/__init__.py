@@ -1,0 +1,5 @@
+"""Any simple polygon, by adaptive quadratic finite elements on the cell itself."""
+
+from .basis import DirectBasis
+
+__all__ = ["DirectBasis"]

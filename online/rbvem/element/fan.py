@@ -1,0 +1,164 @@
+"""Star-shaped cells, whose basis is a combination of a library's reference functions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rbvem_shared import fan
+from rbvem_shared.arrays import Array, cross, slices
+
+from .basis import Basis, Samples
+from .bounds import relative_excess
+from .bricks import Bricks
+from .direct import DirectBasis
+from .polygons import Polygons
+from .quadrature import triangle_rule
+
+# A sector's length over its width. The library's error grows like its square root, from below 1
+# at 100; the rounding error grows in proportion, which is what limits a stretched cell.
+_MOST_DISTORTION = 1e3
+_MOST_STRETCHED_DISTORTION = 1e8
+_SAMPLE_ORDER = 10
+
+
+def serves(spokes: Array, metrics: Array | None) -> Array:
+    """Whether a library can serve each cell: it is star-shaped and has no sliver of a sector."""
+    served = fan.distortion(spokes) < _MOST_DISTORTION
+    if metrics is not None:
+        served &= fan.distortion(spokes @ fan.stretch(metrics)) < _MOST_STRETCHED_DISTORTION
+    return np.ones(len(spokes), bool) if served.all() else served.all(axis=1)
+
+
+class FanBasis(Basis):
+    """Vertex hats plus the interior functions that minimize the energy.
+
+    The energy is that of the tensors `metrics` (B or 1, 2, 2), or else of the identity.
+    """
+
+    def __init__(
+        self,
+        polygons: Polygons,
+        spokes: Array,
+        bricks: Bricks,
+        metrics: Array | None,
+        weights: Array | None = None,
+    ) -> None:
+        self.polygons, self.treatment = polygons, f"modes={bricks.modes}"
+        self._spokes, self._bricks, self._metrics = spokes, bricks, metrics
+        self._bounds: Array | None = None
+        self._weights = self._solve() if weights is None else weights
+
+    def __getitem__(self, rows: Array) -> "FanBasis":
+        metrics = self._metrics
+        if metrics is not None and len(metrics) == len(self.polygons):
+            metrics = metrics[rows]
+        part = FanBasis(
+            self.polygons[rows], self._spokes[rows], self._bricks, metrics, self._weights[rows]
+        )
+        part._bounds = None if self._bounds is None else self._bounds[rows]
+        return part
+
+    def energy(self, tensors: Array) -> Array:
+        coefficients = fan.coefficients(self._spokes, tensors).reshape(len(self._spokes), -1)
+        return self._galerkin(coefficients, self._bricks.stiffness)
+
+    def mass(self) -> Array:
+        return self._galerkin(fan.jacobians(self._spokes), self._bricks.mass)
+
+    def bounds(self) -> Array:
+        if self._bounds is None:
+            coefficients = self._own_coefficients()
+            upper = self._galerkin(coefficients, self._bricks.stiffness)
+            if dual := self._bricks.dual():
+                lower = dual.energy(coefficients)
+            else:
+                lower = DirectBasis(self.polygons, self._metrics, 0.1).lower_energy()
+            self._bounds = relative_excess(upper, lower)
+        return self._bounds
+
+    def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
+        n, combined = self.polygons.vertices, self._combine(values)
+        # Where each vertex's spoke meets the next, both are at hand.
+        spokes = np.concatenate([self._spokes, self._spokes[:, :1]], axis=1)
+        determinants = fan.jacobians(self._spokes)
+        first = self.polygons.points[:, 0]
+        result = np.empty((len(rows), 1 + gradient, values.shape[2]))
+        for piece in slices(len(rows), 200_000 // combined[0].size):
+            cells, index = rows[piece], np.arange(piece.stop - piece.start)
+            around = spokes.take(cells, axis=0)
+            offsets = points[piece] - first.take(cells, axis=0) + around[:, 0]
+            turns = cross(around, offsets[:, None])
+            sector = np.minimum(turns[:, :-1], -turns[:, 1:]).argmax(axis=1)
+            scale = 1 / determinants.take(cells * n + sector)
+            here = index * (n + 1) + sector
+            s, t = -turns.take(here + 1) * scale, turns.take(here) * scale
+            table = self._bricks.interpolate(sector, s, t, gradient)
+            local = table @ combined.take(cells, axis=0)
+            if gradient:
+                local = _inverse_maps(around[index, sector], around[index, sector + 1]) @ local
+            result[piece] = local
+        return result
+
+    def samples(self, values: Array) -> Iterator[Samples]:
+        n, size = self.polygons.vertices, self._bricks.size
+        barycentric, weights = triangle_rule(_SAMPLE_ORDER)
+        where = (np.repeat(np.arange(n), len(weights)), *np.tile(barycentric[:, 1:].T, n))
+        heights = self._bricks.interpolate(*where, False).reshape(-1, size).T
+        slopes = self._bricks.interpolate(*where, True).reshape(-1, size).T
+        combined = self._combine(values[..., None])[..., 0]
+        for rows in slices(len(values), 60_000 // len(where[0])):
+            spokes, count = self._spokes[rows], rows.stop - rows.start
+            ahead = fan.following(spokes)
+            points = barycentric[:, 1:] @ np.stack([spokes, ahead], axis=2) - spokes[:, :1, None]
+            gradients = (combined[rows] @ slopes).reshape(count, n, -1, 2)
+            gradients = gradients @ _inverse_maps(spokes, ahead).swapaxes(-1, -2)
+            yield Samples(
+                np.arange(rows.start, rows.stop),
+                points.reshape(count, -1, 2) + self.polygons.points[rows, :1],
+                (fan.jacobians(spokes)[..., None] * weights).reshape(count, -1),
+                combined[rows] @ heights,
+                gradients.reshape(count, -1, 2),
+            )
+
+    def _own_coefficients(self) -> Array:
+        """The coefficients of the basis's own energy. With determinant 1, the tensor is also
+        that of the conjugates."""
+        metrics = self._metrics
+        if metrics is not None:
+            maps = fan.stretch(metrics)
+            (a, b), (_, d) = (maps @ maps).transpose(1, 2, 0)
+            metrics = np.array([[d, -b], [-b, a]]).transpose(2, 0, 1)
+        return fan.coefficients(self._spokes, metrics).reshape(len(self._spokes), -1)
+
+    def _solve(self) -> Array:
+        weights = self._bricks.solve(self._own_coefficients())
+        if self._bricks.separate:
+            # The paper's functions miss the linear ones, so they carry only what the projection
+            # leaves over. The hats carry the projection, given its value at the centre.
+            polygons = self.polygons
+            weights = weights @ polygons.residual()
+            centres = polygons.offsets(polygons.points[:, :1]) - self._spokes[:, :1]
+            weights[:, 0] += polygons.weights + (centres @ polygons.gradients)[:, 0]
+        return weights
+
+    def _combine(self, values: Array) -> Array:
+        """The weights (B, S, k) of all reference functions, for vertex values (B, N, k)."""
+        return np.concatenate([values, self._weights @ values], axis=1)
+
+    def _galerkin(self, coefficients: Array, bricks: Array) -> Array:
+        """The matrices (B, N, N) between the basis functions, for one form's bricks."""
+        n, size = self.polygons.vertices, self._bricks.size
+        result = np.empty((len(coefficients), n, n))
+        for rows in slices(len(result), max(16, 100_000 // size**2)):
+            matrices = (coefficients[rows] @ bricks).reshape(-1, size, size)
+            weights = self._weights[rows]
+            half = matrices[:, :, n:] @ weights
+            half += matrices[:, :, :n]
+            np.add(weights.transpose(0, 2, 1) @ half[:, n:], half[:, :n], out=result[rows])
+        return result
+
+
+def _inverse_maps(spokes: Array, ahead: Array) -> Array:
+    """The matrices J^-T (..., 2, 2) that turn derivatives by s and t into gradients."""
+    columns = np.stack([ahead[..., ::-1] * [1, -1], spokes[..., ::-1] * [-1, 1]], axis=-1)
+    return columns / cross(spokes, ahead)[..., None, None]

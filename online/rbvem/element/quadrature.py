@@ -1,0 +1,29 @@
+"""Gauss rules."""
+
+from functools import cache
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+
+
+@cache
+def line_rule(order: int) -> tuple[Array, Array]:
+    """`order` points on [0, 1], and their weights."""
+    points, weights = np.polynomial.legendre.leggauss(order)
+    return (points + 1) / 2, weights / 2
+
+
+@cache
+def triangle_rule(order: int) -> tuple[Array, Array]:
+    """Barycentric points (order^2, 3) and weights that sum to 1/2, exact to degree 2 order - 1.
+
+    The rule is a product in the distance from the first corner and the angle there.
+    """
+    k = np.arange(order)  # Golub and Welsch's matrix, for the weight 1 + x
+    beside = np.sqrt(k[1:] * (k[1:] + 1)) / (2 * k[1:] + 1)
+    roots, vectors = np.linalg.eigh(np.diag(1 / ((2 * k + 1) * (2 * k + 3))) + np.diag(beside, -1))
+    angles, angle_weights = line_rule(order)
+    radius, angle = np.repeat((roots + 1) / 2, order), np.tile(angles, order)
+    points = np.stack([1 - radius, radius * (1 - angle), radius * angle], axis=1)
+    return points, np.outer(vectors[0] ** 2 / 2, angle_weights).ravel()

@@ -1,0 +1,6 @@
+"""The space of a mesh, and the functions in it."""
+
+from .function import Function
+from .space import Space
+
+__all__ = ["Function", "Space"]

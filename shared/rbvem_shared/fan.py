@@ -1,0 +1,114 @@
+"""The fan map: sector i of a cell is x = centre + s spoke_i + t spoke_{i+1}.
+
+Polygons are arrays (cells, N, 2), counter-clockwise. Spokes run from the centre to the vertices.
+"""
+
+import numpy as np
+
+from .arrays import Array, cross, dot
+
+
+def following(values: Array) -> Array:
+    """Per-vertex values (cells, N, ...) of the next vertex."""
+    return np.concatenate([values[:, 1:], values[:, :1]], axis=1)
+
+
+def preceding(values: Array) -> Array:
+    """Per-vertex values (cells, N, ...) of the previous vertex."""
+    return np.concatenate([values[:, -1:], values[:, :-1]], axis=1)
+
+
+def centroids(polygons: Array) -> Array:
+    """Centroids (cells, 2) of polygons near the origin; the origin where the area is zero."""
+    ahead = following(polygons)
+    weights = cross(polygons, ahead)
+    total = 3 * np.einsum("cn->c", weights)
+    moments = (weights[:, None] @ (polygons + ahead))[:, 0]
+    return moments / np.where(total > 0, total, np.inf)[:, None]
+
+
+def spokes(polygons: Array) -> Array:
+    """The spokes (cells, N, 2) from the centroid of each polygon's kernel.
+
+    Where the kernel is empty, some sector has no positive area: see `distortion`.
+    """
+    local = polygons - polygons[:, :1]
+    centres = centroids(local)
+    edges = following(local) - local
+    reflex = cross(edges, following(edges)) < 0
+    if reflex.any():
+        dented = reflex.any(axis=1)
+        centres[dented] = centroids(_kernels(local[dented], edges[dented]))
+    return local - centres[:, None]
+
+
+def _kernels(polygons: Array, edges: Array) -> Array:
+    """Clip each bounding box by every edge's half-plane. Short results repeat a vertex."""
+    low, high = polygons.min(axis=1)[:, None], polygons.max(axis=1)[:, None]
+    kernels = np.where([[0, 0], [1, 0], [1, 1], [0, 1]], high, low)
+    for k in range(polygons.shape[1]):
+        height = cross(edges[:, k, None], kernels - polygons[:, k, None])
+        inside = height >= 0
+        crosses = inside != following(inside)
+        share = height / np.where(crosses, height - following(height), 1)
+        cuts = kernels + (share * crosses)[..., None] * (following(kernels) - kernels)
+        fresh = inside & (kernels != preceding(kernels)).any(axis=2)
+        keep = np.stack([fresh, crosses], axis=2).reshape(len(kernels), -1)
+        counts = np.maximum(keep.sum(axis=1), 1)
+        slots = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+        order = np.take_along_axis(np.argsort(~keep, axis=1, kind="stable"), slots, axis=1)
+        candidates = np.stack([kernels, cuts], axis=2).reshape(len(kernels), -1, 2)
+        kernels = np.take_along_axis(candidates, order[..., None], axis=1)
+    return kernels
+
+
+def jacobians(spokes: Array) -> Array:
+    """The determinants (cells, N) of the sectors' maps: twice their areas."""
+    return cross(spokes, following(spokes))
+
+
+def distortion(spokes: Array) -> Array:
+    """The trace (cells, N) of each sector's metric for K = I; infinite if the sector is folded.
+
+    It is about the sector's length over its width, and 2 / sin(2 pi / N) on a regular polygon.
+    """
+    squares, determinants = dot(spokes, spokes), jacobians(spokes)
+    result = np.full(squares.shape, np.inf)
+    return np.divide(squares + following(squares), determinants, result, where=determinants > 0)
+
+
+def coefficients(spokes: Array, tensors: Array | None = None) -> Array:
+    """The weights (cells, 3, N) of the three stiffness bricks of each sector.
+
+    They are the entries of G = det J J^-1 K J^-T for the symmetric part of the tensors K
+    (cells or 1, 2, 2), the identity by default, in the order of `Sector.forms`.
+    """
+    x, y = spokes[..., 0], spokes[..., 1]
+    u, v = x, y
+    if tensors is not None:
+        mixed = (tensors[:, 0, 1, None] + tensors[:, 1, 0, None]) / 2
+        u, v = tensors[:, 1, 1, None] * x - mixed * y, tensors[:, 0, 0, None] * y - mixed * x
+    next_x, next_y = following(x), following(y)
+    scale = 0.5 / (x * next_y - y * next_x)
+    tt = u * x + v * y
+    ss = following(tt)
+    st = -2 * (u * next_x + v * next_y)
+    return np.stack([(ss + tt) * scale, (ss - tt) * scale, st * scale], axis=1)
+
+
+def stretch(tensors: Array) -> Array:
+    """The maps (..., 2, 2), of determinant 1, under which tensors become isotropic.
+
+    Each is a multiple of the inverse square root of the tensor's symmetric part.
+    """
+    unit = tensors / (tensors[..., :1, :1] + tensors[..., 1:, 1:])
+    a, b, d = unit[..., 0, 0], (unit[..., 0, 1] + unit[..., 1, 0]) / 2, unit[..., 1, 1]
+    root = np.sqrt(a * d - b * b)
+    maps = np.stack([np.stack([d + root, -b], -1), np.stack([-b, a + root], -1)], -2)
+    return maps / np.sqrt(root * (1 + 2 * root))[..., None, None]
+
+
+def regular_polygon(vertices: int) -> Array:
+    """The reference polygon (N, 2), inscribed in the unit circle."""
+    angles = 2 * np.pi * np.arange(vertices) / vertices
+    return np.stack([np.cos(angles), np.sin(angles)], axis=1)
