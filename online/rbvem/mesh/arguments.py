@@ -59,7 +59,7 @@ def offsets_of(counts: Array) -> Array:
 def flatten(cells: Any) -> tuple[Array, Array]:
     """Offsets (cells + 1,) into the concatenation of `cells`, and that concatenation."""
     if isinstance(cells, np.ndarray) and cells.ndim == 2:
-        return np.arange(len(cells) + 1) * cells.shape[1], cells.ravel()
+        return np.arange(len(cells) + 1) * cells.shape[1], np.asarray(cells).ravel()
     try:
         cells = cells if isinstance(cells, list) else list(cells)
         offsets = offsets_of(np.fromiter(map(len, cells), np.intp, len(cells)))

@@ -50,7 +50,7 @@ def listed_edges(count: int, edges: Array, part: Any, label: str, strict: bool) 
         raise MeshError(f"{label} has {given[wrong][0]}, which is no index of the {count} points")
     given = given.astype(np.intp)
     if given.ndim == 1:
-        return np.isin(edges, given).all(axis=1)
+        return np.isin(edges[:, 0], given) & np.isin(edges[:, 1], given)
     places = find(edge_keys(*edges.T), edge_keys(*given.T))
     if strict and (places < 0).any():
         a, b = given[np.argmin(places)]

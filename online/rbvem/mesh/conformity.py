@@ -28,8 +28,11 @@ class Mended:
     defects: list[str]  # what was wrong, in words
 
 
-def mend(points: Array, topology: Topology) -> Mended:
-    """Merge duplicate vertices and list hanging nodes; a MeshError if cells overlap."""
+def mend(points: Array, topology: Topology, exact: bool = False) -> Mended:
+    """Merge duplicate vertices and list hanging nodes; a MeshError if cells overlap.
+
+    If `exact`, only rounding is forgiven: any wider gap between cells is meant.
+    """
     origins = np.arange(len(topology.boundary_edges))
     duplicates, hanging = np.empty((0, 2), np.intp), np.empty((0, 2), np.intp)
     while True:
@@ -37,7 +40,7 @@ def mend(points: Array, topology: Topology) -> Mended:
         # Exact copies come first: in a soup of polygons they take most of the boundary away.
         twins = _exact_twins(points, topology.boundary_edges[:, 0])
         if not len(twins):
-            outline = _Outline(points, topology)
+            outline = _Outline(points, topology, 0.0 if exact else _TOLERANCE)
             twins, nodes, crossing = outline.contacts()
         if len(twins):
             merged = components(len(points), twins)
@@ -60,10 +63,30 @@ def mend(points: Array, topology: Topology) -> Mended:
         origins = origins[np.searchsorted(slots, topology.boundary_slots, "right") - 1]
 
 
+def diagnose(points: Array, topology: Topology, exact: bool = False) -> str:
+    """The warning, if any, for a mesh that is to stay as it is; a MeshError if cells overlap."""
+    try:
+        defects = "; ".join(mend(points, topology, exact).defects)
+    except MeshError as error:
+        # A narrow gap that cannot be closed, such as one that ends inside a cell, is no overlap.
+        try:
+            mend(points, topology, exact=True)
+        except MeshError:
+            raise error from None
+        return (
+            "a gap between cells is nearly closed, and its edges count as boundary; "
+            f"it cannot be repaired: {error}"
+        )
+    return defects and (
+        f"{defects}. The cells are not joined there, and their edges count as boundary. "
+        "Unless a slit is intended, pass repair=True"
+    )
+
+
 class _Outline:
     """The boundary edges, and the distance within which each coincides with something else."""
 
-    def __init__(self, points: Array, topology: Topology) -> None:
+    def __init__(self, points: Array, topology: Topology, tolerance: float) -> None:
         self.points, self.topology = points, topology
         offsets, vertices = topology.offsets, topology.vertices
         self.tails, self.heads = topology.boundary_edges.T
@@ -76,7 +99,8 @@ class _Outline:
         tails, heads = vertices[slots], vertices[next_slots(offsets, slots)]
         lengths = np.hypot(*(points[heads] - points[tails]).T)
         widths = 2 * topology.areas[cells] / np.add.reduceat(lengths, np.cumsum(counts) - counts)
-        self.reach = _TOLERANCE * widths[own] + ROUNDING * np.abs(self.a).max(axis=1)
+        self.widths = widths[own]
+        self.reach = tolerance * self.widths + ROUNDING * np.abs([self.a, self.b]).max(axis=(0, 2))
         self.members = np.repeat(cells, counts) * len(points) + tails
         # A vertex never reaches along its own edges, however short they are.
         self.vertex_reach = np.full(len(points), np.inf)
@@ -137,7 +161,7 @@ class _Outline:
         edges = longest[np.unique(chains[longest], return_index=True)[1]]
         # Arbitrary places along the edges keep the path between the probes off every edge's line.
         places = np.random.default_rng(0).uniform(0.3, 0.7, (len(edges), 1))
-        inward = along[edges, ::-1] * [-1, 1] * (self.reach / lengths / 2)[edges, None]
+        inward = along[edges, ::-1] * [-1, 1] * (_TOLERANCE * self.widths / lengths)[edges, None]
         probes = self.a[edges] + places * along[edges] + inward
         probes = probes[spatial_order(probes)]
         covers = _winding_numbers(self.a, self.b, probes)

@@ -118,7 +118,8 @@ def _nodes(seeds: Array, domain: Domain) -> tuple[Array, Array, Array]:
         fraction = (normal * middle).real / (normal * domain.sides[side]).real
         points = domain.corners[side] + fraction * domain.sides[side]
         k = nearest(points)
-        split = (k != i) & (k != j)
+        distances = np.abs(seeds[np.array([k, i, j])] - points)
+        split = distances[0] < distances[1:].min(axis=0)
         found.append((side[~split], fraction[~split], j[~split]))
         side = np.tile(side[split], 2)
         i, j = np.concatenate([i[split], k[split]]), np.concatenate([k[split], j[split]])

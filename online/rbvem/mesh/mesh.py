@@ -15,7 +15,7 @@ from rbvem_shared.files import PathLike
 
 from .arguments import as_cells, as_points, flatten
 from .boundaries import listed_edges, select_edges
-from .conformity import mend
+from .conformity import diagnose, mend
 from .topology import build_topology
 
 
@@ -42,7 +42,7 @@ class Mesh:
         boundaries: Mapping[str, Any] | None = None,
         repair: bool = False,
     ) -> None:
-        self._build(points, *flatten(cells), boundaries, repair, None)
+        self._build(points, *flatten(cells), boundaries, repair, None, False)
 
     @classmethod
     def _from_flat(
@@ -54,22 +54,31 @@ class Mesh:
         boundaries: Mapping[str, Any] | None = None,
         repair: bool = False,
         source: PathLike | None = None,
+        exact: bool = False,
     ) -> "Mesh":
         """The mesh whose cell k is vertices[offsets[k]:offsets[k + 1]].
 
         `source` is the file it came from, and starts every error and warning. Named pairs that
-        are not boundary edges are left out, and so is a part with no edge.
+        are not boundary edges are left out, and so is a part with no edge. If `exact`, a gap
+        between cells is taken as meant unless it is within rounding of closed.
         """
         mesh = cls.__new__(cls)
         prefix = "" if source is None else f"{source}: "
         try:
-            mesh._build(points, offsets, vertices, boundaries, repair, prefix)
+            mesh._build(points, offsets, vertices, boundaries, repair, prefix, exact)
         except MeshError as error:
             raise MeshError(f"{prefix}{error}") from None
         return mesh
 
     def _build(
-        self, points: Any, offsets: Any, vertices: Any, parts: Any, repair: bool, prefix: str | None
+        self,
+        points: Any,
+        offsets: Any,
+        vertices: Any,
+        parts: Any,
+        repair: bool,
+        prefix: str | None,
+        exact: bool,
     ) -> None:
         """`prefix` is None for a user's own arrays, whose named parts are held to be exact."""
         parts = {} if parts is None else parts
@@ -77,8 +86,12 @@ class Mesh:
             raise MeshError("boundaries must be a dict from names (strings) to parts")
         self._points = points = _frozen(as_points(points))
         given = build_topology(points, *as_cells(offsets, vertices, len(points)))
-        mended = mend(points, given)
-        self._topology = mended.topology if repair else given
+        if repair:
+            mended = mend(points, given, exact)
+            self._topology, origins, warning = mended.topology, mended.origins, ""
+        else:
+            self._topology, origins = given, np.arange(len(given.boundary_edges))
+            warning = diagnose(points, given, exact)
 
         edges = self._topology.boundary_edges
         self._boundaries: dict[str, Array] = {}
@@ -88,19 +101,14 @@ class Mesh:
                 mask = select_edges(points, edges, part, label)
             else:
                 mask = listed_edges(len(points), given.boundary_edges, part, label, prefix is None)
-                mask = mask[mended.origins] if repair else mask
+                mask = mask[origins]
             if mask.any():
                 self._boundaries[name] = _frozen(edges[mask])
             elif prefix is None:
                 raise MeshError(f"{label} has no boundary edge in it")
 
-        if mended.defects and not repair:
-            warnings.warn(
-                f"{prefix or ''}{'; '.join(mended.defects)}. The cells are not joined there, and "
-                "their edges count as boundary. Unless a slit is intended, pass repair=True",
-                RbvemWarning,
-                stacklevel=3,
-            )
+        if warning:
+            warnings.warn(f"{prefix or ''}{warning}", RbvemWarning, stacklevel=3)
 
     @property
     def points(self) -> Array:

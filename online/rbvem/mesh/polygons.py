@@ -78,7 +78,7 @@ def side(u: Array, v: Array) -> Array:
 
 
 def straddle(a: Array, b: Array, c: Array, d: Array) -> Array:
-    """For segments ab and cd (..., 2) whose boxes meet: -1 if they cross, 0 if they touch, else 1."""
+    """Whether segments ab and cd (..., 2), whose boxes meet, cross (-1), touch (0) or miss (1)."""
     return np.maximum(
         side(b - a, c - a) * side(b - a, d - a), side(d - c, a - c) * side(d - c, b - c)
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import MeshError
@@ -70,18 +71,13 @@ def build_topology(points: Array, offsets: Array, vertices: Array) -> Topology:
     """Check every cell and every edge. Clockwise cells are reversed in `vertices`."""
     x, y = points.T.copy()
     areas, valid = np.empty(len(offsets) - 1), np.empty(len(offsets) - 1, bool)
-    keys = np.empty(len(vertices), np.int64)
-    groups: Groups = {}
-    jobs, used = [], 0
-    for size, cells in group_cells(offsets).items():
-        table = np.empty((len(cells), size), np.intp)
-        own = keys[used : used + table.size]
-        groups[size], used = (cells, table), used + table.size
-        for part in slices(len(cells), CHUNK // size):
-            jobs.append((cells[part], table[part], own[part.start * size : part.stop * size]))
+    groups = {
+        size: (cells, np.empty((len(cells), size), np.intp))
+        for size, cells in group_cells(offsets).items()
+    }
 
-    def work(job: tuple[Array, Array, Array]) -> None:
-        cells, table, own = job
+    def work(job: tuple[Array, Array]) -> Array:
+        cells, table = job
         slots = offsets[cells] + np.arange(table.shape[1])[:, None]
         tails = vertices.take(slots)
         signed, simple = measure(x.take(tails), y.take(tails))
@@ -90,26 +86,37 @@ def build_topology(points: Array, offsets: Array, vertices: Array) -> Topology:
             tails[1:] = np.where(clockwise, tails[:0:-1], tails[1:])
             vertices[slots] = tails
         table[:] = tails.T
+        tails = tails.astype(np.int32)
         heads = np.roll(tails, -1, axis=0)
-        own[:] = (edge_keys(tails, heads) << 1 | (tails > heads)).ravel()
+        weights = (tails > heads) + np.int32(2)
+        return np.reshape([np.minimum(tails, heads), np.maximum(tails, heads), weights], (3, -1))
 
+    jobs = [
+        (cells[part], table[part])
+        for size, (cells, table) in groups.items()
+        for part in slices(len(cells), CHUNK // size)
+    ]
     # Starting threads costs more than a small mesh does.
-    list(map(work, jobs)) if len(vertices) < 2 * CHUNK else thread_map(work, jobs)
+    edges = np.hstack(thread_map(work, jobs) if len(vertices) > CHUNK else list(map(work, jobs)))
     if not valid.all():
         cell = np.argmin(valid)
         names = vertices[offsets[cell] : offsets[cell + 1]]
         raise MeshError(f"cell {cell} {fault(points[names], names)}")
-    return Topology(offsets, vertices, groups, areas, *_boundary(offsets, vertices, keys, len(x)))
+    return Topology(offsets, vertices, groups, areas, *_boundary(offsets, vertices, edges, len(x)))
 
 
-def _boundary(offsets: Array, vertices: Array, keys: Array, count: int) -> tuple[Array, Array]:
-    """The edges of only one cell, and their slots, from all keys with a last bit of direction."""
-    keys.sort()
-    if (twice := keys[1:] == keys[:-1]).any():
-        raise _shared_edge(offsets, vertices, keys[np.argmax(twice)] >> 1)
-    keys >>= 1
-    differs = np.concatenate([[True], keys[1:] != keys[:-1], [True]])
-    single = keys[differs[1:] & differs[:-1]]
+def _boundary(offsets: Array, vertices: Array, edges: Array, count: int) -> tuple[Array, Array]:
+    """The edges of only one cell, and their slots.
+
+    `edges` (3, slots) holds each edge's lower vertex, its higher vertex, and a weight: 2 in one
+    direction and 3 in the other. A sparse matrix sums them in linear time, to 2 or 3 on the
+    boundary and to 5 inside; any other sum has one direction twice.
+    """
+    sums = csr_array((edges[2], (edges[0], edges[1])), shape=(count, count))
+    outer = np.flatnonzero(sums.data != 5)
+    single = edge_keys(cells_of(sums.indptr, outer), sums.indices[outer])
+    if (twice := sums.data[outer] > 3).any():
+        raise _shared_edge(offsets, vertices, single[np.argmax(twice)])
     marked = np.zeros(count, bool)
     marked[single >> 31] = marked[single & (1 << 31) - 1] = True
     slots = np.flatnonzero(marked.take(vertices))
