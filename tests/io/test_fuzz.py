@@ -104,7 +104,7 @@ def test_uncompressed_matlab(fuzz, sample, mesh, layout):
     cells = np.array([np.uint8(cell) + 1 for cell in sample.cells], object)
     variables = {"m": {"node": sample.points, "elem": cells, "boundary": [1, 4]}, "note": "text"}
     if layout == "matrix":
-        variables = {"p": sample.points.T, "t": np.add(sample.cells[1:3] + [[3, 4, 7]], 1.0).T}
+        variables = {"p": sample.points.T, "t": np.add([*sample.cells[1:3], [3, 4, 7]], 1.0).T}
     scipy.io.savemat(file := io.BytesIO(), variables | {"u": sample.u})
     data = b"MATLAB 5.0".ljust(116) + file.getvalue()[116:]  # without the date
     fuzz(f"{layout}.mat", data, read_mesh, read_points, lambda path: read_values(path, mesh))

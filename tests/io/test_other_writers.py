@@ -81,11 +81,18 @@ def test_vtk_files(sample, saved, tmp_path, suffix):
     steps = ["SetFileTypeToASCII", "SetFileTypeToBinary"]
     if suffix != ".vtk":
         writer.SetBlockSize(64)
-        steps = (
-            "SetDataModeToAscii SetDataModeToBinary SetDataModeToAppended EncodeAppendedDataOff "
-            "SetByteOrderToBigEndian SetHeaderTypeToUInt64 SetCompressorTypeToLZMA "
-            "SetCompressorTypeToNone EncodeAppendedDataOn SetDataModeToBinary"
-        ).split()
+        steps = [
+            "SetDataModeToAscii",
+            "SetDataModeToBinary",
+            "SetDataModeToAppended",
+            "EncodeAppendedDataOff",
+            "SetByteOrderToBigEndian",
+            "SetHeaderTypeToUInt64",
+            "SetCompressorTypeToLZMA",
+            "SetCompressorTypeToNone",
+            "EncodeAppendedDataOn",
+            "SetDataModeToBinary",
+        ]
     for step in steps:
         getattr(writer, step)()
         writer.Write()

@@ -198,11 +198,15 @@ class Rows:
         return Lists(offsets, values.astype(np.int64))
 
 
-def write_rows(file: BinaryIO, pattern: str, rows: Array) -> None:
-    """One line per row of a matrix, by a `%` pattern. `%r` keeps every digit of a float."""
+def formatted(pattern: str, rows: Array) -> Iterator[str]:
+    """Blocks of lines, one for each row, by a `%` pattern. `%r` keeps every digit of a float."""
     for part in slices(len(rows), 2**16):
         block = rows[part]
-        file.write(((pattern + "\n") * len(block) % tuple(block.ravel().tolist())).encode())
+        yield (pattern + "\n") * len(block) % tuple(block.ravel().tolist())
+
+
+def write_rows(file: BinaryIO, pattern: str, rows: Array) -> None:
+    file.writelines(map(str.encode, formatted(pattern, rows)))
 
 
 def write_lists(file: BinaryIO, prefix: str, lists: Lists) -> None:

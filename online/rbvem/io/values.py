@@ -2,7 +2,7 @@
 
 import re
 import tokenize
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from rbvem_shared.files import PathLike, replacing
 from . import matlab, tables
 from .meshes import read_contents
 from .tables import Table
-from .text import blaming, check_file, listed, write_rows
+from .text import blaming, check_file, formatted, listed
 
 TABLE_SUFFIXES = (".csv", ".txt", ".npy")
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xyz")
@@ -81,14 +81,18 @@ def write_table(path: PathLike, columns: Mapping[str, Array]) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in TABLE_SUFFIXES:
         raise RbvemError(f"cannot write {path}: the name must end in {', '.join(TABLE_SUFFIXES)}")
-    rows = np.column_stack(list(columns.values())).astype(float)
     with replacing(path) as temporary, open(temporary, "wb") as file:
         if suffix == ".npy":
-            np.save(file, rows)
+            np.save(file, np.column_stack(list(columns.values())))
         else:
-            mark, delimiter = ("", ",") if suffix == ".csv" else ("# ", " ")
-            file.write(f"{mark}{delimiter.join(columns)}\n".encode())
-            write_rows(file, delimiter.join(["%r"] * len(columns)), rows)
+            file.writelines(map(str.encode, table_lines(columns, "," if suffix == ".csv" else " ")))
+
+
+def table_lines(columns: Mapping[str, Array], delimiter: str = ",") -> Iterator[str]:
+    """A header, as a comment if spaces separate the columns, then blocks of rows."""
+    yield "# " * (delimiter == " ") + delimiter.join(columns) + "\n"
+    rows = np.column_stack(list(columns.values()))
+    yield from formatted(delimiter.join(["%r"] * len(columns)), rows)
 
 
 def _table(path: Path) -> Table:

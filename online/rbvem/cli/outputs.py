@@ -1,0 +1,67 @@
+"""The files that a command writes: checked before the work, and put in place together after it."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from rbvem_shared.errors import RbvemError
+from rbvem_shared.extras import require
+from rbvem_shared.files import replacing
+
+from .terminal import stage
+
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+Writer = Callable[[Path], object]
+
+
+def check_outputs(
+    files: Sequence[Path], suffixes: Sequence[str], picture: Path | None, inputs: Sequence[Any]
+) -> None:
+    """Refuse now what could not be written later, or would replace one of the `inputs`."""
+    taken = {os.path.realpath(path): "an input" for path in inputs if path}
+    wanted = [(path, suffixes) for path in files]
+    for path, endings in wanted + ([(picture, PICTURE_SUFFIXES)] if picture else []):
+        if path.suffix.lower() not in endings:
+            cause = f"the name must end in {', '.join(endings)}"
+        elif os.path.realpath(path) in taken:
+            cause = f"it is also {taken[os.path.realpath(path)]}"
+        elif path.exists() and not path.is_file():
+            cause = "it is a folder or a device"
+        elif not path.parent.is_dir():
+            cause = f"there is no folder {path.parent}"
+        elif not os.access(path.parent, os.W_OK | os.X_OK):
+            cause = "the folder is not writable"
+        else:
+            taken[os.path.realpath(path)] = "another output"
+            continue
+        raise RbvemError(f"cannot write {path}: {cause}")
+    if picture:
+        require("matplotlib.figure", "plot", "--plot")
+
+
+def write_outputs(writers: Mapping[Path, Writer]) -> None:
+    """No file gets its name until all are written."""
+    with ExitStack() as stack:
+        for path, write in writers.items():
+            temporary = stack.enter_context(replacing(path))
+            try:
+                with stage(f"writing {path.name}"):
+                    write(temporary)
+            except RbvemError as error:
+                raise RbvemError(str(error).replace(str(temporary), str(path))) from error
+
+
+def picture(draw: Callable[[Any], object], title: str, surface: bool = False) -> Writer:
+    """A writer of what `draw` puts on matplotlib's axes. It needs no display."""
+
+    def write(path: Path) -> None:
+        figure = require("matplotlib.figure", "plot", "--plot").Figure(layout="compressed")
+        ax = figure.add_subplot(projection="3d" if surface else None)
+        draw(ax)
+        ax.set(xlabel="x", ylabel="y")
+        ax.set_title(title, parse_math=False)
+        figure.savefig(path, dpi=200, bbox_inches="tight")
+
+    return write
