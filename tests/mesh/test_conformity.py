@@ -80,6 +80,12 @@ def test_a_fan_that_goes_round_twice_is_refused():
         Mesh(points, [[10, k, (k + 1) % 10] for k in range(10)])
 
 
+def test_scrambled_cells_are_refused_without_listing_their_crossings():
+    points = np.random.default_rng(0).random((30_000, 2))
+    with pytest.raises(MeshError, match=r"overlap.* cross"):
+        Mesh(points, np.arange(30_000).reshape(-1, 3))
+
+
 def test_a_cell_inscribed_in_another_is_refused():
     angles = np.arange(6) * np.pi / 3
     with pytest.raises(MeshError, match="cells 0 and 1 overlap"):

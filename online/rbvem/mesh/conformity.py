@@ -116,6 +116,8 @@ class _Outline:
             cross_over = straddle(a[i], b[i], a[j], b[j]) < 0
             if cross_over.any():
                 crossing = np.column_stack([i[cross_over], j[cross_over]])
+                # Stop early: scrambled cells have quadratically many crossings.
+                self._refuse_crossing(crossing[self._beyond_repair(crossing)])
             edge, vertex = np.concatenate([i, j]), self.tails[np.concatenate([j, i])]
             along, spoke = b[edge] - a[edge], points[vertex] - a[edge]
             foot = np.clip(dot(spoke, along) / dot(along, along), 0, 1)
@@ -141,14 +143,24 @@ class _Outline:
             crossing,
         )
 
-    def refuse_overlap(self, crossing: Array) -> None:
-        """Raise if cells overlap, given that edges meet only at shared vertices or `crossing`."""
+    def _beyond_repair(self, crossing: Array) -> Array:
+        """Which crossing pairs (k, 2) have all their ends well clear of the other edge."""
+        along, other = (self.b - self.a)[crossing], crossing[:, ::-1]
+        heights = np.abs(cross(along, np.array([self.a[other], self.b[other]]) - self.a[crossing]))
+        clearance = (heights / np.linalg.norm(along, axis=-1)).min(axis=(0, 2))
+        return clearance > 4 * self.reach[crossing].max(axis=1)
+
+    def _refuse_crossing(self, crossing: Array) -> None:
         if len(crossing):
             i, j = np.sort(crossing[0])
             raise MeshError(
                 f"cells {self.cells[i]} and {self.cells[j]} overlap: their edges "
                 f"({self.tails[i]}, {self.heads[i]}) and ({self.tails[j]}, {self.heads[j]}) cross"
             )
+
+    def refuse_overlap(self, crossing: Array) -> None:
+        """Raise if cells overlap, given that edges meet only at shared vertices or `crossing`."""
+        self._refuse_crossing(crossing)
         # Between the vertices at which it branches, the boundary has one cover on its left.
         plain = np.flatnonzero(np.bincount(self.tails)[self.heads] == 1)
         links = np.column_stack([plain, find(self.tails, self.heads[plain])])

@@ -21,7 +21,7 @@ _SQUARE_SIDES = {"left": 3, "right": 1, "bottom": 0, "top": 2}
 # Lloyd's iteration can converge to a symmetric diagram, with an edge through a corner or four
 # cells at a vertex. Moving the seeds by this fraction of their spacing keeps it generic.
 _JITTER = 1e-7
-_ATTEMPTS = 20
+_ATTEMPTS = 50
 _MOST = 100_000_000
 
 
@@ -51,8 +51,10 @@ def voronoi_mesh(
     if n == 1 and holes:
         raise MeshError("one cell cannot cover a domain with a hole: n must be at least 2")
 
-    for _ in range(_ATTEMPTS):
-        diagram = _cut_holes(_smooth(region, int(n), lloyd, rng), region, rng)
+    # Only a few cells among many holes need a second attempt. Smoothing would lead every attempt
+    # to much the same cells, so each has half the steps of the last.
+    for attempt in range(_ATTEMPTS):
+        diagram = _cut_holes(_smooth(region, int(n), int(lloyd) >> attempt, rng), region, rng)
         cells = join(diagram.points, *trace(*diagram.edges()), n)
         if cells is not None:
             break
