@@ -73,7 +73,7 @@ def build(
 
 
 def _require_engine() -> None:
-    for module in ("mpi4py.MPI", "dolfinx", "petsc4py", "gmsh", "tqdm"):
+    for module in ("mpi4py", "dolfinx", "petsc4py", "gmsh", "tqdm"):
         try:
             importlib.import_module(module)
         except (ImportError, OSError, RuntimeError) as error:

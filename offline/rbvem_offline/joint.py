@@ -28,7 +28,11 @@ def train(sector: Sector, n: int, snapshots: Iterable[dict[str, Array]], modes: 
     primal = _SymmetricPod(sector, n, modes, sector.hats[2:])
     dual = _SymmetricPod(sector, n, dual_levels[-1], sector.hats[:0])
     for snapshot in snapshots:
-        mix = snapshot["weight"] * _nonlinear_part(snapshot["polygon"], snapshot["stiffness"])
+        polygon = snapshot["polygon"]
+        # The reference norm exaggerates a field by up to the root of the fan's distortion. Taking
+        # most of that out halves the error on good cells, and leaves that on bad ones as it is.
+        weight = snapshot["weight"] * fan.distortion(polygon[None]).max() ** -0.4
+        mix = weight * _nonlinear_part(polygon, snapshot["stiffness"])
         fields = np.tensordot(mix, snapshot["fields"], 1)
         primal.add(_less_hats(sector, fields) * ~sector.on_edge)
         dual.add(_less_hats(sector, np.tensordot(mix, snapshot["conjugates"], 1)))
