@@ -75,7 +75,9 @@ def vertex_counts(vertices: str | int | Iterable[int]) -> tuple[int, ...]:
             counts += range(int(match[1]), int(match[2] or match[1]) + 1)
     else:
         counts += vertices if isinstance(vertices, Iterable) else [vertices]
-    if not counts or not all(isinstance(n, Integral) and 4 <= n <= MOST_VERTICES for n in counts):
+    if not counts or not all(
+        isinstance(n, Integral) and 4 <= int(n) <= MOST_VERTICES for n in counts
+    ):
         raise RbvemError(
             f"vertices must be from 4 to {MOST_VERTICES} (triangles need no library), "
             f"not {vertices!r}"

@@ -22,7 +22,8 @@ class BoxTree:
         items = np.argsort(groups, kind="stable")
         sizes = np.bincount(groups)
         floor, ceiling = np.full((len(sizes), 2), -np.inf), np.full((len(sizes), 2), np.inf)
-        grids, buckets, lists = [], [], []
+        grids: list[tuple[Array, ...]] = []
+        buckets, lists = [], []
         grid_count = bucket_count = item_count = 0
         while len(sizes):
             grid, starts = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes) - sizes

@@ -155,7 +155,7 @@ def _check_tensors(tensors: Array, name: str, cells: Array | None) -> None:
     _require(definite, "is not positive definite", tensors, name, cells)
 
 
-def _require(good: Array, fault: str, values: Array, name: str, cells: Array | None) -> None:
+def _require(good: Any, fault: str, values: Array, name: str, cells: Array | None) -> None:
     if not good.all():
         k = good.argmin()
         where = "" if cells is None else f" on cell {cells[k]}"

@@ -25,7 +25,7 @@ def plot_mesh(
         if values.shape != mesh.areas.shape:
             raise RbvemError(
                 f"values must be one number for each of the {len(mesh.areas)} cells, not an array "
-                f"of shape {values.shape}; for vertex values, use Space(mesh).function(values).plot()"
+                f"of shape {values.shape}; vertex values are drawn by Function.plot"
             )
     ax = _axes(ax, False)
     polygons = np.split(mesh.points[mesh._topology.vertices], mesh._topology.offsets[1:-1])
@@ -87,8 +87,8 @@ def plot_function(
         steps = _matplotlib("ticker").MaxNLocator(24).tick_values(low + slack, high - slack)
         levels = style.pop("levels", steps)
         if np.ndim(levels):
-            for end in (levels[0], levels[-1]):
-                values = np.where(np.abs(values - end) <= 2 * slack, end, values)
+            for end, inward in ((levels[0], slack), (levels[-1], -slack)):
+                values = np.where(np.abs(values - end) <= 2 * slack, end + inward, values)
         artist = ax.tricontourf(grid, values, levels=levels, **style)
         ax.set_aspect("equal")
         if edges:

@@ -26,7 +26,7 @@ def serves(spokes: Array, metrics: Array | None) -> Array:
     served = fan.distortion(spokes) < _MOST_DISTORTION
     if metrics is not None:
         served &= fan.distortion(spokes @ fan.stretch(metrics)) < _MOST_STRETCHED_DISTORTION
-    return np.ones(len(spokes), bool) if served.all() else served.all(axis=1)
+    return np.ones(len(spokes), bool) if served.all() else np.logical_and.reduce(served, axis=1)
 
 
 class FanBasis(Basis):
@@ -102,11 +102,11 @@ class FanBasis(Basis):
     def samples(self, values: Array) -> Iterator[Samples]:
         n, size = self.polygons.vertices, self._bricks.size
         barycentric, weights = triangle_rule(_SAMPLE_ORDER)
-        where = (np.repeat(np.arange(n), len(weights)), *np.tile(barycentric[:, 1:].T, n))
-        heights = self._bricks.interpolate(*where, False).reshape(-1, size).T
-        slopes = self._bricks.interpolate(*where, True).reshape(-1, size).T
+        sectors, (s, t) = np.repeat(np.arange(n), len(weights)), np.tile(barycentric[:, 1:].T, n)
+        heights = self._bricks.interpolate(sectors, s, t, False).reshape(-1, size).T
+        slopes = self._bricks.interpolate(sectors, s, t, True).reshape(-1, size).T
         combined = self._combine(values[..., None])[..., 0]
-        for rows in slices(len(values), 60_000 // len(where[0])):
+        for rows in slices(len(values), 60_000 // len(sectors)):
             spokes, count = self._spokes[rows], rows.stop - rows.start
             ahead = fan.following(spokes)
             points = barycentric[:, 1:] @ np.stack([spokes, ahead], axis=2) - spokes[:, :1, None]

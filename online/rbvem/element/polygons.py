@@ -50,7 +50,7 @@ class Polygons:
         return self._linear[:, 1:]
 
     def project(self, values: Array) -> Array:
-        """The projections of vertex values (B, N, k): value at the centre, and gradient (B, 3, k)."""
+        """For vertex values (B, N, k): the value at the centre and the gradient (B, 3, k)."""
         return self._linear @ values
 
     def offsets(self, points: Array, rows: Array | None = None) -> Array:

@@ -4,51 +4,48 @@ import warnings
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
 
+# Of the preconditioned residual. Unlike the plain one, that measures the error in every part of
+# the domain alike, whatever the contrast in the diffusion.
 RTOL = 1e-10
 MOST_ITERATIONS = 1000
 
 
-def converged(residual: float, right: float, solution: float, rtol: float = RTOL) -> bool:
-    """Whether a true residual is small, by the norms of a system scaled to a unit diagonal.
-
-    The second term is what rounding leaves of the best possible solution.
-    """
-    return residual <= 10 * rtol * right + 1e-14 * solution < 1e-3 * right + 10 * rtol * right
-
-
-def multigrid(matrix: sparse.csr_matrix, right: Array) -> Array:
+def multigrid(matrix: sparse.csr_matrix, right: Array, definite: bool) -> Array:
     """Conjugate gradients if the matrix is symmetric, and BiCGStab if not."""
     pyamg = require("pyamg", "amg", "solver='amg'")
-    diagonal = matrix.diagonal()
-    if not (diagonal > 0).all():
-        raise RbvemError("multigrid needs a positive definite problem: use solver='direct'")
-    roots = np.sqrt(diagonal)
-    scaled = matrix.copy()
-    scaled.data /= roots[scaled.indices] * np.repeat(roots, np.diff(scaled.indptr))
-    size = np.linalg.norm(right / roots)
-    right = right / roots / size
+    if not definite:
+        raise RbvemError("multigrid needs reaction and alpha >= 0: use solver='direct'")
+    unit, size = matrix.diagonal().max(), np.abs(right).max()
+    matrix, right = matrix / unit, right / size
     probe = np.cos(np.arange(len(right)) ** 2.0)
-    symmetric = np.abs(scaled @ probe - scaled.T @ probe).max() < 1e-12
+    symmetric = (np.abs(matrix @ probe - matrix.T @ probe) < 1e-12 * matrix.diagonal()).all()
     with warnings.catch_warnings(record=True), np.errstate(all="ignore"):
-        levels = pyamg.smoothed_aggregation_solver(
-            scaled if symmetric else ((scaled + scaled.T) / 2).tocsr(),
-            B=roots[:, None],
+        # Classical coarsening along the negative entries follows anisotropy; aggregation needs
+        # three times the iterations.
+        cycle = pyamg.ruge_stuben_solver(
+            matrix if symmetric else ((matrix + matrix.T) / 2).tocsr(),
+            strength=("classical", {"theta": 0.25, "norm": "min"}),
+            presmoother=("gauss_seidel", {"sweep": "forward"}),
+            postsmoother=("gauss_seidel", {"sweep": "backward"}),
             max_coarse=2000,
             coarse_solver="splu",
-        )
-        krylov = pyamg.krylov.cg if symmetric else pyamg.krylov.bicgstab
-        solution, _ = krylov(
-            scaled, right, tol=RTOL, maxiter=MOST_ITERATIONS, M=levels.aspreconditioner()
-        )
-        residual = float(np.linalg.norm(right - scaled @ solution))
-    if not converged(residual, 1.0, float(np.linalg.norm(solution))):
+        ).aspreconditioner()
+        options = {"tol": RTOL, "maxiter": MOST_ITERATIONS}
+        if symmetric:
+            solution, _ = pyamg.krylov.cg(matrix, right, M=cycle, criteria="MrMr", **options)
+        else:
+            operator = cycle @ aslinearoperator(matrix)
+            solution, _ = pyamg.krylov.bicgstab(operator, cycle @ right, **options)
+        residual = np.linalg.norm(cycle @ (right - matrix @ solution)) / np.linalg.norm(solution)
+    if not residual < 100 * RTOL:
         raise RbvemError(
             f"multigrid did not converge: the relative residual is {residual:.1e}, not "
             f"{RTOL:g}. Try solver='direct'"
         )
-    return solution * size / roots
+    return solution * (size / unit)

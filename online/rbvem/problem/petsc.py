@@ -10,7 +10,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MissingExtraError, RbvemError
 
 from ..space import Space
-from .multigrid import MOST_ITERATIONS, RTOL, converged
+from .multigrid import MOST_ITERATIONS, RTOL
 from .solvers import Result, Solver
 
 try:
@@ -60,7 +60,7 @@ class PetscSolver(Solver):
 
     def solve(self, matrix: sparse.csr_matrix, right: Array, definite: bool) -> Array:
         comm = self._comm
-        # An unknown goes to the first rank with a cell at it, and each rank's are numbered together.
+        # An unknown goes to the first rank with a cell at it. Each rank's are numbered in a run.
         owners = np.where(np.diff(matrix.indptr) > 0, comm.rank, comm.size - 1).astype(np.int32)
         comm.Allreduce(MPI.IN_PLACE, owners, MPI.MIN)
         order = np.argsort(owners, kind="stable")
@@ -76,10 +76,13 @@ class PetscSolver(Solver):
         solution = np.empty(len(right))
         solution[order] = np.concatenate(comm.allgather(piece))
         residual = right - self.total(lambda: matrix @ solution)
-        norms = [float(np.linalg.norm(v)) for v in (residual * scales, right * scales)]
-        if not converged(norms[0], norms[1], float(np.linalg.norm(solution / scales)), 10 * rtol):
+        # PETSc judges the preconditioned residual. This catches a method that stops unconverged.
+        miss, load, size = map(
+            np.linalg.norm, (residual * scales, right * scales, solution / scales)
+        )
+        if not miss <= min(100 * rtol * (load + size), 0.1 * load):
             raise RbvemError(
-                f"PETSc's answer has the relative residual {norms[0] / norms[1]:.1e}, not "
+                f"PETSc's answer has the relative residual {miss / load:.1e}, not "
                 f"{rtol:g}: try other options, such as -ksp_type preonly -pc_type lu"
             )
         return solution

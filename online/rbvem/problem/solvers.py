@@ -1,4 +1,4 @@
-"""Linear solvers for one process. Each checks its answer, and raises rather than return a poor one."""
+"""Linear solvers for one process. Each checks its answer, and raises if it is poor."""
 
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -45,10 +45,10 @@ class Solver:
         """Solve with the sum of all processes' matrices, which is known to be positive
         `definite`, or is not."""
         if self._name == "amg":
-            return multigrid(matrix, right)
+            return multigrid(matrix, right, definite)
         if self._name == "auto" and len(right) > _SMALL and definite and find_spec("pyamg"):
             try:
-                return multigrid(matrix, right)
+                return multigrid(matrix, right, definite)
             except RbvemError:
                 if len(right) > _LARGEST_DIRECT:
                     raise

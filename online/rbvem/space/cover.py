@@ -1,6 +1,6 @@
 """Batches that together cover a mesh, and evaluation across them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, slices
 
-from ..element.basis import Functions
+from ..element.basis import Functions, Samples
 from ..element.linear import Projection
 from ..mesh import Mesh
 from ..threads import thread_map
@@ -68,6 +68,20 @@ class Cover(Assembler, Generic[Batch]):
         nothing = np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0)
         rows, columns, entries = zip(nothing, *thread_map(work, self._jobs(cells)), strict=True)
         return np.concatenate(rows), np.concatenate(columns), np.concatenate(entries)
+
+    def samples(self, k: int, values: Array) -> Iterator[Samples]:
+        """`Functions.samples` of batch k, with the linear part kept exact as in `evaluate`."""
+        batch = self.batches[k]
+        if isinstance(batch, Projection):
+            yield from batch.samples(values)
+            return
+        polygons = batch.polygons
+        linear = polygons.project(values[..., None])
+        for rest in batch.samples((polygons.residual() @ values[..., None])[..., 0]):
+            height, slope = linear[rest.rows, 0], linear[rest.rows, 1:]
+            height = height + (polygons.offsets(rest.points, rest.rows) @ slope)[..., 0]
+            gradients = rest.gradients + slope.transpose(0, 2, 1)
+            yield rest._replace(values=rest.values + height, gradients=gradients)
 
     @cached_property
     def _places(self) -> tuple[Array, Array]:

@@ -51,7 +51,7 @@ def errors(
         truth = sample(exact, rim, "exact")
         sums = np.zeros((2, 4))
         sums[:, 3] = np.abs(truth - heights).max(), np.abs(truth).max()
-        for rows, points, weights, heights, slopes in batch.samples(local):
+        for rows, points, weights, heights, slopes in cover.samples(k, local):
             truth = sample(exact, points, "exact")
             for row, value in zip(sums, (truth - heights, truth), strict=True):
                 row[0] += (weights * value**2).sum()

@@ -188,6 +188,6 @@ class Space:
         if outside is None and (count := (cells < 0).sum()):
             others = f", as are {count - 1} more" * bool(count > 1)
             raise RbvemError(
-                f"{name(cells.argmin())} is outside the mesh{others}: pass outside=np.nan to allow it"
+                f"{name(cells.argmin())} is outside the mesh{others}: outside=np.nan allows that"
             )
         return flat, cells, shape

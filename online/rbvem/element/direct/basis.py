@@ -127,7 +127,7 @@ class _Shapes:
         pieces = [piece for chunk in chunks for piece in chunk]
         found = solution.Solution(*map(np.concatenate, zip(*pieces, strict=True)))
         order = np.argsort(found.shapes)
-        self.all = solution.Solution(*(array[order] for array in found[:6]), *found[6:])
+        self.all = found.select(order, slice(None))
         self.starts = (np.cumsum(found.counts) - found.counts)[order]
         self._owners = np.repeat(found.shapes, found.counts)
 

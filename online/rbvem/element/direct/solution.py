@@ -32,6 +32,10 @@ class Solution(NamedTuple):
     sides: Array  # (T, 3, 2)
     values: Array  # (T, 6, N)
 
+    def select(self, shapes: Array, triangles: Array | slice) -> "Solution":
+        """The same, with each kind of array indexed."""
+        return self._make([a[shapes] for a in self[:6]] + [a[triangles] for a in self[6:]])
+
 
 class FoldedError(ArithmeticError):
     """Shape `args[0]` has no triangulation in floating point."""
@@ -61,7 +65,7 @@ def solve(edges: Array, shapes: Array, tol: float) -> Iterator[Solution]:
         solution, errors = _solve_once(mesh, shapes[owners], counts)
         done = (solution.bounds <= tol) | (counts > 5000 + 100 * n) | (step == _MOST_STEPS)
         finished = np.repeat(done, counts)
-        yield Solution(*(a[done] for a in solution[:6]), *(a[finished] for a in solution[6:]))
+        yield solution.select(done, finished)
         if not done.all():
             means = np.add.reduceat(errors, np.cumsum(counts) - counts) / counts
             excess = errors / np.repeat(means, counts).clip(1e-300)
