@@ -1,0 +1,76 @@
+"""Solving across MPI ranks."""
+
+import numpy as np
+import pytest
+
+from engine import needs_engine, run
+
+pytestmark = needs_engine
+
+PROGRAM = """
+import sys
+import numpy as np
+import rbvem
+from mpi4py import MPI
+from rbvem.element.treatment import Treatment
+
+mesh = rbvem.voronoi_mesh(1500, lloyd=3, seed=0)
+problems = [
+    dict(diffusion=[[1, 0.3], [0.1, 0.2]], reaction=lambda x, y: x, source=1,
+         dirichlet={"left": 1}, robin={"top": (2, 1)}, neumann={"right": -1}),
+    dict(source=lambda x, y: x - 0.5, neumann=0),
+    dict(diffusion=[[1, 0], [0, 6.25e-4]], source=1, stabilization="dofi"),
+    dict(reaction=-30, source=1),
+]
+cases = [(mesh, p) for p in problems] + [(rbvem.voronoi_mesh(2, seed=0), problems[0])]
+serial = [rbvem.solve(m, solver="direct", **p).values for m, p in cases]
+computed, apply = [], Treatment.apply
+Treatment.apply = lambda self, batches: computed.append(batches) or apply(self, batches)
+shared = [rbvem.solve(m, solver="petsc", **p).values for m, p in cases]
+points = np.concatenate([batch.points.reshape(-1, 2) for batch in computed[0]])
+np.savez(
+    f"{sys.argv[1]}/{MPI.COMM_WORLD.rank}.npz",
+    misses=[np.abs(a - b).max() / np.abs(a).max() for a, b in zip(serial, shared)],
+    cells=np.concatenate([batch.cells for batch in computed[0]]),
+    box=np.ptp(points, axis=0).prod(),
+)
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_ranks_give_the_serial_solution(ranks, tmp_path):
+    run(ranks, PROGRAM, tmp_path)
+    results = [dict(np.load(tmp_path / f"{rank}.npz")) for rank in range(ranks)]
+    assert sorted(np.concatenate([result["cells"] for result in results])) == list(range(1500))
+    for result in results:
+        assert result["misses"].max() < 1e-7
+        assert len(result["cells"]) == 1500 // ranks
+        assert result["box"] < 1.4 / ranks
+
+
+FAILING = """
+import sys
+import numpy as np
+import petsc4py
+petsc4py.init(sys.argv)
+import rbvem
+try:
+    rbvem.solve(rbvem.voronoi_mesh(200, seed=0), solver="petsc", source=lambda x, y: {})
+except rbvem.RbvemError as error:
+    sys.stdout.write(f"{{error}}\\n")
+"""
+
+
+def test_options_apply_and_divergence_raises():
+    output, _ = run(2, FAILING.format("1"), "-pc_type", "jacobi", "-ksp_max_it", "2")
+    assert output.count("did not converge in 2 iterations") == 2
+
+
+def test_a_solve_that_only_claims_to_converge_raises():
+    output, _ = run(2, FAILING.format("1"), "-pc_type", "jacobi", "-ksp_type", "preonly")
+    assert output.count("PETSc's answer has the relative residual") == 2
+
+
+def test_bad_data_on_one_rank_raise_on_all():
+    output, _ = run(2, FAILING.format("np.where(x + y > 1.9, np.nan, 1)"))
+    assert output.count("source is not finite") == 2

@@ -1,0 +1,144 @@
+"""Every example at its quick size, and the code of the manual."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import rbvem
+
+ROOT = Path(__file__).parents[2]
+matplotlib.use("Agg")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("examples")
+
+
+@pytest.fixture
+def run(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    monkeypatch.setattr(sys, "argv", ["example"])
+    yield lambda name: SimpleNamespace(**runpy.run_path(str(ROOT / "examples" / f"{name}.py")))
+    plt.close("all")
+
+
+def test_every_example_is_tested():
+    scripts = {path.stem for path in (ROOT / "examples").glob("*.py")} - {"convergence_table"}
+    assert scripts == set(re.findall(r'run\("(\w+)"\)', Path(__file__).read_text()))
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/equations.md"])
+def test_code_of_the_manual(page, run):
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        exec(block, names)
+        for expression, shown in re.findall(r"^print\((.*)\) +# (-?\d+\.\d+)$", block, re.M):
+            assert f"{eval(expression, names):.{len(shown.partition('.')[2])}f}" == shown
+    assert isinstance(names["u"], rbvem.Function)
+
+
+def test_anisotropic(run):
+    errors = run("anisotropic").errors
+    assert errors["RB"] < errors["dofi-dofi"]
+    assert errors["RB adapted to K"] <= 0.70
+
+
+def test_paper_test1(run):
+    example = run("paper_test1")
+    assert np.abs(example.results - example.published[:2]).max() < 0.02
+
+
+def test_paper_test2(run):
+    example = run("paper_test2")
+    assert np.abs(example.results[1] - example.published[1]).max() < 0.03
+
+
+def test_both_tests_on_131072_cells(run):
+    common = run("common")
+    mesh, first, second = rbvem.voronoi_mesh(131_072, seed=0), common.TEST_1, common.TEST_2
+
+    def errors(problem, stabilization="rb", **options):
+        space = rbvem.Space(mesh, **options)
+        u = problem.solve(space, stabilization=stabilization, load="boundary-mean")
+        return problem.errors(u.projection)
+
+    assert errors(first, "dofi").h1 == pytest.approx(0.9269, abs=0.02)
+    assert errors(first, library="paper", modes=1).h1 == pytest.approx(0.8586, abs=0.02)
+    assert errors(first, adapt_to=first.diffusion, modes=8).h1 <= 0.35
+    adapted = errors(second, adapt_to=second.diffusion, modes=8)
+    assert adapted.h1 <= 0.6468
+    assert adapted.energy <= 0.2501
+
+
+def test_paper_accuracy(run):
+    for (case, _, library), means in run("paper_accuracy").means.items():
+        assert means[-1] < means[1]
+        assert case == "a" or means[1] < means[0]
+        assert library == "paper" or means[-1] < means[0] / 5
+
+
+def test_paper_timing(run):
+    example = run("paper_timing")
+    assert len(example.times) == 4 * len(example.methods)
+    assert example.polygons.shape[1:] == (14, 2)
+
+
+def test_paper_conditioning(run):
+    numbers = run("paper_conditioning").numbers
+    for problem in ("Laplace", "Test 1", "Test 2"):
+        assert np.allclose(numbers[problem, "RB, M = 1"], numbers[problem, "exact"], rtol=0.5)
+        assert 2.5 < numbers[problem, "RB, M = 1"][1] / numbers[problem, "RB, M = 1"][0] < 8
+
+
+def test_paper_visualization(run, folder):
+    example = run("paper_visualization")
+    assert example.reconstructed.h1 < example.projected.h1
+    assert (folder / "out" / "paper-visualization.png").stat().st_size > 10_000
+
+
+def test_paper_jump(run):
+    overshoot = run("paper_jump").overshoot
+    assert overshoot["Reconstruction"] < 0.02 < overshoot["Broken projection"]
+
+
+def test_paper_line(run):
+    misses = run("paper_line").misses
+    assert max(misses["RB, M = 1"], misses["RB, M = 3"]) < misses["projection"] / 3
+
+
+def test_paper_convergence(run):
+    l2, h1, largest = run("paper_convergence").rates["RB, M = 1"]
+    assert (l2, h1) == pytest.approx((2, 1), abs=0.15)
+    assert largest == pytest.approx(2, abs=0.4)
+
+
+def test_heat(run):
+    example = run("heat")
+    assert example.error < 5e-3
+    assert np.ptp(example.heat) < 1e-12
+
+
+def test_eigenvalues(run):
+    example = run("eigenvalues")
+    assert (example.known < example.eigenvalues).all()
+    assert (example.eigenvalues < 1.01 * example.known).all()
+
+
+def test_darcy(run):
+    example = run("darcy")
+    assert example.flow == pytest.approx(example.exact_flow, rel=1e-7)
+
+
+def test_plate(run):
+    errors = run("plate").errors
+    assert errors.l2 < 2e-3
+    assert errors.h1 < 4e-2
