@@ -52,6 +52,7 @@ def fuzz(saved, monkeypatch, capfd):
         raise RbvemError("left to meshio")
 
     def run(name, data, *readers):
+        data = re.sub(rb"(?s)^MATLAB 5.{108}", b"MATLAB 5".ljust(116), data)  # it has the date
         readers[0](saved(name, data))
         rng, refused = random.Random(name), 0
         tracemalloc.start()
@@ -99,14 +100,15 @@ def test_binary_files(fuzz, sample, mesh, tmp_path, name):
     fuzz(name, (tmp_path / name).read_bytes(), read_mesh, lambda path: read_values(path, mesh))
 
 
-@pytest.mark.parametrize("layout", ["cells", "matrix"])
+@pytest.mark.parametrize("layout", ["cells", "matrix", "version4"])
 def test_uncompressed_matlab(fuzz, sample, mesh, layout):
     cells = np.array([np.uint8(cell) + 1 for cell in sample.cells], object)
     variables = {"m": {"node": sample.points, "elem": cells, "boundary": [1, 4]}, "note": "text"}
-    if layout == "matrix":
+    if layout != "cells":
         variables = {"p": sample.points.T, "t": np.add([*sample.cells[1:3], [3, 4, 7]], 1.0).T}
-    scipy.io.savemat(file := io.BytesIO(), variables | {"u": sample.u})
-    data = b"MATLAB 5.0".ljust(116) + file.getvalue()[116:]  # without the date
+    file, old = io.BytesIO(), layout == "version4"
+    scipy.io.savemat(file, variables | {"u": sample.u}, format="4" if old else "5")
+    data = file.getvalue()
     fuzz(f"{layout}.mat", data, read_mesh, read_points, lambda path: read_values(path, mesh))
 
 

@@ -67,6 +67,14 @@ def test_comments(sample, saved, text_name):
     sample.check(read_mesh(saved(text_name, source.encode("cp1252"))))
 
 
+@pytest.mark.parametrize("name", ["mesh.obj", "mesh.txt", "version4.msh"])
+def test_a_name_in_a_code_page_is_not_guessed_silently(sample, saved, name):
+    source = sample.texts[name].replace("left", "côté")
+    assert list(read_mesh(saved(name, source)).boundaries) == ["côté"]
+    with pytest.warns(RbvemWarning, match="not in UTF-8"):
+        assert list(read_mesh(saved(name, source.encode("cp1252"))).boundaries) == ["côté"]
+
+
 def test_many_chunks_and_line_numbers(sample, saved, monkeypatch):
     monkeypatch.setattr(text, "_CHUNK", 7)
     sample.check(read_mesh(saved("a.off", sample.texts["mesh.off"])))

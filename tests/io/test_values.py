@@ -21,6 +21,7 @@ MESH = Mesh(POINTS, [[0, 1, 2]])
         "% from MATLAB\n0.5 # first\n-2\n1250.25\n",
         'Results\n\n"u"\n"0,5"\n"-2"\n"1250,25"\n',
         ",u\n0,0.5\n1,-2\n2,1250.25\n",
+        "id,u\n-,K\n0,0.5\n1,-2\n2,1250.25\n",
         "1 0.5\n2 -2\n3 1250.25\n",
         "sep=;\nNode;u (K);\n1;0,5;\n;;\n2;-2;\n3;1250,25;\n",
         "0 0 0.5\n1.5 0 -2\n0.25 -1250.5 1250.25\n",
@@ -47,12 +48,23 @@ def test_values(saved, content):
         ("u,v\n1,2\n3,4\n5,6\n", "columns u, v: choose one with --field"),
         ("id,u\n2,1\n1,2\n3,3\n", "'id' does not rise"),
         ("x,y,u\n1.5,0,1\n0,0,2\n0.25,-1250.5,3\n", "order of the vertices"),
+        ("n/a\n1\n2\n", "line 1: 'n/a' is not a number"),
+        ("id,u\n0,\n1,\n2,\n", "line 2: a value is missing"),
+        ("id,u\n0,1\n1,1\n2,1\nTotal,3\n", "line 5: 'Total' is not a number"),
         ("u\n", "no row of numbers"),
     ],
 )
 def test_bad_values(saved, content, cause):
     with pytest.raises(RbvemError, match=rf"a\.csv: .*{cause}"):
         read_values(saved("a.csv", content), MESH)
+
+
+def test_long_rows(saved):
+    points = np.random.default_rng(0).random((2, 3000))
+    text = "".join(",".join(map(repr, row)) + ",\n" for row in points.tolist())
+    assert np.array_equal(read_points(saved("a.csv", text)), points.T)
+    with pytest.raises(RbvemError, match="line 2: 'x' is not a number"):
+        read_points(saved("a.csv", text.rsplit(",", 2)[0] + ",x"))
 
 
 def test_choosing_a_column(saved):

@@ -1,5 +1,6 @@
 """The command line: rbvem mesh | check | solve | reconstruct."""
 
+import io
 import os
 import signal
 import sys
@@ -16,6 +17,8 @@ from .terminal import report
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name from a file may not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), _termination_as_exit():
             warnings.simplefilter("default", RbvemWarning)

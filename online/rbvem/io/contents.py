@@ -12,6 +12,7 @@ from rbvem_shared.errors import RbvemError
 
 MOST_BYTES = 2**31  # of a file, and of the data unpacked from it
 MOST_ITEMS = 50_000_000  # points or cells
+MOST_PARTS = 10_000  # named parts of the boundary
 
 
 class Lists(NamedTuple):

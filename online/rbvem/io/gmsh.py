@@ -13,9 +13,9 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from . import shapes
-from .contents import Contents, Lists, claimed, whole
+from .contents import MOST_PARTS, Contents, Lists, claimed, limited, whole
 from .cursor import Cursor
-from .text import as_name, as_text, as_utf8, quoted
+from .text import as_label, as_name, as_text, as_utf8, quoted
 
 _TYPES = {
     1: shapes.LINE,
@@ -71,7 +71,7 @@ def read(data: bytes) -> Contents | None:
             body = file.skip_past(re.escape(end), quoted(section))
             if section == b"$PhysicalNames":
                 found = re.findall(rb'(?m)^[ \t]*1[ \t]+(\d{1,10})[ \t]+"(.*)"', body)
-                names = {int(tag): as_name(name) for tag, name in found}
+                names = {int(tag): as_label(name) for tag, name in found}
             continue
         if (line := file.line()) != end:
             raise RbvemError(f"{quoted(line)} stands where {quoted(end)} must: is it cut short?")
@@ -187,7 +187,8 @@ def _elements_2(file: Cursor) -> _Elements:
     for kind in (shapes.LINE, shapes.LINE3):
         lines = nodes.where(types == kind).values.reshape(-1, shapes.NODES[kind])
         owners = physical[types == kind]
-        for group in np.unique(owners[owners != 0]).tolist():
+        limited(len(distinct := np.unique(owners[owners != 0])), "physical curves", MOST_PARTS)
+        for group in distinct.tolist():
             groups.setdefault(abs(group), []).append(shapes.segments(lines[owners == group]))
 
     # An element is written once for each group that it is in, on consecutive lines.

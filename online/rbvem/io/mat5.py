@@ -15,7 +15,16 @@ import numpy as np
 from rbvem_shared.arrays import Array, ranges
 from rbvem_shared.errors import RbvemError
 
-from .contents import MOST_BYTES, MOST_ITEMS, Lists, claimed, limited, record_starts, whole
+from .contents import (
+    MOST_BYTES,
+    MOST_ITEMS,
+    MOST_PARTS,
+    Lists,
+    claimed,
+    limited,
+    record_starts,
+    whole,
+)
 
 # Types of elements
 _INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _COMPRESSED = 1, 5, 6, 9, 14, 15
@@ -169,7 +178,7 @@ class _Parser:
         width = max(int(self._integers(parts, least=1)[0]), 1)
         labels = self._numbers(parts).tobytes().decode("latin-1")
         names = [labels[k : k + width].partition("\0")[0] for k in range(0, len(labels), width)]
-        if not names or count > 10_000:
+        if not names or count > MOST_PARTS:
             return None  # one struct for each cell or point is no layout that is read
         values = [self.matrix(body, depth + 1)[1] for _, body in parts]
         if len(values) != count * len(names):

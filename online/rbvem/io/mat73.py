@@ -9,7 +9,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
 
-from .contents import MOST_BYTES, Lists, claimed, limited
+from .contents import MOST_BYTES, MOST_PARTS, Lists, claimed, limited
 from .mat5 import DEEPEST
 
 
@@ -61,7 +61,7 @@ class _Reader:
         # A struct array has, for each field, references of no class: one for each struct.
         if depth and members and all(map(self._is_field_of_array, members.values())):
             columns = [self._array(member.id).ravel() for member in members.values()]
-            if len(columns[0]) > 10_000:
+            if len(columns[0]) > MOST_PARTS:
                 return None
             return [
                 {

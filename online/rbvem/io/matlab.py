@@ -1,6 +1,7 @@
 """The mesh among the variables of a MATLAB file."""
 
 import io
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from . import mat5, mat73
-from .contents import Contents, Lists, whole
+from .contents import MOST_PARTS, Contents, Lists, whole
 from .text import listed
 
 # Names in lower case. A single letter counts only where no longer name does.
@@ -78,7 +79,8 @@ def _version_4(data: bytes) -> dict[str, Any]:
     from scipy.io import loadmat
 
     try:
-        found = loadmat(io.BytesIO(data))
+        with warnings.catch_warnings(action="error"):
+            found = loadmat(io.BytesIO(data))
     except Exception as error:  # SciPy raises a dozen kinds
         raise RbvemError(f"it is not a MATLAB file, or is damaged: {error}") from None
     return {
@@ -171,7 +173,8 @@ def _boundaries(found: dict[str, Any], count: int) -> dict[str, Array]:
                 if isinstance(label, str) and isinstance(edges, np.ndarray):
                     parts[label] = edges if edges.shape[1] == 2 else edges.ravel()
         elif name == "e" and isinstance(value, np.ndarray) and len(value) == 7:
-            for segment in np.unique(value[4])[:1000]:  # the PDE Toolbox's edges
+            segments = np.unique(value[4])  # the PDE Toolbox's edges
+            for segment in segments if len(segments) <= MOST_PARTS else []:
                 parts[f"{segment:g}"] = value[:2, value[4] == segment].T
     return {
         name: part.astype(np.int64) - 1

@@ -1,15 +1,16 @@
 """Meshes from and to files, by extension."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 from rbvem.mesh import Mesh
-from rbvem_shared.errors import MeshError, RbvemError
+from rbvem_shared.errors import MeshError, RbvemError, RbvemWarning
 from rbvem_shared.files import PathLike, replacing
 
 from . import foreign, gmsh, matlab, obj, off, sections, vtk, vtu
-from .contents import Contents, Lists, limited
-from .text import blaming, check_file
+from .contents import MOST_PARTS, Contents, Lists, limited
+from .text import as_name, blaming, check_file
 
 # A reader returns None to leave the file to meshio.
 _READERS: dict[str, Callable[[bytes], Contents | None]] = {
@@ -40,11 +41,18 @@ def read_mesh(path: PathLike, *, repair: bool = False) -> Mesh:
         points, (offsets, vertices) = contents.points.astype(float), contents.cells
         limited(len(points), "points")
         limited(len(offsets) - 1, "cells")
+        limited(len(contents.boundaries), "named parts", MOST_PARTS)
         if len(offsets) == 1:
             hint = ": gmsh saves only physical groups, so add a Physical Surface"
             raise RbvemError(f"it has no two-dimensional cells{hint * bool(contents.boundaries)}")
+    boundaries = {}
+    for label, part in contents.boundaries.items():
+        if (name := as_name(label.encode(errors="surrogateescape"))) != label:
+            cause = f"the boundary name {name!r} is not in UTF-8, and was read as Windows-1252"
+            warnings.warn(f"{path}: {cause}", RbvemWarning, stacklevel=2)
+        boundaries[name] = part
     return Mesh._from_flat(
-        points, offsets, vertices, boundaries=contents.boundaries, repair=repair, source=str(path)
+        points, offsets, vertices, boundaries=boundaries, repair=repair, source=str(path)
     )
 
 

@@ -9,7 +9,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from .contents import Contents, Lists
-from .text import Rows, as_name, as_text, quoted, write_lists, write_rows
+from .text import Rows, as_label, as_text, quoted, write_lists, write_rows
 
 _IGNORED = rb"vt|vn|vp|g|o|s|p|mg|usemtl|mtllib|usemap|maplib"
 
@@ -22,7 +22,7 @@ def read(data: bytes) -> Contents:
     for group in re.finditer(rb"\ng\b([^\n]*)", text if b"\nl" in text else b""):
         line, seen = line + text.count(b"\n", seen, group.end()), group.end()
         group_lines.append(line)
-        names.append(as_name(group[1].strip()))
+        names.append(as_label(group[1].strip()))
 
     text = re.sub(rb"#[^\n]*", b"", text)
     text = re.sub(rb"\n(?:%s)\b[^\n]*" % _IGNORED, b"\n", text)

@@ -3,17 +3,19 @@
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from rbvem_shared.errors import RbvemError
 
 from .contents import Contents, Lists, claimed, counted
-from .text import Rows, as_name, as_text, quoted, uncommented
+from .text import Rows, as_label, as_text, quoted, uncommented
 
 _TYP2 = rb"(?i)\n[ \t]*(vertices|cells|control volumes|centers|centres|edges|all edges)\b[^\n\d]*"
 _VEMLAB = (
     rb"(?i)\n[ \t]*[#%][ \t]*"
     rb"((?:domain type|nodal coordinates|element connectivity|indices|index|x_?min|x_?max)[^\n]*)"
 )
-_PART = r"(?i)\b(?:on|at|in|along) (?:the )?(.+?)(?: boundary)?$"
+_PART = r"(?i)\b(?:on|at|in|along) (?:the )?(.+?)(?: boundary\b.*)?$"
 
 
 def read_typ2(data: bytes) -> Contents:
@@ -34,7 +36,9 @@ def read_vemlab(data: bytes) -> Contents:
             name = match[1] if (match := re.search(_PART, heading)) else heading
             nodes = Rows.parse(uncommented(text), line).integers().values
             if nodes.any():  # an empty list is written as 0
-                contents.boundaries[name] = nodes - 1
+                contents.boundaries[name] = np.append(
+                    contents.boundaries.get(name, nodes[:0]), nodes - 1
+                )
     return contents
 
 
@@ -43,7 +47,7 @@ def _sections(text: bytes, heading: bytes) -> Iterator[tuple[str, bytes, int]]:
     before, *parts = re.split(heading, b"\n" + text)
     line = before.count(b"\n") + 1
     for title, body in zip(parts[::2], parts[1::2], strict=True):
-        yield " ".join(as_name(title).split()), body, line
+        yield " ".join(as_label(title).split()), body, line
         line += body.count(b"\n") + 1
 
 

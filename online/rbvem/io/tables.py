@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,9 +12,12 @@ from rbvem_shared.errors import RbvemError
 
 from .text import as_name, as_text, floats, quoted
 
+_WIDEST = 1000
 _NUMBER = re.compile(r"(?i)[+-]?(?:\.?\d|nan$|inf$)")  # how one starts
 # A spreadsheet's #N/A or #DIV/0! is a bad value and no comment.
 _COMMENT = re.compile(r"(?m)(?:^[ \t]*(?:%|//)|(?<![^\s])#(?![A-Z/0]+[!?]|N/A)).*")
+_MISSING = re.compile(r"(?i)#.*[!?]|#?n/a|na|null|none")
+_UNIT = re.compile(r"-?|[(\[].*[)\]]|[kcmµun]?m|[kM]?Pa|°?[CK]|m?[sV]")
 _FRACTION = re.compile(rb",(?!\d{3}\s*$)|\d{4},|(?<!\d)0?,", re.MULTILINE)  # unlike 1,234
 
 
@@ -48,25 +52,30 @@ def parse(data: bytes) -> Table:
     def words(line: str) -> list[str]:
         """The words of a line above the data, if it has one for each column."""
         found = [
-            word.strip() for word in _split([re.sub(r" [(\[].*?[)\]]", "", line)], delimiter)[0]
+            word.strip()
+            for word in _split([re.sub(r" [(\[][^()\[\]]*[)\]]", "", line)], delimiter)[0]
         ]
         return found[:width] if len(found) >= width and not any(found[width:]) else []
 
-    while start and any(map(_NUMBER.match, words(lines[start - 1]))):
+    while start and any(_NUMBER.match(w) or _MISSING.fullmatch(w) for w in words(lines[start - 1])):
         start -= 1  # a row with a fault to report, and no header
     names = words(lines[start - 1]) if start else []
+    if start > 1 and names and all(map(_UNIT.fullmatch, names)):
+        names = words(lines[start - 2]) or names
     if not names and numbers[start]:  # numpy.savetxt writes its header as a comment
         comment = text.split("\n", numbers[start])[-2].strip()
         names = words(comment[1:].lstrip()) if comment.startswith(("#", "%")) else []
 
-    columns = [_Column() for _ in range(width)]
     lines, numbers = lines[start:], numbers[start:] + 1
+    if width > _WIDEST:
+        return _wide(lines.tolist(), numbers, delimiter)
+    columns = [_Column() for _ in range(width)]
     for part in slices(len(lines), 2**18 // width):
         rows = _rows(lines[part].tolist(), numbers[part], delimiter, width)
         for column, cells in zip(columns, zip(*rows, strict=True), strict=True):
             column.extend(cells, numbers[part])
     _check_decimal_marks([column for column in columns if not column.fault])
-    kept = [k for k, column in enumerate(columns) if column.used]
+    kept = [k for k, column in enumerate(columns) if column.used or (names and names[k])]
     if not kept:
         raise RbvemError("it has no row of numbers")
     return Table(
@@ -74,6 +83,18 @@ def parse(data: bytes) -> Table:
         [names[k] for k in kept] if names else [],
         {new: columns[old].fault for new, old in enumerate(kept) if columns[old].fault},
     )
+
+
+def _wide(lines: list[str], numbers: Array, delimiter: str) -> Table:
+    """A few long rows, such as a row vector, are parsed as if they were the columns."""
+    lines = [line.rstrip(delimiter) for line in lines]
+    width, rows = len(_split(lines[:1], delimiter)[0]), [_Column() for _ in lines]
+    for k, cells in enumerate(_rows(lines, numbers, delimiter, width)):
+        rows[k].extend(cells, np.broadcast_to(numbers[k], width))
+    _check_decimal_marks([row for row in rows if not row.fault])
+    if faults := [row.fault for row in rows if row.fault]:
+        raise RbvemError(faults[0])
+    return Table(np.stack([row.blocks[0] for row in rows]))
 
 
 @dataclass
@@ -84,7 +105,7 @@ class _Column:
     marks: dict[str, str] = field(default_factory=dict)  # where "," and "." are first seen
     decimal_comma: bool = False  # a comma was seen that cannot separate thousands
 
-    def extend(self, cells: tuple[str, ...], numbers: Array) -> None:
+    def extend(self, cells: Sequence[str], numbers: Array) -> None:
         text = "\n".join(cells).encode()
         self.used |= bool(text.strip())
         self.decimal_comma |= b"," in text and bool(_FRACTION.search(text))

@@ -86,8 +86,13 @@ def as_text(data: bytes) -> bytes:
     return data if data.endswith(b"\n") else data + b"\n"
 
 
+def as_label(data: bytes) -> str:
+    """The name of a boundary part. Bytes that are not UTF-8 are kept, for `read_mesh` to report."""
+    return data.decode(errors="surrogateescape")
+
+
 def as_name(data: bytes) -> str:
-    """A name in UTF-8, or failing that in the Western code page of Windows."""
+    """Text in UTF-8, or failing that in the Western code page of Windows."""
     try:
         return data.decode()
     except UnicodeError:

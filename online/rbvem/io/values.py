@@ -141,9 +141,12 @@ def _column(table: Table, field: str | None, points: Array) -> Array:
     if rows == 1 and width > 1 and field is None:
         table, rows, width = Table(table.columns(*range(width)).T), width, 1
     if rows != len(points):
-        if width == 1:
-            table.columns(0)
-        raise RbvemError(f"it has {rows} values, but the mesh has {len(points)} points")
+        table.columns(*np.flatnonzero(np.isfinite(table.values[0]) | (width == 1)))
+        raise RbvemError(
+            f"it has {rows} values, but the mesh has {len(points)} points"
+            + (f"; its header is {listed(names)}" if names else "")
+            + "; blank lines are skipped" * (rows < len(points))
+        )
 
     def counts(k: int) -> bool:
         return any((table.values[:, k] == np.arange(rows) + first).all() for first in (0, 1))
@@ -177,6 +180,8 @@ def _column(table: Table, field: str | None, points: Array) -> Array:
         return table.columns(*choices)[:, 0]
     if field is not None:
         raise RbvemError(f"{len(choices)} columns are named {field!r}; it has {listed(labels)}")
+    if not choices:
+        raise RbvemError(f"it has no column of values, only {listed(labels)}")
     raise RbvemError(
         f"it has the columns {listed(labels)}: choose one with --field"
         + " (or, if its commas are decimal marks, use points)" * (width == 2 and not names)
