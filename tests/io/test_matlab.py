@@ -152,6 +152,22 @@ def test_false_sizes(sample, tmp_path, saved):
         read_mesh(tmp_path / "c.mat")
 
 
+def test_version_73_struct_array_and_sparse_vector(sample, tmp_path):
+    h5py, path = pytest.importorskip("h5py"), tmp_path / "a.mat"
+    save_73(path, LAYOUTS["mVEM"](sample.points, sample.cells))
+    with h5py.File(path, "r+") as file:
+        pool, parts, u = file["#refs#"], file.create_group("boundaries"), file.create_group("u")
+        pool["name"], pool["edges"] = np.uint16([[ord(c)] for c in "left"]), [[1.0, 4], [4, 7]]
+        pool["name"].attrs["MATLAB_class"] = np.bytes_(b"char")
+        parts.attrs["MATLAB_fields"] = ["name", "edges"]
+        for name in ("name", "edges"):
+            parts[name] = np.array([[pool[name].ref] * 2], h5py.ref_dtype)
+        u.attrs["MATLAB_sparse"] = 9
+        u["jc"], u["ir"], u["data"] = np.uint64([0, 2]), np.uint64([1, 8]), [0.5, -2.0]
+    sample.check(mesh := read_mesh(path), left=True)
+    assert read_values(path, mesh).tolist() == [0, 0.5, 0, 0, 0, 0, 0, 0, -2]
+
+
 def test_version_73_names_its_extra(sample, tmp_path, monkeypatch):
     save_73(tmp_path / "a.mat", {"node": sample.points})
     monkeypatch.setitem(sys.modules, "h5py", None)

@@ -57,6 +57,14 @@ def test_binary_gmsh(meshio, sample, source, tmp_path, version):
     assert np.array_equal(read_values(tmp_path / "a.msh", mesh), sample.u)
 
 
+def test_binary_gmsh_2_with_a_cell_in_two_groups(meshio, sample, tmp_path):
+    cells = [sample.cells[k] for k in (1, 1, 2)]
+    tags = {"gmsh:physical": [[1, 2, 1]], "gmsh:geometrical": [[1, 1, 1]]}
+    source = meshio.Mesh(sample.points, [("triangle", cells)], cell_data=tags)
+    meshio.gmsh.write(tmp_path / "a.msh", source, "2.2", binary=True)
+    assert np.array_equal(read_mesh(tmp_path / "a.msh").cells, cells[1:])
+
+
 def test_second_order_cells_become_polygons(meshio, tmp_path):
     square = [[0, 0], [2, 0], [2, 2], [0, 2], [1, -0.5], [2, 1], [1, 2], [0, 1], [1, 1]]
     points = np.c_[[*square, [4, 1], [3, 0.5], [3, 1.5]], np.zeros(12)]

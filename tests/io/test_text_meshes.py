@@ -147,6 +147,7 @@ def test_repair_is_passed_on(saved):
         ("version2.msh", "20 30 60", "20 30 61", "node 61 is used but not defined"),
         ("version2.msh", "\n20 1.125", "\n10 1.125", "node 10 is defined twice"),
         ("version4.msh", "2 1 0 9", "2 1 0 9000000000", "claims 9000000000 nodes"),
+        ("version2.msh", "2.2 0 8", "4 0 8\n$Nodes\n1 9", "format 4.0"),
         ("version4.msh", "2 1 3 1", "3 1 4 1", "gmsh type 4"),
         ("version4.msh", "4 2 3 6", "4 2 3 0", "node 0 is used"),
     ],

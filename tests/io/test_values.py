@@ -48,6 +48,7 @@ def test_values(saved, content):
         ("u,v\n1,2\n3,4\n5,6\n", "columns u, v: choose one with --field"),
         ("id,u\n2,1\n1,2\n3,3\n", "'id' does not rise"),
         ("x,y,u\n1.5,0,1\n0,0,2\n0.25,-1250.5,3\n", "order of the vertices"),
+        ("u\nabout 1\n1\n2\n", "line 2, 'about 1', is not a row of numbers"),
         ("n/a\n1\n2\n", "line 1: 'n/a' is not a number"),
         ("id,u\n0,\n1,\n2,\n", "line 2: a value is missing"),
         ("id,u\n0,1\n1,1\n2,1\nTotal,3\n", "line 5: 'Total' is not a number"),

@@ -55,7 +55,7 @@ def check(options: Namespace) -> None:
     facts = summarize(space.mesh, space.treatments(), bounds)
     if options.plot:
         title = f"{options.mesh.name}: error bound of each cell"
-        scale = {"vmin": 0, "vmax": bounds.max() or 1}
+        scale = {"cmap": "YlOrRd", "vmin": 0, "vmax": bounds.max() or 1}
         draw = picture(lambda ax: space.mesh.plot(bounds, ax=ax, **scale), title)
         write_outputs({options.plot: draw})
     if options.json:

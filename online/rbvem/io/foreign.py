@@ -125,6 +125,10 @@ def _arrays(mesh: Any) -> tuple[Array, Lists, dict[str, Array], dict[str, Array]
         if block.type not in _TYPES:
             raise shapes.unsupported(f"the type {block.type}")
         nodes = block.data.astype(np.int64)
+        if block.dim == 2 and "gmsh:physical" in mesh.cell_data:  # written once for each group
+            repeated = (nodes[1:] == nodes[:-1]).all(axis=1)
+            repeated &= np.diff(mesh.cell_data["gmsh:physical"][k]) != 0
+            nodes = nodes[np.append(True, ~repeated)]
         cells.append(Lists.of_rows(nodes))
         types.append(np.full(len(nodes), _TYPES[block.type]))
         if block.dim == 1:

@@ -43,6 +43,8 @@ def read(data: bytes) -> Contents | None:
         if data.lstrip().startswith(b"("):
             return None
         raise RbvemError("it has no valid $MeshFormat section: gmsh files of version 2 or 4 have")
+    if header[1] == b"4" and re.search(rb"\$Nodes\s+\d+ \d+\s*?\n", data):
+        raise RbvemError("gmsh's format 4.0 cannot be read: save it in format 4.1 or 2.2")
     old, binary = header[1].startswith(b"2"), header[2] == b"1"
     if (old and binary) or not (old or header[1] == b"4.1") or (binary and header[3] != b"8"):
         return None

@@ -31,6 +31,7 @@ class Table:
     values: Array
     names: list[str] = field(default_factory=list)
     faults: dict[int, str] = field(default_factory=dict)
+    above: str = ""  # the last line that was taken for a header or a title
 
     def columns(self, *indices: int) -> Array:
         for k in indices:
@@ -66,6 +67,7 @@ def parse(data: bytes) -> Table:
         comment = text.split("\n", numbers[start])[-2].strip()
         names = words(comment[1:].lstrip()) if comment.startswith(("#", "%")) else []
 
+    above = f"line {numbers[start - 1] + 1}, {quoted(lines[start - 1])}" if start else ""
     lines, numbers = lines[start:], numbers[start:] + 1
     if width > _WIDEST:
         return _wide(lines.tolist(), numbers, delimiter)
@@ -82,6 +84,7 @@ def parse(data: bytes) -> Table:
         np.stack([np.concatenate(columns[k].blocks) for k in kept], axis=1),
         [names[k] for k in kept] if names else [],
         {new: columns[old].fault for new, old in enumerate(kept) if columns[old].fault},
+        above,
     )
 
 

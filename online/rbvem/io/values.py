@@ -144,7 +144,7 @@ def _column(table: Table, field: str | None, points: Array) -> Array:
         table.columns(*np.flatnonzero(np.isfinite(table.values[0]) | (width == 1)))
         raise RbvemError(
             f"it has {rows} values, but the mesh has {len(points)} points"
-            + (f"; its header is {listed(names)}" if names else "")
+            + (f"; {table.above}, is not a row of numbers" if table.above else "")
             + "; blank lines are skipped" * (rows < len(points))
         )
 
