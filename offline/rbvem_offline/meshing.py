@@ -23,6 +23,9 @@ def triangulate(polygon: Array, size: float, graded: bool) -> tuple[Array, Array
             signal.signal(signal.SIGINT, handler)  # gmsh replaces it
         gmsh.option.setNumber("General.Terminal", 0)
         gmsh.option.setNumber("General.NumThreads", 1)
+        # An exception inside gmsh's parallel loops aborts the process: read its log instead.
+        gmsh.option.setNumber("General.AbortOnError", 1)
+        gmsh.logger.start()
         gmsh.option.setNumber("Mesh.MeshSizeMax", size)
         lengths = np.linalg.norm(np.roll(polygon, -1, axis=0) - polygon, axis=1)
         sizes = np.minimum(size, np.minimum(lengths, np.roll(lengths, 1)) * 2) / 25
@@ -42,9 +45,12 @@ def triangulate(polygon: Array, size: float, graded: bool) -> tuple[Array, Array
             gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
         gmsh.option.setNumber("Mesh.LcIntegrationPrecision", 1e-3)
         gmsh.model.mesh.generate(2)
+        if errors := [line for line in gmsh.logger.get() if line.startswith("Error")]:
+            raise ArithmeticError(f"gmsh: {errors[0]}")
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
         _, corner_tags = gmsh.model.mesh.getElementsByType(2)
     finally:
+        gmsh.logger.stop()
         gmsh.finalize()
     if not len(corner_tags):
         raise ArithmeticError("gmsh made no triangles")
