@@ -4,7 +4,7 @@ import os
 import sys
 from functools import partial
 
-from timing import best
+from timing import medians
 
 # isort: split
 import numpy as np
@@ -66,23 +66,29 @@ print(f"{count:,} cells; PolyDiM's matrix and our dofi-dofi one differ by", end=
 print(f"{abs(matrix - ours('dofi')).max():.1e}")
 del result, triplets, matrix
 
-rival, cores = best(theirs, 3), len(os.sched_getaffinity(0))
+cores = len(os.sched_getaffinity(0))
+ours_by_name = {
+    "dofi-dofi": partial(ours, "dofi"),
+    "`modes=1`": partial(ours, modes=1),
+    "default": ours,
+    "`tol=0.1`": partial(ours, tol=0.1),
+    "default, a second `stiffness`": rbvem.Space(mesh).stiffness,
+}
+
+
+def on_threads(threads, work):
+    os.environ["RBVEM_NUM_THREADS"] = str(threads)
+    return work()
+
+
+jobs = {("PolyDiM, dofi-dofi", 1): theirs, ("scikit-fem, P1 triangles", 1): linear_elements}
+for name, work in ours_by_name.items():
+    assert (on_threads(1, work) != on_threads(cores, work)).nnz == 0
+    jobs |= {(f"rbvem, {name}", k): partial(on_threads, k, work) for k in (1, cores)}
+times = {key: seconds / count * 1e6 for key, seconds in medians(jobs).items()}
+
 print(f"| | µs a cell | PolyDiM's time over it | µs on {cores} threads | gain |")
-print(f"| PolyDiM, dofi-dofi | {rival / count * 1e6:.1f} | 1 | | |")
-floor = best(linear_elements)
-print(f"| scikit-fem, P1 triangles | {floor / count * 1e6:.1f} | {rival / floor:.1f} | | |")
-for name, work, repeats in [
-    ("dofi-dofi", partial(ours, "dofi"), 9),
-    ("`modes=1`", partial(ours, modes=1), 9),
-    ("default", ours, 9),
-    ("`tol=0.1`", partial(ours, tol=0.1), 3),
-    ("default, a second `stiffness`", rbvem.Space(mesh).stiffness, 9),
-]:
-    times, matrices = [], []
-    for threads in (1, cores):
-        os.environ["RBVEM_NUM_THREADS"] = str(threads)
-        matrices.append(work())
-        times.append(best(work, repeats))
-    assert (matrices[0] != matrices[1]).nnz == 0
-    one, many = np.array(times) / count * 1e6
-    print(f"| rbvem, {name} | {one:.1f} | {rival / times[0]:.1f} | {many:.1f} | {one / many:.2f} |")
+for name in dict.fromkeys(name for name, _ in times):
+    one, many = times[name, 1], times.get((name, cores))
+    rest = f"{many:.1f} | {one / many:.2f}" if many else " | "
+    print(f"| {name} | {one:.1f} | {times['PolyDiM, dofi-dofi', 1] / one:.1f} | {rest} |")

@@ -1,6 +1,6 @@
 """A million scattered points on 20,000 cells, set-up included, beside matplotlib."""
 
-from timing import best, peak_memory
+from timing import medians, peak_memory
 
 # isort: split
 import numpy as np
@@ -24,6 +24,6 @@ def theirs():
 
 
 assert np.abs(ours() - theirs()).max() < 1e-2
-own, other = best(ours), best(theirs)
+own, other = medians({"ours": ours, "theirs": theirs}).values()
 print(f"rbvem {own:.2f} s and {peak_memory(ours) / 1e6:.0f} MB; matplotlib {other:.2f} s")
 print(f"matplotlib's time over ours: {other / own:.2f}")

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from timing import best, peak_memory
+from timing import medians, peak_memory
 
 # isort: split
 import rbvem
@@ -14,14 +14,11 @@ def assemble(mesh, **options):
 
 
 mesh = voronoi(20_000)
-default, certified = best(partial(assemble, mesh)), best(partial(assemble, mesh, tol=0.1))
-print(f"20,000 cells: tol=0.1 costs {certified / default:.1f} times the default")
+times = medians({tol: partial(assemble, mesh, tol=tol) for tol in (None, 0.1)})
+print(f"20,000 cells: tol=0.1 costs {times[0.1] / times[None]:.1f} times the default")
 
-times = []
-for cells in (100_000, 1_048_576):
-    work = partial(assemble, voronoi(cells))
-    times.append(best(work) / cells)
-    print(
-        f"{cells:,} cells: {times[-1] * 1e6:.2f} µs, {peak_memory(work) / cells:.0f} bytes a cell"
-    )
-print(f"time a cell grows by {times[1] / times[0] - 1:.0%}")
+jobs = {cells: partial(assemble, voronoi(cells)) for cells in (100_000, 1_048_576)}
+times = {cells: seconds / cells * 1e6 for cells, seconds in medians(jobs, 5).items()}
+for cells, work in jobs.items():
+    print(f"{cells:,} cells: {times[cells]:.2f} µs, {peak_memory(work) / cells:.0f} bytes a cell")
+print(f"time a cell changes by {times[1_048_576] / times[100_000] - 1:+.0%}")

@@ -1,8 +1,10 @@
 """What the benchmarks share. Import it first: it sets the threads before NumPy starts."""
 
 import os
+import statistics
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RBVEM_NUM_THREADS="1")
@@ -19,10 +21,14 @@ def best(work, repeats=5):
     return min(times)
 
 
+def medians(jobs, rounds=7):
+    """The median seconds of each job in a dict. They take turns, so that all meet the same load."""
+    times = [{name: best(work, 1) for name, work in jobs.items()} for _ in range(rounds)]
+    return {name: statistics.median(row[name] for row in times) for name in jobs}
+
+
 def peak_memory(work):
     """The most bytes that `work()` holds at once, in NumPy's arrays and Python's objects."""
-    import tracemalloc
-
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]

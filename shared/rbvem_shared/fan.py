@@ -23,7 +23,7 @@ def centroids(polygons: Array) -> Array:
     ahead = following(polygons)
     weights = cross(polygons, ahead)
     total = 3 * np.einsum("cn->c", weights)
-    moments = (weights[:, None] @ (polygons + ahead))[:, 0]
+    moments = np.einsum("cn,cnk->ck", weights, polygons + ahead)
     return moments / np.where(total > 0, total, np.inf)[:, None]
 
 
@@ -93,7 +93,10 @@ def coefficients(spokes: Array, tensors: Array | None = None) -> Array:
     tt = u * x + v * y
     ss = following(tt)
     st = -2 * (u * next_x + v * next_y)
-    return np.stack([(ss + tt) * scale, (ss - tt) * scale, st * scale], axis=1)
+    result = np.empty((3, *scale.shape[::-1])).transpose(2, 0, 1)
+    for k, term in enumerate((ss + tt, ss - tt, st)):
+        np.multiply(term, scale, out=result[:, k])
+    return result
 
 
 def stretch(tensors: Array) -> Array:

@@ -11,17 +11,17 @@ def relative_excess(upper: Array, lower: Array) -> Array:
     Both are (B, N, N), with constants in their kernel. With the true matrix as `lower` this is
     the cell error, and with a lower bound on it, a bound on the cell error.
     """
-    share = np.linalg.eigvalsh(whitened(upper, upper - lower))[:, -1].clip(0, None)
+    functions = whitening(upper)
+    gap = functions @ (upper - lower) @ functions.transpose(0, 2, 1)
+    share = np.linalg.eigvalsh(gap)[:, -1].clip(0, None)
     return np.sqrt(np.divide(share, 1 - share, np.full(len(share), np.inf), where=share < 1))
 
 
 def whitening(energy: Array) -> Array:
     """Vertex values (B, N - 1, N) of functions that are orthonormal in `energy` (B, N, N)."""
-    factor = np.linalg.inv(np.linalg.cholesky(energy[:, 1:, 1:]))
-    return np.concatenate([np.zeros_like(factor[..., :1]), factor], axis=2)
-
-
-def whitened(energy: Array, matrices: Array) -> Array:
-    """`matrices` (B, N, N) between the functions of `whitening`."""
-    functions = whitening(energy)
-    return functions @ matrices @ functions.transpose(0, 2, 1)
+    factor = np.linalg.cholesky(energy[:, 1:, 1:])
+    result = np.tile(np.eye(energy.shape[1])[1:], (len(energy), 1, 1))
+    for k in range(factor.shape[1]):
+        result[:, k] -= (factor[:, k, None, :k] @ result[:, :k])[:, 0]
+        result[:, k] /= factor[:, k, k, None]
+    return result

@@ -7,6 +7,7 @@ import numpy as np
 from rbvem_shared import fan
 from rbvem_shared.arrays import Array, cross, slices
 
+from .affine import combine
 from .basis import Basis, Samples
 from .bounds import relative_excess
 from .bricks import Bricks
@@ -79,9 +80,9 @@ class FanBasis(Basis):
     def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
         n, combined = self.polygons.vertices, self._combine(values)
         # Where each vertex's spoke meets the next, both are at hand.
-        spokes = np.concatenate([self._spokes, self._spokes[:, :1]], axis=1)
-        determinants = fan.jacobians(self._spokes)
-        first = self.polygons.points[:, 0]
+        spokes = np.ascontiguousarray(np.hstack([self._spokes, self._spokes[:, :1]]))
+        determinants = fan.jacobians(self._spokes).ravel()
+        first = np.ascontiguousarray(self.polygons.points[:, 0])
         result = np.empty((len(rows), 1 + gradient, values.shape[2]))
         for piece in slices(len(rows), 200_000 // combined[0].size):
             cells, index = rows[piece], np.arange(piece.stop - piece.start)
@@ -149,12 +150,14 @@ class FanBasis(Basis):
         """The matrices (B, N, N) between the basis functions, for one form's bricks."""
         n, size = self.polygons.vertices, self._bricks.size
         result = np.empty((len(coefficients), n, n))
-        for rows in slices(len(result), max(16, 100_000 // size**2)):
-            matrices = (coefficients[rows] @ bricks).reshape(-1, size, size)
-            weights = self._weights[rows]
-            half = matrices[:, :, n:] @ weights
-            half += matrices[:, :, :n]
-            np.add(weights.transpose(0, 2, 1) @ half[:, n:], half[:, :n], out=result[rows])
+        step = min(len(result), max(16, 200_000 // size**2))
+        matrices, weights = np.empty((step, size, size)), np.empty((step, size, n))
+        weights[:, :n] = np.eye(n)
+        for rows in slices(len(result), step):
+            matrix, weight = (array[: rows.stop - rows.start] for array in (matrices, weights))
+            combine(coefficients[rows], bricks, matrix.reshape(-1, size**2))
+            weight[:, n:] = self._weights[rows]
+            np.matmul(weight.transpose(0, 2, 1), matrix @ weight, out=result[rows])
         return result
 
 

@@ -17,7 +17,8 @@ class Polygons:
     """
 
     def __init__(self, cells: Array, points: Array) -> None:
-        self.cells, self.points = cells, points
+        # In memory the cell comes last, so that NumPy's inner loops are long.
+        self.cells, self.points = cells, (points := np.asfortranarray(points))
         local = points - points[:, :1]
         edges = following(local) - local
         lengths = np.sqrt(dot(edges, edges))
@@ -25,8 +26,11 @@ class Polygons:
         self.areas = np.einsum("cn->c", cross(local, edges)) / 2
         scale = 0.5 / self.areas[:, None]
         weights = (lengths + preceding(lengths)) * (0.5 / np.einsum("cn->c", lengths))[:, None]
-        self._linear = np.stack([weights, chords[..., 1] * scale, chords[..., 0] * -scale], axis=1)
-        self._centres = weights[:, None] @ local  # from the first vertex, which keeps their digits
+        self._linear = np.empty((len(cells), 3, self.vertices))
+        self._linear[:, 0] = weights
+        self._linear[:, 1], self._linear[:, 2] = chords[..., 1] * scale, chords[..., 0] * -scale
+        # From the first vertex, which keeps their digits.
+        self._centres = np.einsum("cn,cnk->ck", weights, local)[:, None]
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -61,10 +65,9 @@ class Polygons:
 
     def residual(self) -> Array:
         """The matrices R (B, N, N) that take vertex values to what the projection misses."""
-        offsets = self.offsets(self.points)
-        monomials = np.full((*offsets.shape[:2], 3), -1.0)
-        np.negative(offsets, out=monomials[..., 1:])
-        result = monomials @ self._linear
+        monomials = np.full((*self.points.shape[:2], 3), -1.0, order="F")
+        np.negative(self.offsets(self.points), out=monomials[..., 1:])
+        result = np.ascontiguousarray(monomials) @ self._linear
         result.reshape(len(self), -1)[:, :: self.vertices + 1] += 1
         return result
 

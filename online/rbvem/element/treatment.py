@@ -27,8 +27,8 @@ _LADDER = (1, 2, 4, 6, 8, 12, 16, 24, 40)
 
 
 def chunks(cells: int, vertices: int) -> list[slice]:
-    """Batches long enough to hide NumPy's overhead, and short enough to stay in the cache."""
-    return list(slices(cells, min(4096, 100_000 // vertices**2)))
+    """Batches so long that threads seldom wait for the interpreter lock, and no longer."""
+    return list(slices(cells, 300_000 // vertices**2))
 
 
 class Treatment:

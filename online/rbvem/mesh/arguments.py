@@ -64,6 +64,9 @@ def flatten(cells: Any) -> tuple[Array, Array]:
         cells = cells if isinstance(cells, list) else list(cells)
         offsets = offsets_of(np.fromiter(map(len, cells), np.intp, len(cells)))
         if cells and isinstance(cells[0], np.ndarray):
+            if len({getattr(cell, "dtype", None) for cell in cells}) == 1:
+                with suppress(TypeError, ValueError):  # Joining bytes is four times as quick.
+                    return offsets, np.frombuffer(b"".join(cells), cells[0].dtype)
             return offsets, np.concatenate(cells)
         flat: list[Any] = reduce(operator.iconcat, cells, [])
         with suppress(struct.error):  # The quickest conversion, and it takes integers only.

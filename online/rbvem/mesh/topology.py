@@ -94,7 +94,7 @@ def build_topology(points: Array, offsets: Array, vertices: Array) -> Topology:
     jobs = [
         (cells[part], table[part])
         for size, (cells, table) in groups.items()
-        for part in slices(len(cells), CHUNK // size)
+        for part in slices(len(cells), 4 * CHUNK // size)
     ]
     # Starting threads costs more than a small mesh does.
     edges = np.hstack(thread_map(work, jobs) if len(vertices) > CHUNK else list(map(work, jobs)))

@@ -34,7 +34,7 @@ class Solution(NamedTuple):
 
     def select(self, shapes: Array, triangles: Array | slice) -> "Solution":
         """The same, with each kind of array indexed."""
-        return self._make([a[shapes] for a in self[:6]] + [a[triangles] for a in self[6:]])
+        return Solution._make([a[shapes] for a in self[:6]] + [a[triangles] for a in self[6:]])
 
 
 class FoldedError(ArithmeticError):
