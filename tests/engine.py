@@ -37,7 +37,7 @@ def run(ranks, code, *arguments, succeeds=True):
     """Its output and its error output. A hang fails the test."""
     with start(ranks, code, *arguments) as process:
         try:
-            output, errors = process.communicate(timeout=600)
+            output, errors = process.communicate(timeout=300)
         finally:
             process.terminate()
     assert (process.returncode == 0) == succeeds, errors

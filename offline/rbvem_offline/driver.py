@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -34,8 +35,11 @@ def run(settings: Settings, polygons: Polygons, output: Path, overwrite: bool, c
     ranks, workspace = Ranks(comm), Workspace(output)
     try:
         ranks.first(lambda: workspace.claim(settings.record(), overwrite))
-        with tempfile.TemporaryDirectory(prefix="rbvem-forms-") as cache:
-            _Build(settings, polygons, workspace, Path(cache)).run(ranks)
+        with (
+            tempfile.TemporaryDirectory(prefix="rbvem-forms-") as cache,
+            closing(Snapshots(settings.sector(), settings.mesh_size, Path(cache))) as snapshots,
+        ):
+            _Build(settings, polygons, workspace, snapshots).run(ranks)
     finally:
         workspace.release()
         ranks.close()
@@ -43,11 +47,10 @@ def run(settings: Settings, polygons: Polygons, output: Path, overwrite: bool, c
 
 class _Build:
     def __init__(
-        self, settings: Settings, polygons: Polygons, workspace: Workspace, cache: Path
+        self, settings: Settings, polygons: Polygons, workspace: Workspace, snapshots: Snapshots
     ) -> None:
         self._settings, self._polygons, self._workspace = settings, polygons, workspace
-        self._sector = settings.sector()
-        self._snapshots = Snapshots(self._sector, settings.mesh_size, cache)
+        self._sector, self._snapshots = settings.sector(), snapshots
 
     def run(self, ranks: Ranks) -> None:
         counts = self._settings.vertices
@@ -85,7 +88,7 @@ class _Build:
                 result = solve(polygon)
             except (OSError, MemoryError):
                 raise  # the machine's fault, which must not change the library
-            except Exception as error:  # gmsh raises nothing more specific
+            except (ArithmeticError, RuntimeError, ValueError) as error:
                 cause = " ".join(str(error).split())
                 say(f"{n}-gon {index} ({purpose}) failed and is replaced: {cause}")
             else:

@@ -13,7 +13,8 @@ from rbvem_shared import fan, quadratic
 from rbvem_shared.arrays import Array, dot
 from rbvem_shared.sector import Sector
 
-from . import fenics, meshing
+from . import fenics
+from .meshing import Mesher
 
 
 class Snapshots:
@@ -21,7 +22,12 @@ class Snapshots:
 
     def __init__(self, sector: Sector, mesh_size: float, cache: Path) -> None:
         self._sector, self._mesh_size, self._cache = sector, mesh_size, cache
+        self._mesher = Mesher()
         self._fans: dict[int, tuple[fenics.Laplacian, Array, Array]] = {}
+
+    def close(self) -> None:
+        """Stop the mesher."""
+        self._mesher.close()
 
     def on_fan(self, polygon: Array) -> dict[str, Array]:
         """Solve on the reference mesh, carried onto the polygon by the fan map.
@@ -49,7 +55,7 @@ class Snapshots:
 
     def on_own_mesh(self, polygon: Array) -> dict[str, Array]:
         """The paper's snapshot: linear elements on a gmsh mesh, interpolated to `fields`."""
-        points, triangles = meshing.triangulate(polygon, self._mesh_size, graded=False)
+        points, triangles = self._mesher.triangulate(polygon, self._mesh_size, graded=False)
         nodes, values, _ = self._solve(polygon, points, triangles, 1)
         values = values[:, cKDTree(nodes).query(points)[1]]
         corners, weights = _locate(points, triangles, self._nodes(polygon).reshape(-1, 2))
@@ -58,7 +64,7 @@ class Snapshots:
 
     def truth(self, polygon: Array) -> dict[str, Array]:
         """The `stiffness` to measure errors against: quadratic elements on a graded gmsh mesh."""
-        points, triangles = meshing.triangulate(polygon, 6 * self._mesh_size, graded=True)
+        points, triangles = self._mesher.triangulate(polygon, 6 * self._mesh_size, graded=True)
         return {"stiffness": self._solve(polygon, points, triangles, 2)[2]}
 
     def _solve(

@@ -125,7 +125,9 @@ def test_a_full_disk_on_one_rank_ends_all_and_spares_the_old_library(small, tmp_
 def crossed(condition):
     """Code that hands gmsh a self-intersecting polygon whenever `condition` holds."""
     return f"""
+from rbvem_offline import meshing
 from rbvem_offline.settings import Polygons
+meshing.SECONDS = 1  # some versions of gmsh never give up on it
 draw = Polygons.draw
 def bad(self, n, purpose, index, attempt):
     polygon, weight = draw(self, n, purpose, index, attempt)
@@ -138,6 +140,28 @@ def test_a_polygon_that_fails_is_replaced(tmp_path):
     _, log = offline(2, "build", *SMALL, "-o", tmp_path, before=crossed("index + attempt == 0"))
     assert "5-gon 0 (test) failed and is replaced" in log
     assert manifest(tmp_path)["entries"]["5"]["replaced"] == 1
+
+
+def test_gmsh_may_crash_or_run_on():
+    code = """
+import signal
+from rbvem_offline import meshing
+from rbvem_shared.fan import regular_polygon
+mesher, square = meshing.Mesher(), regular_polygon(4)
+def attempt(size):
+    try:
+        print(len(mesher.triangulate(square, size, False)[1]) > 4)
+    except ArithmeticError as error:
+        print(error)
+attempt(0.5)
+mesher._child.send_signal(signal.SIGABRT)
+attempt(0.5)
+meshing.SECONDS = 0.05
+attempt(0.01)
+meshing.SECONDS = 60
+attempt(0.5)
+"""
+    assert run(0, code)[0] == "True\ngmsh crashed with code -6\ngmsh took too long\nTrue\n"
 
 
 def test_endless_failures_end_the_run(tmp_path):
