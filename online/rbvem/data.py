@@ -42,7 +42,16 @@ def sample(datum: Datum, points: Array, name: str, shape: tuple[int, ...] = ()) 
     x, y = points[..., 0].ravel(), points[..., 1].ravel()
     if len(x) == 2:  # else a pair of components could be taken for a pair of points
         x, y = np.resize(x, 3), np.resize(y, 3)
-    result = _components(datum(x, y) if callable(datum) else datum, len(x), name, callable(datum))
+    try:
+        given = datum(x, y) if callable(datum) else datum
+    except RbvemError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise RbvemError(
+            f"{name} failed on the arrays x and y ({error}): it must take both, and use NumPy's "
+            "functions, with np.where in place of 'if'"
+        ) from error
+    result = _components(given, len(x), name, callable(datum))
     if shape == (2, 2) and result.ndim == 1:
         result = result[:, None, None] * np.eye(2)
     if result.shape[1:] != shape:

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rbvem
-from reference import KINDS, star_polygons, valtr_polygons
+from reference import KINDS, cell_error, star_polygons, true_stiffness, valtr_polygons
 from samples import SKEW, SQUARE, U_SHAPE, apart
 
 seeded = settings(derandomize=True, max_examples=40, deadline=None, database=None)
@@ -69,11 +69,40 @@ def test_adapting_never_raises_the_energy(polygon):
         assert np.linalg.eigvalsh(gain).min() > -1e-10
 
 
-def test_symmetric_direct_cell_does_not_depend_on_its_first_vertex():
-    polygon = np.array([[0.0, 0], [3, 0], [3, 3], [2, 3], [2, 1], [1, 1], [1, 3], [0, 3]])
-    for shift in range(1, 8):
-        rolled = stiffness(np.roll(polygon, shift, axis=0))
-        assert close(rolled, np.roll(stiffness(polygon), shift, axis=(0, 1)))
+def turned(arm, count):
+    z = np.outer(np.exp(2j * np.pi * np.arange(count) / count), arm).ravel()
+    return np.c_[z.real, z.imag]
+
+
+SYMMETRIC = {
+    "U": np.array([[0.0, 0], [3, 0], [3, 3], [2, 3], [2, 1], [1, 1], [1, 3], [0, 3]]),
+    "axis through vertices": np.array(
+        [[0.0, 0], [4, 0], [4, 3], [3, 1], [1, 1], [1, 3], [3, 4], [0, 4]]
+    ),
+    "Z": turned([-1 - 2j, 3 - 2j, 3 - 1j, 0.3 - 1.2j], 2),
+    "H": turned([-1 - 0.5j, 1 - 0.5j, 1 - 2j, 2 - 2j, 2 + 2j, 1 + 2j], 2),
+    "pinwheel": turned([0.5, 3, 3 + 2j, 2 + 2j, 2 + 0.7j], 3),
+    "regular": turned([1], 17),
+    "thin parallelogram": turned([1, 1.3 + 2e-4j], 2),
+}
+
+
+@pytest.mark.parametrize("name", SYMMETRIC)
+def test_symmetric_direct_cells_have_symmetric_matrices(name):
+    polygon = SYMMETRIC[name]
+    space = rbvem.Space(apart([polygon])[0])
+    assert space.treatments() == ["direct"]
+    matrix = stiffness(polygon)
+    assert close(stiffness(polygon * [-1, 1]), matrix)
+    for shift in (1, 2, 3):
+        turn = np.array([[np.cos(shift), -np.sin(shift)], [np.sin(shift), np.cos(shift)]])
+        moved = stiffness(np.roll(polygon @ turn, shift, axis=0))
+        assert close(moved, np.roll(matrix, shift, axis=(0, 1)))
+    assert space.mass().sum() == pytest.approx(space.mesh.areas[0], rel=1e-10)
+    assert np.abs(space.probes(polygon).toarray() - np.eye(len(polygon))).max() < 1e-9
+    if "thin" not in name:
+        error = cell_error(matrix, true_stiffness(polygon))
+        assert error <= space.error_bounds() <= 2 * error
 
 
 def spiral():
@@ -111,3 +140,9 @@ def test_similar_cells_are_solved_once():
     copies = [np.roll(U_SHAPE, k, axis=0) * [(-1) ** k, 1] / 2 ** (k % 3) for k in range(50)]
     (basis,) = rbvem.Space(apart(copies)[0])._bases.batches
     assert len(basis._shapes.starts) <= 3
+
+
+def test_an_edge_beyond_floating_point_is_refused():
+    mesh = rbvem.Mesh([[0, 0], [1e-200, 0], [1, 1], [0, 1]], [range(4)])
+    with pytest.raises(rbvem.MeshError, match="cell 0 is degenerate"):
+        rbvem.Space(mesh).stiffness()

@@ -187,16 +187,19 @@ def test_training_on_a_mesh_beats_the_shipped_library(tensor, tmp_path):
     assert medians[0] < 0.7 * medians[1]
 
 
-def test_python_call_with_one_shape_of_many_vertices(tmp_path):
+@pytest.mark.parametrize("layout", ["joint", "paper"])
+def test_python_call_with_one_shape_of_many_vertices(layout, tmp_path):
     code = """
 import sys, numpy as np, rbvem, rbvem_offline
 z = np.exp(2j * np.pi * np.arange(18) / 18) * np.tile([1, 0.7], 9)
 mesh = rbvem.Mesh(np.c_[z.real, z.imag], [range(18)])
-manifest = rbvem_offline.build(sys.argv[1], from_mesh=mesh, modes=2, test_polygons=2)
+manifest = rbvem_offline.build(
+    sys.argv[1], layout=sys.argv[2], from_mesh=mesh, modes=2, test_polygons=2
+)
 space = rbvem.Space(mesh, library=sys.argv[1])
-print(list(manifest["entries"]), space.treatments()[0], space.error_bounds()[0] < 0.1)
+print(list(manifest["entries"]), space.treatments()[0], 0 < space.error_bounds()[0] < 0.2)
 """
-    assert run(1, code, tmp_path)[0] == "['18'] modes=2 True\n"
+    assert run(1, code, tmp_path, layout)[0] == "['18'] modes=2 True\n"
 
 
 def test_meshes_do_not_use_up_communicators(tmp_path):

@@ -74,3 +74,8 @@ def test_a_solve_that_only_claims_to_converge_raises():
 def test_bad_data_on_one_rank_raise_on_all():
     output, _ = run(2, FAILING.format("np.where(x + y > 1.9, np.nan, 1)"))
     assert output.count("source is not finite") == 2
+
+
+def test_different_meshes_raise_on_all():
+    output, _ = run(2, FAILING.format("1").replace("seed=0", "seed=None"))
+    assert output.count("the ranks hold different meshes") == 2

@@ -167,6 +167,7 @@ def test_slightly_incompatible_data_warn():
         ),
         ({"dirichlet": [1, 2, 3]}, "dirichlet must give a number at each point"),
         ({"source": lambda x, y: None}, "source must be real numbers, not None"),
+        ({"source": lambda x, y: 1 if x > 0 else 2}, "source failed on the arrays.*np.where"),
         ({"source": np.inf}, "source is not finite"),
         ({"source": "x"}, "source must be real numbers"),
         ({"reaction": [1, 2]}, "one for each of the 9 cells"),

@@ -115,3 +115,17 @@ def test_norms_resolve_the_basis(options):
         errors = space.function(values).errors(0, (0, 0))
         assert errors.l2**2 == pytest.approx(values @ space.mass() @ values, rel=1e-4)
         assert errors.h1**2 == pytest.approx(values @ space.stiffness() @ values, rel=3e-3)
+
+
+def test_data_may_evaluate_a_function_of_another_space(monkeypatch):
+    monkeypatch.setenv("RBVEM_NUM_THREADS", "2")
+    mesh = rbvem.voronoi_mesh(30, seed=0)
+    u = rbvem.Space(mesh).function(1 + mesh.points[:, 0])
+    matrices = [
+        rbvem.Space(mesh, adapt_to=tensor).stiffness(tensor)
+        for tensor in (
+            lambda x, y: [[u(np.c_[x, y]), 0], [0, 1]],
+            lambda x, y: [[1 + x, 0], [0, 1]],
+        )
+    ]
+    assert abs(matrices[0] - matrices[1]).max() < 1e-10

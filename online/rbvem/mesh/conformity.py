@@ -120,7 +120,7 @@ class _Outline:
                 self._refuse_crossing(crossing[self._beyond_repair(crossing)])
             edge, vertex = np.concatenate([i, j]), self.tails[np.concatenate([j, i])]
             along, spoke = b[edge] - a[edge], points[vertex] - a[edge]
-            foot = np.clip(dot(spoke, along) / dot(along, along), 0, 1)
+            foot = np.clip(dot(spoke, along) / dot(along, along).clip(1e-300), 0, 1)
             gap = np.hypot(*(spoke - foot[:, None] * along).T)
             close = gap <= np.minimum(self.reach[edge], self.vertex_reach[vertex])
             close &= (vertex != self.tails[edge]) & (vertex != self.heads[edge])

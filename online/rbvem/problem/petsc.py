@@ -1,5 +1,6 @@
 """The binding to PETSc and MPI: each rank assembles a compact share of the cells."""
 
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -35,6 +36,9 @@ class PetscSolver(Solver):
         if self._comm.size == 1:
             return space
         topology = space.mesh._topology
+        checksum = zlib.crc32(topology.vertices, zlib.crc32(space.mesh.points))
+        if len(set(self._comm.allgather(checksum))) > 1:
+            raise RbvemError("the ranks hold different meshes: voronoi_mesh needs a seed under MPI")
         places = space.mesh.points[topology.vertices[topology.offsets[:-1]]]
         own = np.zeros(len(places), bool)
         own[bisect(places, self._comm.rank, self._comm.size)] = True

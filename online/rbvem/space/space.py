@@ -49,8 +49,9 @@ class Space:
         self._mesh, self._groups = mesh, mesh._topology.groups
         metrics = None if adapt_to is None else Tensors(adapt_to, len(mesh.areas), "adapt_to")
         self._treatment = Treatment(list(self._groups), modes, tol, library, metrics)
+        self._computed: Cover[Basis] | None = None
         if tol is not None:
-            self._bases = Cover(self._mesh, self._treatment.apply(self._polygons))
+            self._computed = Cover(mesh, self._treatment.apply(self._polygons))
 
     @property
     def mesh(self) -> Mesh:
@@ -136,9 +137,13 @@ class Space:
     def _projections(self) -> Cover[Projection]:
         return Cover(self._mesh, [Projection(polygons) for polygons in self._polygons])
 
-    @cached_property
+    @property
     def _bases(self) -> Cover[Basis]:
-        return Cover(self._mesh, self._treatment.apply(self._polygons))
+        # Python 3.11's cached_property holds one lock for all spaces, which would block a thread
+        # whose `adapt_to` evaluates a function of another space.
+        if self._computed is None:
+            self._computed = Cover(self._mesh, self._treatment.apply(self._polygons))
+        return self._computed
 
     @cached_property
     def _locator(self) -> Locator:
@@ -147,8 +152,9 @@ class Space:
     def _part(self, own: Array) -> "Space":
         """The space of the cells that the mask `own` marks, for assembly alone."""
         part = copy.copy(self)
-        for name in ("_polygons", "_projections", "_bases"):
+        for name in ("_polygons", "_projections"):
             vars(part).pop(name, None)
+        part._computed = None
         part._groups = {n: (c[own[c]], v[own[c]]) for n, (c, v) in self._groups.items()}
         return part
 

@@ -17,7 +17,7 @@ from ..polygons import Polygons
 from ..quadrature import triangle_rule
 from . import solution
 from .shapes import Placement, classify
-from .triangulation import corner_points
+from .triangulation import FoldedError, corner_points
 
 
 class DirectBasis(Basis):
@@ -31,7 +31,7 @@ class DirectBasis(Basis):
         edges, examples, self._placement = classify(polygons.points, stretches)
         try:
             self._shapes = _Shapes(edges, tol)
-        except solution.FoldedError as error:
+        except FoldedError as error:
             raise MeshError(
                 f"cell {polygons.cells[examples[error.args[0]]]} is degenerate: it is too thin, "
                 "somewhere, to be triangulated in floating point"
@@ -121,7 +121,7 @@ class _Shapes:
         count, n = edges.shape[:2]
         self.corners = corner_points(edges)
         chunks = thread_map(
-            lambda rows: list(solution.solve(edges, np.arange(count)[rows], tol)),
+            lambda rows: solution.solve(edges, np.arange(count)[rows], tol),
             slices(count, max(1, 1500 // n)),
         )
         pieces = [piece for chunk in chunks for piece in chunk]

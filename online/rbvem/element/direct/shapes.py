@@ -28,7 +28,7 @@ def classify(polygons: Array, stretches: Array | None) -> tuple[Array, Array, Pl
     count, n = polygons.shape[:2]
     edges = following(polygons) - polygons
     edges = edges if stretches is None else edges @ stretches
-    lengths = np.sqrt(dot(edges, edges))
+    lengths = np.hypot(edges[..., 0], edges[..., 1])
     logs = np.log(lengths / lengths.sum(axis=1, keepdims=True))
     turns = np.arctan2(cross(preceding(edges), edges), dot(preceding(edges), edges))
 
@@ -43,7 +43,7 @@ def classify(polygons: Array, stretches: Array | None) -> tuple[Array, Array, Pl
             tied = values > values.max(axis=1, keepdims=True) - _TIE
         if tied.sum() == count:
             break
-    # On a symmetric polygon, direction in the plane decides, so vertex numbers never do.
+    # On a nearly symmetric polygon, direction in the plane decides, so vertex numbers never do.
     heading = (edges @ [0.8147, 0.5799])[:, along[:, 0]] * senses
     walk = np.where(tied, heading, -np.inf).argmax(axis=1)
     rows, order, sense = np.arange(count)[:, None], visits[walk], senses[walk, None]

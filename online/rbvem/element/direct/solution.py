@@ -8,12 +8,14 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from rbvem_shared import quadratic
-from rbvem_shared.arrays import Array, cross, dot
+from rbvem_shared.arrays import Array, cross
 from rbvem_shared.fan import preceding
 
 from ..bounds import whitening
-from .triangulation import Triangulation, corner_points
+from .symmetry import Region, regions
+from .triangulation import FoldedError, Triangulation
 
+_SHORTEST = 1e-24  # of the longest edge: two floats resolve no less
 _MOST_STEPS = 40
 _MOST_NUMBERS = 1_000_000  # triangles times vertices, in one solve
 
@@ -37,41 +39,50 @@ class Solution(NamedTuple):
         return Solution._make([a[shapes] for a in self[:6]] + [a[triangles] for a in self[6:]])
 
 
-class FoldedError(ArithmeticError):
-    """Shape `args[0]` has no triangulation in floating point."""
-
-
-def solve(edges: Array, shapes: Array, tol: float) -> Iterator[Solution]:
+def solve(edges: Array, shapes: Array, tol: float) -> list[Solution]:
     """Solve the `shapes` (C,) among polygons with the edge vectors `edges` (all shapes, N, 2).
 
     Each is refined until its bound meets `tol`, or its mesh is as large as a cell's may be.
     """
-    edges, n = edges[shapes], edges.shape[1]
-    mesh = Triangulation(*corner_points(edges))
-    lengths = np.sqrt(dot(edges, edges))
+    edges = edges[shapes]
+    lengths = np.hypot(edges[..., 0], edges[..., 1])
+    if (lengths < _SHORTEST).any():
+        raise FoldedError(shapes[lengths.min(axis=1).argmin()])
     turns = cross(preceding(edges), edges) / (lengths * preceding(lengths))
     # Grade towards short edges and re-entrant corners first: that needs no solve. The factors
     # here and below are not round, so that no round shape falls on a threshold.
     limits = np.minimum(lengths, preceding(lengths)) * np.where(turns < -0.3, 0.51, 2.1)
-    mesh.refine(np.full(len(mesh.owner), np.inf), limits.ravel())
-    pending = [(mesh.part(np.ones(len(shapes), bool)), 0)]
+    pieces: list[Solution] = []
+    for rows, region in regions(edges):
+        try:
+            pieces += list(_adapt(region, limits[rows], shapes[rows], tol))
+        except FoldedError:  # copies of a wedge lack the digits for a very narrow neck
+            pieces += _adapt(Region(edges[rows]), limits[rows], shapes[rows], tol)
+    return pieces
+
+
+def _adapt(region: Region, limits: Array, shapes: Array, tol: float) -> Iterator[Solution]:
+    n, pending = limits.shape[1], [(region.start(limits), np.ones(len(shapes), bool), 0)]
     while pending:
-        mesh, step = pending.pop()
+        mesh, active, step = pending.pop()
+        region.match(mesh)
+        mesh = mesh.part(active)
         owners, counts = np.unique(mesh.owner, return_counts=True)
-        if len(owners) > 1 and len(mesh.owner) * n > _MOST_NUMBERS:
+        if len(owners) > 1 and len(mesh.owner) * region.copies * n > _MOST_NUMBERS:
             first = np.arange(len(shapes)) < owners[len(owners) // 2]
-            pending += [(mesh.part(first), step), (mesh.part(~first), step)]
+            pending += [(mesh, active & first, step), (mesh, active & ~first, step)]
             continue
-        solution, errors = _solve_once(mesh, shapes[owners], counts)
-        done = (solution.bounds <= tol) | (counts > 5000 + 100 * n) | (step == _MOST_STEPS)
-        finished = np.repeat(done, counts)
-        yield solution.select(done, finished)
+        totals = counts * region.copies
+        solution, errors = _solve_once(region.unfold(mesh), shapes[owners], totals)
+        done = (solution.bounds <= tol) | (totals > 5000 + 100 * n) | (step == _MOST_STEPS)
+        yield solution.select(done, np.repeat(done, totals))
         if not done.all():
+            errors = errors.reshape(-1, region.copies).sum(axis=1)
             means = np.add.reduceat(errors, np.cumsum(counts) - counts) / counts
-            excess = errors / np.repeat(means, counts).clip(1e-300)
+            excess = errors / np.repeat(np.where(done, np.inf, means.clip(1e-300)), counts)
             shrink = np.where(excess > 7.7, 0.61, 0.97)
-            mesh.refine(np.where((excess > 0.97) & ~finished, shrink * mesh.diameters, np.inf))
-            pending.append((mesh.part(np.isin(np.arange(len(shapes)), owners[~done])), step + 1))
+            mesh.refine(np.where(excess > 0.97, shrink * mesh.diameters, np.inf))
+            pending.append((mesh, np.isin(np.arange(len(shapes)), owners[~done]), step + 1))
 
 
 def _solve_once(mesh: Triangulation, shapes: Array, counts: Array) -> tuple[Solution, Array]:

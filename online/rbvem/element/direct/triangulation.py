@@ -18,6 +18,10 @@ _SHEAR = 0.00137 + 0.00291j
 _MOST_ROUNDS = 5000
 
 
+class FoldedError(ArithmeticError):
+    """Polygon `args[0]` has no triangulation in floating point."""
+
+
 def corner_points(edges: Array) -> tuple[Array, Array]:
     """The vertices (high, low), each (C, N), of polygons with the edge vectors (C, N, 2)."""
     steps = edges[..., 0] + 1j * edges[..., 1]
@@ -44,15 +48,19 @@ class Triangulation:
         ears = clip_ears(np.stack([high.real, high.imag], axis=2))
         self.triangles = (ears + n * np.arange(count)[:, None, None]).reshape(-1, 3)
         self.owner = np.repeat(np.arange(count), n - 2)
-        start, end = self.triangles[:, [1, 2, 0]].ravel(), self.triangles[:, [2, 0, 1]].ravel()
-        inner = np.flatnonzero((end - start) % n != 1)
-        keys = np.minimum(start, end) * high.size + np.maximum(start, end)
-        left, right = inner[np.argsort(keys[inner])].reshape(-1, 2).T
-        self.twin = np.full(len(start), -1)
-        self.twin[left], self.twin[right] = right, left
+        self.connect()
         self._longest = np.zeros(len(self.owner), int)
         self.diameters, self._limits = np.full((2, len(self.owner)), np.inf)
         self._restore(np.arange(len(self.owner)))
+
+    def connect(self) -> None:
+        """Find the twins from the triangles."""
+        start, end = self.triangles[:, [1, 2, 0]].ravel(), self.triangles[:, [2, 0, 1]].ravel()
+        keys = np.minimum(start, end) * len(self.high) + np.maximum(start, end)
+        order = np.argsort(keys)
+        pairs = np.flatnonzero(np.diff(keys[order]) == 0)
+        self.twin = np.full(len(start), -1)
+        self._join(order[pairs], order[pairs + 1])
 
     def sides(self) -> Array:
         """The side vectors (T, 3, 2) opposite each triangle's corners."""
