@@ -6,8 +6,8 @@ import numpy as np
 import rbvem
 from common import FULL, convex_polygons, save
 
-count, tol = (200, 0.01) if FULL else (10, 0.03)
-levels = {"paper": [1, 2, 3], "joint": [1, 2, 3, 5, 8, 16]}
+count, tol = (100, 0.01) if FULL else (10, 0.03)
+levels = {"paper": [1, 2, 3], "joint": [1, 2, 3, 5, 8]}
 figure, axes = plt.subplots(2, 2, figsize=(10, 6.5), sharey=True, layout="constrained")
 means = {}
 for ax, (case, n) in zip(axes.flat, [("a", 6), ("a", 11), ("b", 9), ("b", 14)], strict=True):

@@ -36,6 +36,6 @@ for ax, shown in zip(axes, (t >= 0, np.abs(t - 0.5) <= 0.1), strict=True):
     ax.plot(t[shown], virtual[shown], "k", linewidth=3, alpha=0.3, label="virtual function")
     for name, curve in curves.items():
         ax.plot(t[shown], curve[shown], linewidth=1, label=name)
-    ax.set_xlabel("x = y")
+    ax.set(xlabel="x = y", xticks=np.linspace(t[shown][0], t[shown][-1], 5).round(2))
 axes[0].legend()
 save(figure, "paper-line.png")
