@@ -3,7 +3,6 @@
 import os
 import pickle
 import signal
-import sys
 from typing import Any
 
 import gmsh
