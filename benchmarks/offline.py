@@ -25,11 +25,11 @@ COMMAND = "import sys, rbvem_offline.cli; sys.exit(rbvem_offline.cli.main())"
 def build(ranks):
     with tempfile.TemporaryDirectory() as folder:
         launcher = ["mpirun", "-n", str(ranks), sys.executable, "-c", COMMAND]
-        arguments = ["build", "--vertices", "6-7", "--output", folder]
+        arguments = ["build", "--vertices", "6-9", "--output", folder]
         subprocess.run(launcher + arguments, check=True, capture_output=True)
 
 
 one, two = best(lambda: build(1), 1), best(lambda: build(2), 1)
-print(f"--vertices 6-7: one rank {one:.0f} s, two ranks {two:.0f} s: {one / two:.2f} times as fast")
+print(f"--vertices 6-9: one rank {one:.0f} s, two ranks {two:.0f} s: {one / two:.2f} times as fast")
 with tempfile.TemporaryDirectory() as folder:
     subprocess.run([sys.executable, "-c", WATCHED, folder], check=True)

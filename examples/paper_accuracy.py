@@ -37,5 +37,5 @@ for ax, (case, n) in zip(axes.flat, [("a", 6), ("a", 11), ("b", 9), ("b", 14)], 
         ax.semilogy(where, errors.max(axis=1), f"C{k}o", fillstyle="none")
     ax.set_xticks(range(len(errors)), ["projection", *modes])
     ax.set(title=f"N = {n}, " + {"a": "$x^5 + y^5$", "b": "random values"}[case], xlabel="modes")
-axes[0, 0].legend(title="mean, 5–95%, maximum")
+axes[0, 0].legend(loc="lower left", title="mean, 5–95%, maximum")
 save(figure, "paper-accuracy.png")
