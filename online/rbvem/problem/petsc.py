@@ -36,7 +36,7 @@ class PetscSolver(Solver):
         if self._comm.size == 1:
             return space
         topology = space.mesh._topology
-        checksum = zlib.crc32(topology.vertices, zlib.crc32(space.mesh.points))
+        checksum = zlib.crc32(topology.vertices.data, zlib.crc32(space.mesh.points.data))
         if len(set(self._comm.allgather(checksum))) > 1:
             raise RbvemError("the ranks hold different meshes: voronoi_mesh needs a seed under MPI")
         places = space.mesh.points[topology.vertices[topology.offsets[:-1]]]
