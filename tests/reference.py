@@ -7,7 +7,9 @@ from scipy.spatial import Voronoi
 
 def true_stiffness(polygon, panels=10):
     """The harmonic basis's stiffness matrix, to about 1e-5, by extrapolation: the error of the
-    boundary elements falls with the cube of their number."""
+    boundary elements falls with the cube of their number. A very short edge needs more."""
+    lengths = np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1)
+    panels = max(panels, int(np.cbrt(lengths.max() / lengths.min())))
     return (8 * Harmonic(polygon, 2 * panels).stiffness - Harmonic(polygon, panels).stiffness) / 7
 
 
