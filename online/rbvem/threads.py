@@ -1,9 +1,11 @@
 """Threads over chunks of work. NumPy and SciPy release the interpreter lock in their loops."""
 
 import os
-import threading
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from contextvars import ContextVar, copy_context
+from threading import Thread
 from typing import TypeVar
 
 from rbvem_shared.errors import RbvemError
@@ -13,7 +15,7 @@ Result = TypeVar("Result")
 
 # Beyond this the interpreter lock is the limit, and every thread holds a chunk's memory.
 _MOST_BY_DEFAULT = 8
-_PREFIX = "rbvem-worker"
+_SHARING = ContextVar("sharing", default=False)
 
 
 def thread_count() -> int:
@@ -33,13 +35,41 @@ def thread_count() -> int:
 
 
 def thread_map(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`work` on every item, with the results in order. A nested call stays on its thread."""
-    items = list(items)
-    workers = min(thread_count(), len(items))
-    if workers < 2 or threading.current_thread().name.startswith(_PREFIX):
-        return [work(item) for item in items]
-    pool = ThreadPoolExecutor(workers, _PREFIX)
+    """`work` on every item, with the results in order. A nested call stays on its thread.
+
+    If several items fail, the error is that of the first, as it is on one thread.
+    """
+    pending = deque(enumerate(items))
+    count = min(thread_count(), len(pending))
+    if count < 2 or _SHARING.get():
+        return [work(item) for _, item in pending]
+    results: dict[int, Result] = {}
+    errors: dict[int, BaseException] = {}
+
+    def drain(caught: type[BaseException]) -> None:
+        _SHARING.set(True)
+        with suppress(IndexError):  # No item is left.
+            while True:
+                k, item = pending.popleft()
+                try:
+                    results[k] = work(item)
+                except caught as error:
+                    errors[k] = error
+                    pending.clear()
+
+    # The caller works too. Waiting for results, it would take the interpreter lock for each.
+    helpers = [
+        Thread(target=copy_context().run, args=(drain, BaseException)) for _ in range(count - 1)
+    ]
     try:
-        return list(pool.map(work, items))
+        for helper in helpers:
+            with suppress(RuntimeError):  # The system has no thread to spare.
+                helper.start()
+        copy_context().run(drain, Exception)
     finally:
-        pool.shutdown(cancel_futures=True)
+        pending.clear()
+        for helper in filter(Thread.is_alive, helpers):
+            helper.join()
+    if errors:
+        raise errors[min(errors)]
+    return [results[k] for k in range(len(results))]
