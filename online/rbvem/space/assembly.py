@@ -1,14 +1,18 @@
 """Global matrices and vectors from those of cells."""
 
 from collections.abc import Callable
-from functools import cached_property
+from itertools import pairwise, starmap
 
 import numpy as np
 from scipy import sparse
 
-from rbvem_shared.arrays import Array, slices
+from rbvem_shared.arrays import Array
 
-from ..threads import thread_count, thread_map
+from ..threads import thread_map
+
+# Entries summed at once. A block also costs a pass over the columns that it spans, which in a
+# randomly numbered mesh are all of them, so there are few blocks however large the mesh is.
+_BLOCK, _MOST_BLOCKS = 250_000, 32
 
 
 class Assembler:
@@ -16,51 +20,88 @@ class Assembler:
 
     def __init__(self, vertices: list[Array], size: int) -> None:
         self.vertices, self._size = vertices, size
+        self._layout: tuple[Array, list[Array]] | None = None
 
     def vector(self, local: Callable[[int], Array]) -> Array:
         """The sum of local(k), the vectors (B, N) of batch k."""
         values = thread_map(lambda k: local(k).ravel(), range(len(self.vertices)))
-        return np.bincount(self._corners(), np.concatenate([[], *values]), self._size)
+        corners = np.concatenate([np.zeros(0, np.intp), *(v.ravel() for v in self.vertices)])
+        return np.bincount(corners, np.concatenate([[], *values]), self._size)
 
     def matrix(self, local: Callable[[int], Array]) -> sparse.csr_matrix:
         """The sum of local(k), the matrices (B, N, N) of batch k.
 
-        The cells' rows are stacked in one tall matrix, and a sparse product adds up those of each
-        vertex. That needs neither triplets nor their sort.
+        Each row of a cell's matrix is written beside the other rows of its vertex. That is a CSR
+        matrix whose entries are out of order and repeated.
         """
-        ends = np.cumsum([0] + [v.size * v.shape[1] for v in self.vertices])
-        firsts = np.cumsum([0] + [v.size for v in self.vertices])
-        index = np.int32 if max(ends[-1], self._size) < 2**31 else np.int64
-        data, columns = np.empty(ends[-1]), np.empty(ends[-1], index)
-        starts = np.full(firsts[-1] + 1, ends[-1], index)
+        starts, places = self._layout = self._layout or self._lay_out()
+        data, columns = np.empty(starts[-1]), np.empty(starts[-1], starts.dtype)
 
         def fill(k: int) -> None:
-            vertices, span = self.vertices[k], slice(ends[k], ends[k + 1])
-            data[span] = local(k).ravel()
-            columns[span] = np.repeat(vertices.astype(index), vertices.shape[1], axis=0).ravel()
-            starts[firsts[k] : firsts[k + 1]] = np.arange(span.start, span.stop, vertices.shape[1])
+            vertices = self.vertices[k]
+            n = vertices.shape[1]
+            _runs(data, n)[places[k]] = _runs(local(k).ravel(), n)[::n].reshape(-1, n)
+            _runs(columns, n)[places[k]] = _runs(vertices.astype(columns.dtype).ravel(), n)[
+                ::n, None
+            ]
 
-        # The first task shares the threads with the cells' work.
-        tasks = range(-1, len(self.vertices))
-        thread_map(lambda k: fill(k) if k >= 0 else self._incidence, tasks)
-        rows = sparse.csr_matrix((data, columns, starts), shape=(firsts[-1], self._size))
+        thread_map(fill, range(len(self.vertices)))
+        return _canonical(data, columns, starts)
 
-        def gather(block: sparse.csr_matrix) -> sparse.csr_matrix:
-            product = block @ rows
-            product.sort_indices()
-            return product
+    def _lay_out(self) -> tuple[Array, list[Array]]:
+        """Where the rows of each vertex start (size + 1,), and where each row (B, N) of a batch."""
+        total = sum(v.size * v.shape[1] for v in self.vertices)
+        index = np.int32 if max(total, self._size) < 2**31 else np.int64
+        ends = np.cumsum([0] + [v.size for v in self.vertices])
+        batches = list(zip(self.vertices, starmap(slice, pairwise(ends)), strict=True))
+        corners, widths = np.empty((2, ends[-1]), index)
+        for vertices, span in batches:
+            corners[span], widths[span] = vertices.ravel(), vertices.shape[1]
+        counter = np.arange(len(corners) + 1, dtype=index)
+        ordered = sparse.csc_matrix((widths, corners, counter), (self._size, len(corners))).tocsr()
+        np.cumsum(ordered.data, out=counter[1:])
+        corners[ordered.indices] = counter[:-1]
+        return counter[ordered.indptr], [corners[span].reshape(v.shape) for v, span in batches]
 
-        blocks = thread_map(gather, self._incidence)
-        return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
 
-    def _corners(self) -> Array:
-        return np.concatenate([np.zeros(0, np.intp), *(v.ravel() for v in self.vertices)])
+def _runs(array: Array, length: int) -> Array:
+    """A view of a flat array whose item k is array[k : k + length], and is copied in one move."""
+    kind = np.dtype((np.void, length * array.itemsize))
+    return np.ndarray(len(array) - length + 1, kind, array, strides=array.strides)
 
-    @cached_property
-    def _incidence(self) -> list[sparse.csr_matrix]:
-        """Which corners of cells each vertex is, in a block of rows for each thread."""
-        corners = self._corners()
-        shape = (self._size, len(corners))
-        whole = sparse.csc_matrix((np.ones(shape[1]), corners, np.arange(shape[1] + 1)), shape)
-        whole, share = whole.tocsr(), max(10_000, -(-self._size // thread_count()))
-        return [whole] if share >= self._size else [whole[r] for r in slices(self._size, share)]
+
+def _canonical(data: Array, columns: Array, starts: Array) -> sparse.csr_matrix:
+    """The square CSR matrix with its entries sorted and summed. The arrays are used up."""
+    size = len(starts) - 1
+    count = min(len(data) // _BLOCK + 1, _MOST_BLOCKS)
+    cuts = np.unique(np.append(starts.searchsorted(np.arange(count) * len(data) // count), size))
+    counts = np.zeros(size + 1, starts.dtype)
+
+    def merge(rows: tuple[int, int]) -> slice:
+        pointers = starts[rows[0] : rows[1] + 1]
+        first, last = pointers[[0, -1]]
+        if first == last:
+            return slice(0, 0)
+        low, high = columns[first:last].min(), columns[first:last].max()
+        arrays = data[first:last], columns[first:last] - low, pointers - first
+        block = sparse.csr_matrix(arrays, (len(pointers) - 1, high - low + 1)).tocsc()
+        block.has_sorted_indices, block.has_canonical_format = True, False
+        block.sum_duplicates()
+        block = block.tocsr()
+        span = slice(first, first + block.nnz)
+        data[span] = block.data
+        np.add(block.indices, low, out=columns[span])
+        counts[rows[0] + 1 : rows[1] + 1] = np.diff(block.indptr)
+        return span
+
+    def close_gaps(array: Array) -> None:
+        for row, span in zip(cuts[:-1], spans, strict=True):
+            array[counts[row] : counts[row] + span.stop - span.start] = array[span]
+        array.resize(counts[-1], refcheck=False)  # No view of it is left.
+
+    spans = thread_map(merge, pairwise(cuts))
+    np.cumsum(counts, out=counts)
+    thread_map(close_gaps, [data, columns])
+    result = sparse.csr_matrix((data, columns, counts), (size, size))
+    result.has_canonical_format = True
+    return result
