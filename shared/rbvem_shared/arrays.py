@@ -19,11 +19,22 @@ def dot(a: Array, b: Array) -> Array:
     return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1]
 
 
-def slices(total: int, size: int) -> Iterator[slice]:
-    """Cut range(total) into nearly equal slices of at most `size`."""
-    count = -(-total // max(size, 1))
+def times(a: Array, b: Array) -> Array:
+    """a @ b for stacks (B or 1, ., .) of small matrices, best in Fortran order, as is the result.
+
+    With the stack as the inner loop it needs no BLAS call for each matrix.
+    """
+    result: Array = np.einsum("cij,cjk->cik", a, b, order="F")
+    return result
+
+
+def slices(total: int, size: int, unit: int = 1) -> Iterator[slice]:
+    """Cut range(total), at multiples of `unit`, into nearly equal slices of at most `size`, or of
+    one unit if that is more."""
+    units = -(-total // unit)
+    count = -(-units // max(size // unit, 1))
     for k in range(count):
-        yield slice(k * total // count, (k + 1) * total // count)
+        yield slice(k * units // count * unit, min((k + 1) * units // count * unit, total))
 
 
 def ranges(starts: Array, counts: Array) -> Array:

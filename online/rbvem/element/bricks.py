@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from rbvem_shared.arrays import Array, slices
+from rbvem_shared.arrays import Array, slices, times
 from rbvem_shared.library import Entry, unpack
 from rbvem_shared.sector import Sector
 
-from .affine import AffineSystem
+from .affine import AffineForm, AffineSystem
 
 
 class Bricks:
@@ -34,7 +34,7 @@ class Bricks:
         self.size = n + 1 + self._count
         self._spread = _spread(n, self._count, entry.rotation)
         terms = _assemble(entry.bricks[:, :3], self._spread)
-        self.stiffness = terms.reshape(3 * n, -1)  # (3 N, S S), in the order of the coefficients
+        self.stiffness = AffineForm(terms)  # 3 N terms, in the order of the coefficients
         self.separate = entry.rotation is None
         if self.separate:
             # Basis function j has its own lifting, and the j-th function of each tuple.
@@ -52,16 +52,16 @@ class Bricks:
         if not self.separate:
             return self._systems[0].solve(coefficients)
         n = self._n
-        weights = np.zeros((len(coefficients), self.size - n, n))
+        weights = np.zeros((len(coefficients), self.size - n, n), order="F")
         for j, system in enumerate(self._systems):
             weights[:, 1 + j, j] = 1
             weights[:, 1 + n + j :: n, j] = system.solve(coefficients)[..., 0]
         return weights
 
     @cached_property
-    def mass(self) -> Array:
-        """The mass bricks (N, S S); their coefficients are the sectors' Jacobians."""
-        return _assemble(self._entry.bricks[:, 3:], self._spread).reshape(self._n, -1)
+    def mass(self) -> AffineForm:
+        """The mass bricks; their N coefficients are the sectors' Jacobians."""
+        return AffineForm(_assemble(self._entry.bricks[:, 3:], self._spread))
 
     def interpolate(self, sectors: Array, s: Array, t: Array, gradient: bool) -> Array:
         """The reference functions' values (P, 1, S), or derivatives by s and t (P, 2, S)."""
@@ -110,7 +110,8 @@ class DualBricks:
         """Matrices (B, N, N) that lie below the true ones, for the coefficients (B, 3 N)."""
         extended = np.column_stack([coefficients, np.ones(len(coefficients))])
         pieces = slices(len(extended), 2_000_000 // self._loads.size)
-        return np.concatenate([self._loads @ self._system.solve(extended[p]) for p in pieces])
+        solutions = (self._system.solve(extended[piece]) for piece in pieces)
+        return np.concatenate([times(self._loads[None], solution) for solution in solutions])
 
 
 def _spread(n: int, count: int, rotation: Array | None) -> Array:

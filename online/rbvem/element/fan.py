@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from rbvem_shared import fan
-from rbvem_shared.arrays import Array, cross, slices
+from rbvem_shared.arrays import Array, cross, slices, times
 
-from .affine import combine
 from .basis import Basis, Samples
 from .bounds import relative_excess
 from .bricks import Bricks
@@ -53,23 +52,22 @@ class FanBasis(Basis):
         metrics = self._metrics
         if metrics is not None and len(metrics) == len(self.polygons):
             metrics = metrics[rows]
-        part = FanBasis(
-            self.polygons[rows], self._spokes[rows], self._bricks, metrics, self._weights[rows]
-        )
+        spokes, weights = (np.asfortranarray(a[rows]) for a in (self._spokes, self._weights))
+        part = FanBasis(self.polygons[rows], spokes, self._bricks, metrics, weights)
         part._bounds = None if self._bounds is None else self._bounds[rows]
         return part
 
     def energy(self, tensors: Array) -> Array:
         coefficients = fan.coefficients(self._spokes, tensors).reshape(len(self._spokes), -1)
-        return self._galerkin(coefficients, self._bricks.stiffness)
+        return self._bricks.stiffness.galerkin(coefficients, self._weights)
 
     def mass(self) -> Array:
-        return self._galerkin(fan.jacobians(self._spokes), self._bricks.mass)
+        return self._bricks.mass.galerkin(fan.jacobians(self._spokes), self._weights)
 
     def bounds(self) -> Array:
         if self._bounds is None:
             coefficients = self._own_coefficients()
-            upper = self._galerkin(coefficients, self._bricks.stiffness)
+            upper = self._bricks.stiffness.galerkin(coefficients, self._weights)
             if dual := self._bricks.dual():
                 lower = dual.energy(coefficients)
             else:
@@ -137,28 +135,14 @@ class FanBasis(Basis):
             # The paper's functions miss the linear ones, so they carry only what the projection
             # leaves over. The hats carry the projection, given its value at the centre.
             polygons = self.polygons
-            weights = weights @ polygons.residual()
+            weights = polygons.on_residuals(weights)
             centres = polygons.offsets(polygons.points[:, :1]) - self._spokes[:, :1]
             weights[:, 0] += polygons.weights + (centres @ polygons.gradients)[:, 0]
         return weights
 
     def _combine(self, values: Array) -> Array:
         """The weights (B, S, k) of all reference functions, for vertex values (B, N, k)."""
-        return np.concatenate([values, self._weights @ values], axis=1)
-
-    def _galerkin(self, coefficients: Array, bricks: Array) -> Array:
-        """The matrices (B, N, N) between the basis functions, for one form's bricks."""
-        n, size = self.polygons.vertices, self._bricks.size
-        result = np.empty((len(coefficients), n, n))
-        step = min(len(result), max(16, 200_000 // size**2))
-        matrices, weights = np.empty((step, size, size)), np.empty((step, size, n))
-        weights[:, :n] = np.eye(n)
-        for rows in slices(len(result), step):
-            matrix, weight = (array[: rows.stop - rows.start] for array in (matrices, weights))
-            combine(coefficients[rows], bricks, matrix.reshape(-1, size**2))
-            weight[:, n:] = self._weights[rows]
-            np.matmul(weight.transpose(0, 2, 1), matrix @ weight, out=result[rows])
-        return result
+        return np.concatenate([values, times(self._weights, values)], axis=1)
 
 
 def _inverse_maps(spokes: Array, ahead: Array) -> Array:

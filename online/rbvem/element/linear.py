@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, slices
+from rbvem_shared.arrays import Array, slices, times
 
 from .basis import Basis, Functions, Samples
 from .polygons import Polygons
@@ -51,4 +51,6 @@ class TriangleBasis(Projection, Basis):
 def consistency(polygons: Polygons, tensors: Array) -> Array:
     """The Galerkin matrices (B, N, N) of the projected basis, for tensors (B or 1, 2, 2)."""
     gradients = polygons.gradients
-    return gradients.transpose(0, 2, 1) @ (polygons.areas[:, None, None] * tensors @ gradients)
+    fluxes = times(tensors, gradients)
+    fluxes *= polygons.areas[:, None, None]
+    return times(gradients.transpose(0, 2, 1), fluxes)

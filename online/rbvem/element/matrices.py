@@ -22,20 +22,22 @@ def rb_stiffness(basis: Basis, tensors: Array) -> Array:
         # The skew term is the integral of v du round the cell, the same for every basis.
         ahead = np.roll(np.eye(polygons.vertices), 1, axis=1)
         energy = energy + skew[:, None, None] * (ahead - ahead.T) / 2
-    residual = polygons.residual()
-    result = consistency(polygons, tensors)
-    result += residual.transpose(0, 2, 1) @ (energy @ residual)
-    return result
+    return _stabilized(polygons, consistency(polygons, tensors), energy)
 
 
 def diagonal_stiffness(polygons: Polygons, tensors: Array, stabilization: str) -> Array:
     """C + R^T S R (B, N, N) with the diagonal S of "dofi" or "d-recipe"."""
-    result, residual = consistency(polygons, tensors), polygons.residual()
-    diagonal = np.maximum(1, np.einsum("cii->ci", result))[..., None]
-    result += residual.transpose(0, 2, 1) @ (
-        residual * (1 if stabilization == "dofi" else diagonal)
-    )
-    return result
+    result = consistency(polygons, tensors)
+    diagonal, index = np.zeros_like(result), np.arange(polygons.vertices)
+    diagonal[:, index, index] = 1 if stabilization == "dofi" else result[:, index, index].clip(1)
+    return _stabilized(polygons, result, diagonal)
+
+
+def _stabilized(polygons: Polygons, matrices: Array, stabilization: Array) -> Array:
+    """Add R^T S R to `matrices`."""
+    right = polygons.on_residuals(stabilization)
+    matrices += polygons.on_residuals(right.transpose(0, 2, 1)).transpose(0, 2, 1)
+    return matrices
 
 
 def loads(polygons: Polygons, source: Scalars, load: str, order: int = 3) -> Array:

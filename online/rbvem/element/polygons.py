@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, cross, dot
+from rbvem_shared.arrays import Array, cross, dot, times
 from rbvem_shared.fan import following, preceding
 
 from .ears import clip_ears
@@ -26,7 +26,7 @@ class Polygons:
         self.areas = np.einsum("cn->c", cross(local, edges)) / 2
         scale = 0.5 / self.areas[:, None]
         weights = (lengths + preceding(lengths)) * (0.5 / np.einsum("cn->c", lengths))[:, None]
-        self._linear = np.empty((len(cells), 3, self.vertices))
+        self._linear = np.empty((len(cells), 3, self.vertices), order="F")
         self._linear[:, 0] = weights
         self._linear[:, 1], self._linear[:, 2] = chords[..., 1] * scale, chords[..., 0] * -scale
         # From the first vertex, which keeps their digits.
@@ -55,7 +55,7 @@ class Polygons:
 
     def project(self, values: Array) -> Array:
         """For vertex values (B, N, k): the value at the centre and the gradient (B, 3, k)."""
-        return self._linear @ values
+        return times(self._linear, values)
 
     def offsets(self, points: Array, rows: Array | None = None) -> Array:
         """Points (B, Q, 2) of each cell, or (P, Q, 2) of the cells `rows`, from the centre."""
@@ -63,13 +63,14 @@ class Polygons:
             return points - self.points[:, :1] - self._centres
         return points - self.points[:, :1].take(rows, axis=0) - self._centres.take(rows, axis=0)
 
-    def residual(self) -> Array:
-        """The matrices R (B, N, N) that take vertex values to what the projection misses."""
-        monomials = np.full((*self.points.shape[:2], 3), -1.0, order="F")
-        np.negative(self.offsets(self.points), out=monomials[..., 1:])
-        result = np.ascontiguousarray(monomials) @ self._linear
-        result.reshape(len(self), -1)[:, :: self.vertices + 1] += 1
-        return result
+    def residuals(self, values: Array) -> Array:
+        """R v: what the projection misses at the vertices, of vertex values v (B, N, k)."""
+        return values - times(self._monomials(), self.project(values))
+
+    def on_residuals(self, rows: Array) -> Array:
+        """A R, for matrices A (B, k, N) that act on vertex values."""
+        result = times(times(rows, self._monomials()), self._linear)
+        return np.subtract(rows, result, out=result)
 
     def quadrature(self, order: int) -> tuple[Array, Array]:
         """Points (B, Q, 2) inside the cells and weights (B, Q), exact to degree 2 order - 1."""
@@ -84,3 +85,9 @@ class Polygons:
         points = barycentric @ np.stack([a, b, c], axis=2)
         points = points.reshape(len(self), (n - 2) * len(weights), 2) + self.points[:, :1]
         return points, (np.abs(areas)[..., None] * weights).reshape(len(self), -1)
+
+    def _monomials(self) -> Array:
+        """1, x and y from the centre, at the vertices (B, N, 3)."""
+        result = np.ones((*self.points.shape[:2], 3), order="F")
+        result[..., 1:] = self.offsets(self.points)
+        return result

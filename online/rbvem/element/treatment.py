@@ -13,6 +13,7 @@ from rbvem_shared.files import PathLike
 
 from ..data import Tensors
 from ..threads import thread_map
+from .affine import UNIT
 from .basis import Basis
 from .bricks import Bricks
 from .direct import DirectBasis
@@ -28,7 +29,8 @@ _LADDER = (1, 2, 4, 6, 8, 12, 16, 24, 40)
 
 def chunks(cells: int, vertices: int) -> list[slice]:
     """Batches so long that threads seldom wait for the interpreter lock, and no longer."""
-    return list(slices(cells, 300_000 // vertices**2))
+    size = 300_000 // vertices**2
+    return list(slices(cells, size, UNIT if size > UNIT else 1))
 
 
 class Treatment:

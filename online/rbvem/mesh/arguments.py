@@ -13,6 +13,7 @@ from rbvem_shared.errors import MeshError
 
 # Products of a few coordinates must not overflow.
 _LARGEST = 1e75
+_DTYPE = operator.attrgetter("dtype")
 
 
 def as_numbers(values: Any, label: str) -> Array:
@@ -64,8 +65,8 @@ def flatten(cells: Any) -> tuple[Array, Array]:
         cells = cells if isinstance(cells, list) else list(cells)
         offsets = offsets_of(np.fromiter(map(len, cells), np.intp, len(cells)))
         if cells and isinstance(cells[0], np.ndarray):
-            if len({getattr(cell, "dtype", None) for cell in cells}) == 1:
-                with suppress(TypeError, ValueError):  # Joining bytes is four times as quick.
+            with suppress(AttributeError, TypeError, ValueError):  # Joining bytes is quickest.
+                if operator.countOf(map(_DTYPE, cells), cells[0].dtype) == len(cells):
                     return offsets, np.frombuffer(b"".join(cells), cells[0].dtype)
             return offsets, np.concatenate(cells)
         flat: list[Any] = reduce(operator.iconcat, cells, [])

@@ -77,7 +77,7 @@ class Cover(Assembler, Generic[Batch]):
             return
         polygons = batch.polygons
         linear = polygons.project(values[..., None])
-        for rest in batch.samples((polygons.residual() @ values[..., None])[..., 0]):
+        for rest in batch.samples(polygons.residuals(values[..., None])[..., 0]):
             height, slope = linear[rest.rows, 0], linear[rest.rows, 1:]
             height = height + (polygons.offsets(rest.points, rest.rows) @ slope)[..., 0]
             gradients = rest.gradients + slope.transpose(0, 2, 1)
@@ -107,4 +107,4 @@ def _evaluate(batch: Functions, values: Array, rows: Array, points: Array, gradi
     result = Projection(batch.polygons).evaluate(values, rows, points, gradient)
     if isinstance(batch, Projection):
         return result
-    return result + batch.evaluate(batch.polygons.residual() @ values, rows, points, gradient)
+    return result + batch.evaluate(batch.polygons.residuals(values), rows, points, gradient)

@@ -46,7 +46,7 @@ def errors(
         batch, local = cover.batches[k], values[cover.vertices[k]]
         corners, polygons = local, batch.polygons
         if isinstance(batch, Projection):
-            corners = local - (polygons.residual() @ local[..., None])[..., 0]
+            corners = local - polygons.residuals(local[..., None])[..., 0]
         rim, heights = (np.hstack([a, (a + following(a)) / 2]) for a in (polygons.points, corners))
         truth = sample(exact, rim, "exact")
         sums = np.zeros((2, 4))
