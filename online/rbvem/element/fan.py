@@ -142,7 +142,8 @@ class FanBasis(Basis):
 
     def _combine(self, values: Array) -> Array:
         """The weights (B, S, k) of all reference functions, for vertex values (B, N, k)."""
-        return np.concatenate([values, times(self._weights, values)], axis=1)
+        # In C order, since points pick whole cells from it.
+        return np.ascontiguousarray(np.concatenate([values, times(self._weights, values)], axis=1))
 
 
 def _inverse_maps(spokes: Array, ahead: Array) -> Array:
