@@ -57,10 +57,10 @@ class Solver:
 
 def _direct(matrix: sparse.csr_matrix, right: Array, definite: bool) -> Array:
     try:
-        # The transpose is the CSC matrix that SuperLU wants, at no cost.
-        factor = splu(
-            matrix.T, "MMD_AT_PLUS_A", 0 if definite else 0.01, options={"SymmetricMode": True}
-        )
+        # The transpose is the CSC matrix that SuperLU wants, at no cost. Relaxed supernodes
+        # would pad the factors with zeros, and take several times as long.
+        pivoting = 0 if definite else 0.01
+        factor = splu(matrix.T, "MMD_AT_PLUS_A", pivoting, relax=1, options={"SymmetricMode": True})
     except (RuntimeError, MemoryError, SystemError) as error:
         raise RbvemError(
             f"the direct solver failed on {len(right):,} unknowns ({error}): the problem is "
