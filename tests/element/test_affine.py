@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+from rbvem.element import affine
+
+
+@pytest.mark.parametrize("piece", [1, 40_000, 10**6])
+@pytest.mark.parametrize("cells", [1, 17, 1003])
+@pytest.mark.parametrize(("size", "n"), [(1, 4), (14, 6), (60, 5)])
+def test_batches_agree_with_dense_algebra(monkeypatch, piece, cells, size, n):
+    monkeypatch.setattr(affine, "_PIECE", piece)
+    rng = np.random.default_rng(0)
+    roots = rng.standard_normal((3 * n, n + size, n + size))
+    terms, coefficients = roots @ roots.transpose(0, 2, 1), rng.random((cells, 3 * n))
+    dense = np.tensordot(coefficients, terms, 1)
+
+    weights = affine.AffineSystem(np.roll(terms[:, n:], -n, axis=2)).solve(coefficients)
+    assert np.abs(weights + np.linalg.solve(dense[:, n:, n:], dense[:, n:, :n])).max() < 1e-12
+
+    weights = rng.standard_normal(weights.shape)
+    whole = np.concatenate([np.tile(np.eye(n), (cells, 1, 1)), weights], axis=1)
+    expected = whole.transpose(0, 2, 1) @ dense @ whole
+    found = affine.AffineForm(terms).galerkin(coefficients, weights)
+    assert np.abs(found - expected).max() < 1e-13 * np.abs(expected).max()
