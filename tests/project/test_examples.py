@@ -61,6 +61,11 @@ def test_paper_test2(run):
     example = run("paper_test2")
     assert np.abs(example.results[1] - example.published[1]).max() < 0.03
 
+    space = rbvem.Space(rbvem.voronoi_mesh(32_768, seed=0), library="paper", modes=1)
+    problem = example.WithLineSource(*example.TEST_2)
+    u = problem.solve(space, load="boundary-mean")
+    assert problem.errors(u.projection).h1 < example.results[1, 1] - 0.002
+
 
 def test_both_tests_on_131072_cells(run):
     common = run("common")
