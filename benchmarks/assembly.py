@@ -37,9 +37,9 @@ else:
 
 jobs = {}
 for name, rival in others.items():
-    jobs[name, 1], matrix = rival(points, cells)
+    jobs[name], matrix = rival(points, cells)
     if matrix:
-        gap = matrix(jobs[name, 1]()) - ours("dofi")
+        gap = matrix(jobs[name]()) - ours("dofi")
         print(
             f"{name}: its matrix on {count:,} cells differs from our dofi-dofi one by "
             f"{abs(gap).max():.1e}, and on linear functions by {abs(gap @ (1 + points)).max():.1e}"
@@ -59,18 +59,23 @@ def on_threads(threads, work):
     return work()
 
 
+# The gains come from turns of their own: the machine's speed drifts during the other codes' turns.
+gains = {}
 for name, work in ours_by_name.items():
     assert (on_threads(1, work) != on_threads(cores, work)).nnz == 0
-    jobs |= {(f"rbvem, {name}", k): partial(on_threads, k, work) for k in (1, cores)}
+    turns = {k: partial(on_threads, k, work) for k in (1, cores)}
     if work is ours:
-        jobs["processes"] = partial(pool.map, alone, range(cores))
-times = {key: seconds / count * 1e6 for key, seconds in medians(jobs, 15).items()}
+        turns["processes"] = partial(pool.map, alone, range(cores))
+    seconds = medians(turns, 41 if work is ours else 11)
+    jobs[f"rbvem, {name}"], gains[f"rbvem, {name}"] = turns[1], f"{seconds[1] / seconds[cores]:.2f}"
+    if work is ours:
+        apart = cores * seconds[1] / seconds["processes"]
 pool.terminate()
-ceiling = cores * times["rbvem, default", 1] / times.pop("processes")
+times = {name: seconds / count * 1e6 for name, seconds in medians(jobs).items()}
 
-print(f"| | µs a cell | PolyDiM's time over it | µs on {cores} threads | gain |")
-for name in dict.fromkeys(name for name, _ in times):
-    one, many = times[name, 1], times.get((name, cores))
-    rest = f"{many:.1f} | {one / many:.2f}" if many else " | "
-    print(f"| {name} | {one:.1f} | {times['PolyDiM, dofi-dofi', 1] / one:.1f} | {rest} |")
-print(f"{cores} separate processes, each with the default, gain {ceiling:.2f}")
+print(f"| | µs a cell | PolyDiM's time over it | gain on {cores} threads |")
+for name, one in times.items():
+    print(
+        f"| {name} | {one:.1f} | {times['PolyDiM, dofi-dofi'] / one:.1f} | {gains.get(name, '')} |"
+    )
+print(f"{cores} separate processes, each with the default, gain {apart:.2f}")

@@ -54,7 +54,7 @@ class Assembler:
         index = np.int32 if max(total, self._size) < 2**31 else np.int64
         ends = np.cumsum([0] + [v.size for v in self.vertices])
         batches = list(zip(self.vertices, starmap(slice, pairwise(ends)), strict=True))
-        corners, widths = np.empty((2, ends[-1]), index)
+        corners, widths = np.empty(ends[-1], index), np.empty(ends[-1], index)
         for vertices, span in batches:
             corners[span], widths[span] = vertices.ravel(), vertices.shape[1]
         counter = np.arange(len(corners) + 1, dtype=index)
