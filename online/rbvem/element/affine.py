@@ -9,7 +9,7 @@ import numpy as np
 from rbvem_shared.arrays import Array, slices
 
 # Numbers in the arrays of one piece of a batch: a balance of the cache against Python's overhead.
-_PIECE = 1_000_000
+_PIECE = 2_000_000
 # A batch of a multiple of this many cells takes the fewest calls.
 UNIT = 16
 

@@ -44,29 +44,29 @@ class FanBasis(Basis):
         weights: Array | None = None,
     ) -> None:
         self.polygons, self.treatment = polygons, f"modes={bricks.modes}"
-        self._spokes, self._bricks, self._metrics = spokes, bricks, metrics
+        self._first_spokes, self._bricks, self._metrics = spokes[:, :1].copy("F"), bricks, metrics
         self._bounds: Array | None = None
-        self._weights = self._solve() if weights is None else weights
+        self._weights = self._solve(spokes) if weights is None else weights
 
     def __getitem__(self, rows: Array) -> "FanBasis":
         metrics = self._metrics
         if metrics is not None and len(metrics) == len(self.polygons):
             metrics = metrics[rows]
-        spokes, weights = (np.asfortranarray(a[rows]) for a in (self._spokes, self._weights))
+        spokes, weights = (np.asfortranarray(a[rows]) for a in (self._spokes(), self._weights))
         part = FanBasis(self.polygons[rows], spokes, self._bricks, metrics, weights)
         part._bounds = None if self._bounds is None else self._bounds[rows]
         return part
 
     def energy(self, tensors: Array) -> Array:
-        coefficients = fan.coefficients(self._spokes, tensors).reshape(len(self._spokes), -1)
+        coefficients = fan.coefficients(self._spokes(), tensors).reshape(len(self.polygons), -1)
         return self._bricks.stiffness.galerkin(coefficients, self._weights)
 
     def mass(self) -> Array:
-        return self._bricks.mass.galerkin(fan.jacobians(self._spokes), self._weights)
+        return self._bricks.mass.galerkin(fan.jacobians(self._spokes()), self._weights)
 
     def bounds(self) -> Array:
         if self._bounds is None:
-            coefficients = self._own_coefficients()
+            coefficients = self._own_coefficients(self._spokes())
             upper = self._bricks.stiffness.galerkin(coefficients, self._weights)
             if dual := self._bricks.dual():
                 lower = dual.energy(coefficients)
@@ -77,9 +77,10 @@ class FanBasis(Basis):
 
     def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
         n, combined = self.polygons.vertices, self._combine(values)
+        spokes = self._spokes()
+        determinants = fan.jacobians(spokes).ravel()
         # Where each vertex's spoke meets the next, both are at hand.
-        spokes = np.ascontiguousarray(np.hstack([self._spokes, self._spokes[:, :1]]))
-        determinants = fan.jacobians(self._spokes).ravel()
+        spokes = np.ascontiguousarray(np.hstack([spokes, spokes[:, :1]]))
         first = np.ascontiguousarray(self.polygons.points[:, 0])
         result = np.empty((len(rows), 1 + gradient, values.shape[2]))
         for piece in slices(len(rows), 200_000 // combined[0].size):
@@ -106,7 +107,7 @@ class FanBasis(Basis):
         slopes = self._bricks.interpolate(sectors, s, t, True).reshape(-1, size).T
         combined = self._combine(values[..., None])[..., 0]
         for rows in slices(len(values), 60_000 // len(sectors)):
-            spokes, count = self._spokes[rows], rows.stop - rows.start
+            spokes, count = self._spokes(rows), rows.stop - rows.start
             ahead = fan.following(spokes)
             points = barycentric[:, 1:] @ np.stack([spokes, ahead], axis=2) - spokes[:, :1, None]
             gradients = (combined[rows] @ slopes).reshape(count, n, -1, 2)
@@ -119,7 +120,12 @@ class FanBasis(Basis):
                 gradients.reshape(count, -1, 2),
             )
 
-    def _own_coefficients(self) -> Array:
+    def _spokes(self, rows: slice = np.s_[:]) -> Array:
+        """The spokes (B, N, 2). Computing them again is cheaper than the memory to keep them."""
+        points = self.polygons.points[rows]
+        return points - points[:, :1] + self._first_spokes[rows]
+
+    def _own_coefficients(self, spokes: Array) -> Array:
         """The coefficients of the basis's own energy. With determinant 1, the tensor is also
         that of the conjugates."""
         metrics = self._metrics
@@ -127,16 +133,16 @@ class FanBasis(Basis):
             maps = fan.stretch(metrics)
             (a, b), (_, d) = (maps @ maps).transpose(1, 2, 0)
             metrics = np.array([[d, -b], [-b, a]]).transpose(2, 0, 1)
-        return fan.coefficients(self._spokes, metrics).reshape(len(self._spokes), -1)
+        return fan.coefficients(spokes, metrics).reshape(len(spokes), -1)
 
-    def _solve(self) -> Array:
-        weights = self._bricks.solve(self._own_coefficients())
+    def _solve(self, spokes: Array) -> Array:
+        weights = self._bricks.solve(self._own_coefficients(spokes))
         if self._bricks.separate:
             # The paper's functions miss the linear ones, so they carry only what the projection
             # leaves over. The hats carry the projection, given its value at the centre.
             polygons = self.polygons
             weights = polygons.on_residuals(weights)
-            centres = polygons.offsets(polygons.points[:, :1]) - self._spokes[:, :1]
+            centres = polygons.offsets(polygons.points[:, :1]) - self._first_spokes
             weights[:, 0] += polygons.weights + (centres @ polygons.gradients)[:, 0]
         return weights
 

@@ -29,7 +29,7 @@ _LADDER = (1, 2, 4, 6, 8, 12, 16, 24, 40)
 
 def chunks(cells: int, vertices: int) -> list[slice]:
     """Batches so long that threads seldom wait for the interpreter lock, and no longer."""
-    size = 300_000 // vertices**2
+    size = 200_000 // vertices**2
     return list(slices(cells, size, UNIT if size > UNIT else 1))
 
 
