@@ -41,9 +41,8 @@ class Assembler:
             vertices = self.vertices[k]
             n = vertices.shape[1]
             _runs(data, n)[places[k]] = _runs(local(k).ravel(), n)[::n].reshape(-1, n)
-            _runs(columns, n)[places[k]] = _runs(vertices.astype(columns.dtype).ravel(), n)[
-                ::n, None
-            ]
+            indices = vertices.astype(columns.dtype).ravel()
+            _runs(columns, n)[places[k]] = _runs(indices, n)[::n, None]
 
         thread_map(fill, range(len(self.vertices)))
         return _canonical(data, columns, starts)
