@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import Voronoi
 
-from rbvem.mesh import voronoi_mesh
+from rbvem.meshing import voronoi_mesh
 
 cells = int(sys.argv[1]) if len(sys.argv) > 1 else 131_072
 steps = 30

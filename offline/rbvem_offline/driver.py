@@ -13,7 +13,7 @@ import scipy
 from rbvem.element.bounds import relative_excess
 from rbvem.element.bricks import Bricks
 from rbvem.element.fan import FanBasis
-from rbvem.element.polygons import Polygons as Batch
+from rbvem.geometry.polygons import Polygons as Batch
 from rbvem_shared import fan
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError

@@ -6,9 +6,10 @@ The names listed here are the public API. Everything in the subpackages may chan
 from rbvem_shared.errors import LibraryError, MeshError, RbvemError, RbvemWarning
 
 from .element.standalone import element_stiffness
-from .io import read_mesh
-from .mesh import Mesh, voronoi_mesh
-from .problem import solve
+from .equations import solve
+from .mesh import Mesh
+from .mesh.files import read_mesh
+from .meshing import voronoi_mesh
 from .space import Function, Space
 
 __all__ = [

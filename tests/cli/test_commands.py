@@ -14,7 +14,8 @@ import pytest
 import rbvem
 from public_meshes import FOLDER, every_mesh
 from rbvem.cli import commands, main
-from rbvem.io import read_values, write_vtu
+from rbvem.formats import write_vtu
+from rbvem.formats.values import read_values
 
 MESH = rbvem.voronoi_mesh(30, seed=0)
 LINEAR = 1 + MESH.points @ [2, -3]
@@ -60,7 +61,7 @@ def test_every_example_in_the_help_and_the_manual_runs(run):
     np.savetxt("outline.csv", [[0, 0], [2, 0], [2, 1], [0, 1]], delimiter=",")
     np.savetxt("hole.csv", [[0.4, 0.4], [0.6, 0.4], [0.5, 0.6]], delimiter=",")
     write_vtu(
-        "result.vtu", MESH.points, MESH._topology.offsets, np.concatenate(MESH.cells), {"u": LINEAR}
+        "result.vtu", MESH.points, MESH.topology.offsets, np.concatenate(MESH.cells), {"u": LINEAR}
     )
     text = "".join(run(f"{name} --help") for name in ["mesh", "check", "solve", "reconstruct", ""])
     text += (Path(__file__).parents[2] / "docs" / "cli.md").read_text()

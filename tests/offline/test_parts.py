@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from rbvem.mesh import check_polygons
+from rbvem.geometry.validity import check_polygons
 from rbvem_offline import sampling
 from rbvem_offline.cli import main
 from rbvem_offline.pod import Pod

@@ -8,10 +8,10 @@ from pathlib import Path
 from textwrap import fill
 from typing import Any, NoReturn
 
-from rbvem.element.matrices import LOADS, STABILIZATIONS
-from rbvem.problem.solvers import SOLVERS
 from rbvem_shared.errors import RbvemError
 
+from ..algebra.solvers import SOLVERS
+from ..element.matrices import LOADS, STABILIZATIONS
 from . import commands, problem
 from .expressions import FUNCTIONS
 

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 import rbvem
-from rbvem.io import read_points, read_values, write_table
-from rbvem.io.meshes import MESH_SUFFIXES
-from rbvem.io.values import TABLE_SUFFIXES, table_lines
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError, RbvemError, RbvemWarning
 
+from ..base.progress import stage
+from ..formats.values import TABLE_SUFFIXES, read_points, read_values, table_lines, write_table
+from ..mesh.files import MESH_SUFFIXES
 from .outputs import Writer, check_outputs, picture, write_outputs
 from .problem import boundary_argument
 from .summary import as_lines, summarize
-from .terminal import report, stage
+from .terminal import report
 
 _RESULT_SUFFIXES = (".vtu", *TABLE_SUFFIXES)
 
@@ -150,6 +150,6 @@ def _deliver(u: rbvem.Function, points: Array | None, options: Namespace) -> Non
     if points is not None and not tables:
         sys.stdout.writelines(table_lines(columns))
     else:
-        values = u.values[u.space.mesh._topology.vertices]
+        values = u.values[u.space.mesh.topology.vertices]
         span = f"u from {np.min(values):.6g} to {np.max(values):.6g} at the vertices"
         print(f"{_size(u.space.mesh)}; {span}")

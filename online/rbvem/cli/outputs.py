@@ -10,7 +10,7 @@ from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
 from rbvem_shared.files import replacing
 
-from .terminal import stage
+from ..base.progress import stage
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 Writer = Callable[[Path], object]

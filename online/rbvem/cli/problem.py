@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rbvem.mesh import Mesh
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from ..mesh import Mesh
 from .expressions import Expression, parse
 
 Condition = tuple[str | None, Any]  # the part of the boundary, if one is given, and the datum

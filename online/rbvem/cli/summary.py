@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from rbvem.mesh import Mesh
 from rbvem_shared.arrays import Array, cross, slices
+
+from ..mesh import Mesh
 
 _WORST = 5
 
 
 def summarize(mesh: Mesh, treatments: Array, bounds: Array) -> dict[str, Any]:
     """Facts about a mesh, from each cell's treatment and error bound (cells,), fit for JSON."""
-    topology = mesh._topology
+    topology = mesh.topology
     sizes = np.diff(topology.offsets)
     by_size = {}
     for size, (cells, vertices) in sorted(topology.groups.items()):

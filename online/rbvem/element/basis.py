@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rbvem_shared.arrays import Array
 
-from .polygons import Polygons
+from ..geometry.polygons import Polygons
 
 
 class Samples(NamedTuple):

@@ -7,12 +7,12 @@ import numpy as np
 from rbvem_shared import fan
 from rbvem_shared.arrays import Array, cross, slices, times
 
+from ..geometry.polygons import Polygons
+from ..geometry.quadrature import triangle_rule
 from .basis import Basis, Samples
 from .bounds import relative_excess
 from .bricks import Bricks
 from .direct import DirectBasis
-from .polygons import Polygons
-from .quadrature import triangle_rule
 
 # A sector's length over its width. The library's error grows like its square root, from below 1
 # at 100; the rounding error grows in proportion, which is what limits a stretched cell.

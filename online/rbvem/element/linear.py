@@ -6,8 +6,8 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, slices, times
 
+from ..geometry.polygons import Polygons
 from .basis import Basis, Functions, Samples
-from .polygons import Polygons
 
 
 class Projection(Functions):

@@ -4,10 +4,10 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
-from ..data import Scalars
+from ..geometry.polygons import Polygons
 from .basis import Basis
+from .data import Scalars
 from .linear import consistency
-from .polygons import Polygons
 
 STABILIZATIONS = ("rb", "dofi", "d-recipe")
 LOADS = ("projected", "boundary-mean")

@@ -7,12 +7,14 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError
 from rbvem_shared.files import PathLike
 
-from ..data import Datum, Tensors, choice, real_array
-from ..mesh import check_polygons
-from ..threads import thread_map
+from ..base.arguments import choice, real_array
+from ..base.sampling import Datum
+from ..base.threads import thread_map
+from ..geometry.polygons import Polygons
+from ..geometry.validity import check_polygons
 from .basis import Basis
+from .data import Tensors
 from .matrices import STABILIZATIONS, diagonal_stiffness, rb_stiffness
-from .polygons import Polygons
 from .treatment import Treatment, chunks
 
 

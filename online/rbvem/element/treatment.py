@@ -11,16 +11,16 @@ from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import RbvemError, RbvemWarning
 from rbvem_shared.files import PathLike
 
-from ..data import Tensors
-from ..threads import thread_map
+from ..base.threads import thread_map
+from ..geometry.polygons import Polygons
 from .affine import UNIT
 from .basis import Basis
 from .bricks import Bricks
+from .data import Tensors
 from .direct import DirectBasis
 from .fan import FanBasis, serves
 from .library import open_library
 from .linear import TriangleBasis
-from .polygons import Polygons
 
 _DEFAULT_MODES = 2
 _DEFAULT_DIRECT_TOL = 0.1

@@ -1,8 +1,6 @@
-"""Polygonal meshes: their checks, their repair and their generation."""
+"""Polygonal meshes: their checks, their repair and their named parts."""
 
 from .boundaries import select_edges
 from .mesh import Mesh
-from .polygons import check_polygons
-from .voronoi import voronoi_mesh
 
-__all__ = ["Mesh", "check_polygons", "select_edges", "voronoi_mesh"]
+__all__ = ["Mesh", "select_edges"]

@@ -11,8 +11,8 @@ import numpy as np
 from rbvem_shared.arrays import Array, cross, dot, ranges
 from rbvem_shared.errors import MeshError
 
-from .polygons import ROUNDING, straddle
-from .search import close_pairs, spatial_order
+from ..geometry.search import close_pairs, spatial_order
+from ..geometry.validity import ROUNDING, straddle
 from .topology import Topology, build_topology, cells_of, components, find, next_slots
 
 # Points coincide within this fraction of the width of their cells.

@@ -45,7 +45,7 @@ class Mesh:
         self._build(points, *flatten(cells), boundaries, repair, None, False)
 
     @classmethod
-    def _from_flat(
+    def from_flat(
         cls,
         points: ArrayLike,
         offsets: ArrayLike,
@@ -88,12 +88,12 @@ class Mesh:
         given = build_topology(points, *as_cells(offsets, vertices, len(points)))
         if repair:
             mended = mend(points, given, exact)
-            self._topology, origins, warning = mended.topology, mended.origins, ""
+            self.topology, origins, warning = mended.topology, mended.origins, ""
         else:
-            self._topology, origins = given, np.arange(len(given.boundary_edges))
+            self.topology, origins = given, np.arange(len(given.boundary_edges))
             warning = diagnose(points, given, exact)
 
-        edges = self._topology.boundary_edges
+        edges = self.topology.boundary_edges
         self._boundaries: dict[str, Array] = {}
         for name, part in parts.items():
             label = f"boundary {name!r}"
@@ -118,18 +118,18 @@ class Mesh:
     @cached_property
     def cells(self) -> list[Array]:
         """The vertices of each cell, counter-clockwise from the one that was given first."""
-        vertices = self._topology.vertices
-        return [vertices[start:stop] for start, stop in pairwise(self._topology.offsets.tolist())]
+        vertices = self.topology.vertices
+        return [vertices[start:stop] for start, stop in pairwise(self.topology.offsets.tolist())]
 
     @property
     def areas(self) -> Array:
         """The area of each cell, (cells,)."""
-        return self._topology.areas
+        return self.topology.areas
 
     @cached_property
     def boundary_vertices(self) -> Array:
         """The vertices on the boundary, ascending."""
-        return _frozen(np.unique(self._topology.boundary_edges))
+        return _frozen(np.unique(self.topology.boundary_edges))
 
     @property
     def boundaries(self) -> dict[str, Array]:
@@ -138,18 +138,18 @@ class Mesh:
 
     def write(self, path: PathLike) -> None:
         """Save the mesh in the format that the extension of `path` names."""
-        from ..io import write_mesh
+        from .files import write_mesh
 
         write_mesh(self, path)
 
     def plot(self, values: ArrayLike | None = None, *, ax: Any = None, **style: Any) -> Any:
         """Draw the cells with matplotlib, coloured by `values` (cells,) if they are given."""
-        from ..plot import plot_mesh
+        from ..drawing.plots import plot_mesh
 
         return plot_mesh(self, values, ax=ax, **style)
 
     def __repr__(self) -> str:
-        fewest, most = min(self._topology.groups), max(self._topology.groups)
+        fewest, most = min(self.topology.groups), max(self.topology.groups)
         sizes = f"{fewest}" if fewest == most else f"{fewest} to {most}"
         cells = f"{len(self.areas):,} cell{'s' * (len(self.areas) > 1)}"
         names = f", boundaries {', '.join(map(repr, self.boundaries))}" if self.boundaries else ""

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import MeshError
 
-from ..threads import thread_map
-from .polygons import CHUNK, fault, measure
+from ..base.threads import thread_map
+from ..geometry.validity import CHUNK, fault, measure
 
 Groups: TypeAlias = dict[int, tuple[Array, Array]]
 

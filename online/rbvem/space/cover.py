@@ -8,11 +8,11 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, slices
 
+from ..algebra.assembly import Assembler
+from ..base.threads import thread_map
 from ..element.basis import Functions, Samples
 from ..element.linear import Projection
 from ..mesh import Mesh
-from ..threads import thread_map
-from .assembly import Assembler
 
 Batch = TypeVar("Batch", bound=Functions)
 
@@ -26,7 +26,7 @@ class Cover(Assembler, Generic[Batch]):
         for batch in batches:
             own, (cells, table) = (
                 batch.polygons.cells,
-                mesh._topology.groups[batch.polygons.vertices],
+                mesh.topology.groups[batch.polygons.vertices],
             )
             first = np.searchsorted(cells, own[0])
             run = slice(first, first + len(own))

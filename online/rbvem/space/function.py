@@ -10,7 +10,9 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike
 
-from ..data import Datum, Tensors, real_array
+from ..base.arguments import real_array
+from ..base.sampling import Datum
+from ..element.data import Tensors
 from .cover import Cover
 from .norms import Errors, errors
 from .subdivision import Subdivision, subdivide
@@ -75,7 +77,7 @@ class Function:
         `polygons` it holds the cells themselves, with the cell fields "gradient", which is the
         projection's, and "error_bound".
         """
-        from ..io import write_vtu
+        from ..formats import write_vtu
 
         if Path(path).suffix.lower() != ".vtu":
             raise RbvemError(f"cannot write {path}: a function is written as a .vtu file")
@@ -86,7 +88,7 @@ class Function:
             return
         mesh, linear = self._space.mesh, self._space._projections
         points, values = mesh.points, self._values
-        offsets, vertices = mesh._topology.offsets, mesh._topology.vertices
+        offsets, vertices = mesh.topology.offsets, mesh.topology.vertices
         cells = np.arange(len(mesh.areas))
         fields = {
             "gradient": linear.evaluate(values, cells, points[vertices[offsets[:-1]]], True),
@@ -114,7 +116,7 @@ class Function:
         `edges` adds the cells' edges. `refine` is as in `write`, by default to suit the mesh.
         `style` goes to matplotlib's `tricontourf` or `plot_trisurf`.
         """
-        from ..plot import plot_function
+        from ..drawing.plots import plot_function
 
         return plot_function(self, ax, kind, edges, refine, colorbar, style)
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, slices
 
-from ..boxes import BoxTree, least
+from ..base.threads import thread_map
+from ..geometry.boxes import BoxTree, least
 from ..mesh import Mesh
-from ..threads import thread_map
 
 _POINTS_AT_ONCE = 32_768
 _QUICK_TRIES = 6
@@ -20,7 +20,7 @@ class Locator:
     """
 
     def __init__(self, mesh: Mesh) -> None:
-        topology, count = mesh._topology, len(mesh.areas)
+        topology, count = mesh.topology, len(mesh.areas)
         corners, starts = mesh.points[topology.vertices], topology.offsets[:-1]
         low, high = np.minimum.reduceat(corners, starts), np.maximum.reduceat(corners, starts)
         extent = (high.max(axis=0) - low.min(axis=0)).max()

@@ -9,9 +9,10 @@ import numpy as np
 from rbvem_shared.arrays import Array, dot
 from rbvem_shared.fan import following
 
-from ..data import Datum, Tensors, sample
+from ..base.sampling import Datum, sample
+from ..base.threads import thread_map
+from ..element.data import Tensors
 from ..element.linear import Projection
-from ..threads import thread_map
 from .cover import Cover
 
 

@@ -11,14 +11,16 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike
 
-from ..data import Datum, Scalars, Tensors, choice, real_array
+from ..base.arguments import choice, real_array
+from ..base.sampling import Datum
+from ..base.threads import thread_map
 from ..element import matrices
 from ..element.basis import Basis
+from ..element.data import Scalars, Tensors
 from ..element.linear import Projection
-from ..element.polygons import Polygons
 from ..element.treatment import Treatment, chunks
+from ..geometry.polygons import Polygons
 from ..mesh import Mesh
-from ..threads import thread_map
 from .cover import Cover
 from .function import Function
 from .locator import Locator
@@ -46,7 +48,7 @@ class Space:
     ) -> None:
         if not isinstance(mesh, Mesh):
             raise RbvemError(f"mesh must be a Mesh, not a {type(mesh).__name__}")
-        self._mesh, self._groups = mesh, mesh._topology.groups
+        self._mesh, self._groups = mesh, mesh.topology.groups
         metrics = None if adapt_to is None else Tensors(adapt_to, len(mesh.areas), "adapt_to")
         self._treatment = Treatment(list(self._groups), modes, tol, library, metrics)
         self._computed: Cover[Basis] | None = None
@@ -91,7 +93,7 @@ class Space:
         inside = np.flatnonzero(cells >= 0)
         rows, columns, entries = self._bases.probes(cells[inside], flat[inside])
         lost = np.flatnonzero((cells < 0) & (outside != 0))
-        used = np.full(len(lost), self._mesh._topology.vertices[0])
+        used = np.full(len(lost), self._mesh.topology.vertices[0])
         index = np.append(inside[rows], lost), np.append(columns, used)
         entries = np.append(entries, np.full(len(lost), np.nan))
         return sparse.csr_matrix((entries, index), shape=(len(flat), len(self._mesh.points)))
@@ -118,7 +120,7 @@ class Space:
                 f"values must be one number for each of the {count} vertices, "
                 f"not an array of shape {array.shape}"
             )
-        array, used = array.flatten(), self._mesh._topology.vertices
+        array, used = array.flatten(), self._mesh.topology.vertices
         if not (finite := np.isfinite(array)[used]).all():
             raise RbvemError(f"the value at vertex {used[finite.argmin()]} is not finite")
         return Function(self, array, Tensors(1.0, len(self._mesh.areas), "diffusion"))

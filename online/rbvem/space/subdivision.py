@@ -9,8 +9,8 @@ from rbvem_shared import fan
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ..element.ears import clip_ears
 from ..element.fan import serves
+from ..geometry.ears import clip_ears
 from ..mesh import Mesh
 from .cover import Cover
 

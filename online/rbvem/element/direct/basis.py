@@ -10,11 +10,11 @@ from rbvem_shared import fan, quadratic
 from rbvem_shared.arrays import Array, cross, dot, ranges, slices
 from rbvem_shared.errors import MeshError
 
-from ...boxes import BoxTree, least
-from ...threads import thread_map
+from ...base.threads import thread_map
+from ...geometry.boxes import BoxTree, least
+from ...geometry.polygons import Polygons
+from ...geometry.quadrature import triangle_rule
 from ..basis import Basis, Samples
-from ..polygons import Polygons
-from ..quadrature import triangle_rule
 from . import solution
 from .shapes import Placement, classify
 from .triangulation import FoldedError, corner_points

@@ -11,7 +11,7 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
-from ..ears import clip_ears
+from ...geometry.ears import clip_ears
 
 # Decisions are taken on a slightly sheared copy. That leaves no ties for rounding to break.
 _SHEAR = 0.00137 + 0.00291j

@@ -1,0 +1,1 @@
+"""Sparse matrices: their assembly, constraints and solvers."""

@@ -1,0 +1,236 @@
+"""Vertex values and lists of points from files, and tables of results to files."""
+
+import re
+import tokenize
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
+from rbvem_shared.files import PathLike, replacing
+
+from ..mesh import Mesh
+from ..mesh.files import read_contents
+from . import matlab, tables
+from .tables import Table
+from .text import blaming, check_file, formatted, listed
+
+TABLE_SUFFIXES = (".csv", ".txt", ".npy")
+_TEXT = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xyz")
+_INDEX_NAMES = ("", "id", "index", "node", "vertex", "point", "no")
+_BOOKKEEPING = re.compile(r"(?i)(^|\.)(boundary|vtk[A-Z]\w+)$")
+
+
+def read_values(path: PathLike, mesh: Mesh, field: str | None = None) -> Array:
+    """One value for each point of `mesh`: (points,).
+
+    The file is a table, a .npy or .mat file, or a mesh with fields on its points. If it offers
+    a choice, `field` names the column, variable or field; columns without names count from 0.
+    Coordinates that come with the values must be those of `mesh`, in its order.
+    """
+    path = Path(path)
+    suffix, count = path.suffix.lower(), len(mesh.points)
+    with blaming(path):
+        check_file(path)
+        if suffix == ".mat":
+            values = _field(matlab.variables(path), field, count)
+        elif suffix in (*_TEXT, ".npy"):
+            values = _column(_table(path), field, mesh.points)
+        else:
+            contents = read_contents(path)
+            values = _field(contents.fields(), field, count)
+            _check_places(contents.points[:, :2], mesh.points)
+        used = np.zeros(count, bool)
+        used[mesh.topology.vertices] = True
+        if len(bad := np.flatnonzero(used & ~np.isfinite(values))):
+            raise RbvemError(f"the value at vertex {bad[0]} (counted from 0) is {values[bad[0]]}")
+        return values.astype(float)
+
+
+def read_points(path: PathLike) -> Array:
+    """Points (n, 2) from a table, a .npy file, or a .mat file with one matrix of two columns.
+
+    Columns named x and y are taken. Otherwise there must be two, or three with a constant third.
+    """
+    path = Path(path)
+    with blaming(path):
+        check_file(path)
+        table = _matrix_of_points(path) if path.suffix.lower() == ".mat" else _table(path)
+        rows, width = table.values.shape
+        axes = _axes(table.names)
+        if axes:
+            points = table.columns(*axes)
+        elif width == 2 or (width == 3 and (table.columns(2) == table.values[:1, 2]).all()):
+            points = table.columns(0, 1)
+        elif rows == 2 and width > 2 and not table.names:
+            points = table.columns(*range(width)).T
+        else:
+            raise RbvemError(
+                f"points need two columns, or a header that names x and y; it has {width}"
+                + (f": {listed(table.names)}" if table.names else " and no header")
+            )
+        if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
+            raise RbvemError(f"point {bad[0]} (counted from 0) is {points[bad[0]].tolist()}")
+        return points
+
+
+def write_table(path: PathLike, columns: Mapping[str, Array]) -> None:
+    """Write columns of one length in full precision: .csv or .txt with a header, or .npy."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in TABLE_SUFFIXES:
+        raise RbvemError(f"cannot write {path}: the name must end in {', '.join(TABLE_SUFFIXES)}")
+    with replacing(path) as temporary, open(temporary, "wb") as file:
+        if suffix == ".npy":
+            np.save(file, np.column_stack(list(columns.values())))
+        else:
+            file.writelines(map(str.encode, table_lines(columns, "," if suffix == ".csv" else " ")))
+
+
+def table_lines(columns: Mapping[str, Array], delimiter: str = ",") -> Iterator[str]:
+    """A header, as a comment if spaces separate the columns, then blocks of rows."""
+    yield "# " * (delimiter == " ") + delimiter.join(columns) + "\n"
+    rows = np.column_stack(list(columns.values()))
+    yield from formatted(delimiter.join(["%r"] * len(columns)), rows)
+
+
+def _table(path: Path) -> Table:
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise RbvemError("a spreadsheet cannot be read: save it as CSV")
+    if path.suffix.lower() != ".npy":
+        return tables.parse(path.read_bytes())
+    try:  # mapping the file compares its header with its size, and never unpickles
+        array = np.lib.format.open_memmap(path, mode="r")
+    except (ValueError, TypeError, OverflowError, SyntaxError, tokenize.TokenError) as error:
+        raise RbvemError(f"it is not a whole .npy file of numbers: {error}") from None
+    if array.dtype.kind not in "biuf" or array.ndim not in (1, 2) or not array.size:
+        raise RbvemError(f"it holds {array.dtype} of shape {array.shape}, not a real matrix")
+    return Table(np.array(array, float).reshape(len(array), -1))
+
+
+def _matrix_of_points(path: Path) -> Table:
+    found = matlab.variables(path)
+    names = [n for n, value in found.items() if isinstance(value, np.ndarray) and 2 in value.shape]
+    if len(names) != 1:
+        raise RbvemError(f"it must hold one matrix of two columns, not: {listed(names) or 'none'}")
+    return Table(found[names[0]].astype(float))
+
+
+def _plain(name: str) -> str:
+    """A column's name without its unit, capitals and punctuation."""
+    return re.sub(r"[(\[].*|[\W_]", "", name).lower()
+
+
+def _axes(names: list[str], letters: str = "xy") -> list[int]:
+    """The columns of the coordinates, if the header names each of them once."""
+    axes = []
+    for letter in letters:
+        spelling = (
+            rf"{letter}(coord(inate)?)?|(coord(inate)?s?|points?)({letter}|{'xyz'.index(letter)})"
+        )
+        found = [k for k, name in enumerate(names) if re.fullmatch(spelling, _plain(name))]
+        if len(found) > 1:
+            raise RbvemError(f"{len(found)} columns are named {letter}")
+        axes += found
+    return axes if len(axes) == len(letters) else []
+
+
+def _column(table: Table, field: str | None, points: Array) -> Array:
+    (rows, width), names = table.values.shape, table.names
+    if rows == 1 and width > 1 and field is None:
+        table, rows, width = Table(table.columns(*range(width)).T), width, 1
+    if rows != len(points):
+        table.columns(*np.flatnonzero(np.isfinite(table.values[0]) | (width == 1)))
+        raise RbvemError(
+            f"it has {rows} values, but the mesh has {len(points)} points"
+            + (f"; {table.above}, is not a row of numbers" if table.above else "")
+            + "; blank lines are skipped" * (rows < len(points))
+        )
+
+    def counts(k: int) -> bool:
+        return any((table.values[:, k] == np.arange(rows) + first).all() for first in (0, 1))
+
+    known = []
+    if names and width > 1:
+        known = [k for k, name in enumerate(names) if _plain(name) in _INDEX_NAMES]
+        for k in known:
+            if (
+                k not in table.faults
+                and names[k] != field
+                and (np.diff(table.values[:, k]) < 0).any()
+            ):
+                raise RbvemError(f"the column {names[k]!r} does not rise: sort the rows by vertex")
+        if axes := _axes(names):
+            _check_places(table.columns(*axes), points)
+            known += axes + (_axes(names, "z") if width > len(known) + 3 else [])
+    elif width == 2 and counts(0):
+        known = [0]
+    elif width == 3 and not _misplaced(table.values[:, :2], points).any():
+        known = [0, 1]
+
+    labels = names or [str(k) for k in range(width)]
+    if field is None:
+        choices = [k for k in range(width) if k not in known]
+        choices = [k for k in choices if np.isfinite(table.values[0, k])] or choices
+    else:
+        choices = [k for k in range(width) if labels[k] == field]
+        choices = choices or [k for k in range(width) if _plain(labels[k]) == _plain(field)]
+    if len(choices) == 1:
+        return table.columns(*choices)[:, 0]
+    if field is not None:
+        raise RbvemError(f"{len(choices)} columns are named {field!r}; it has {listed(labels)}")
+    if not choices:
+        raise RbvemError(f"it has no column of values, only {listed(labels)}")
+    raise RbvemError(
+        f"it has the columns {listed(labels)}: choose one with --field"
+        + " (or, if its commas are decimal marks, use points)" * (width == 2 and not names)
+    )
+
+
+def _field(found: Mapping[str, object], field: str | None, count: int) -> Array:
+    arrays = {name: value for name, value in found.items() if isinstance(value, np.ndarray)}
+    fitting = [
+        name for name, value in arrays.items() if value.size == count and count in value.shape
+    ]
+    if field is None:
+        choices = [name for name in fitting if not _BOOKKEEPING.search(name)]
+        if len(choices) > 1:
+            raise RbvemError(f"it has the fields {listed(choices)}: choose one with --field")
+        if not choices:
+            shapes = [f"{name} {value.shape}" for name, value in arrays.items()]
+            raise RbvemError(
+                f"it has no field with one real number for each of the {count} points"
+                + (f", only {listed(shapes)}" if shapes else "")
+            )
+        field = choices[0]
+    if field in fitting:
+        return arrays[field].ravel()
+    name, _, part = field.rpartition(":")
+    if name in arrays and arrays[name].shape[:-1] == (count,):
+        components = {str(k): column for k, column in enumerate(arrays[name].T)}
+        if part in components:
+            return components[part]
+    if field in arrays:
+        raise RbvemError(
+            f"{field!r} has the shape {arrays[field].shape}, and the mesh has {count} points"
+            + f": choose a component, as in {field}:0" * (arrays[field].shape[:-1] == (count,))
+        )
+    raise RbvemError(f"it has no real field {field!r}, but {listed(list(arrays)) or 'none'}")
+
+
+def _misplaced(given: Array, points: Array) -> Array:
+    """Coordinates are often printed with few digits, so only a clear difference counts."""
+    tolerance = 1e-3 * np.ptp(points, axis=0).max() + 1e-5 * np.abs(points)
+    return ~(np.abs(given - points) <= tolerance).all(axis=1)
+
+
+def _check_places(given: Array, points: Array) -> None:
+    if given.shape != points.shape:
+        raise RbvemError(f"it has {len(given)} points, but the mesh has {len(points)}")
+    if len(bad := np.flatnonzero(_misplaced(given, points))):
+        k = bad[0]
+        raise RbvemError(
+            f"value {k} is at {given[k].tolist()}, but vertex {k} of the mesh is at "
+            f"{points[k].tolist()}: values must follow the order of the vertices"
+        )

@@ -1,0 +1,1 @@
+"""Polygons as arrays: areas, validity, triangulation, quadrature and search."""

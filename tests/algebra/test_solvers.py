@@ -1,0 +1,55 @@
+"""The linear solvers on one process."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+import rbvem
+from rbvem.algebra import multigrid, solvers
+from samples import SKEW
+
+MESH = rbvem.voronoi_mesh(3000, lloyd=5, seed=0)
+SPACE = rbvem.Space(MESH)
+PROBLEMS = {
+    "anisotropic": {"diffusion": np.diag([1, 6.25e-4]), "source": 1},
+    "not symmetric": {"diffusion": SKEW, "dirichlet": {"left": 1}, "source": 1},
+    "contrast": {
+        "diffusion": lambda x, y: np.where(np.abs(y - 0.5) < 0.2, 1e-6, 1),
+        "dirichlet": {"top": 1, "bottom": 0},
+    },
+    "pure Neumann": {"source": lambda x, y: x - 0.5, "neumann": 0},
+    "tiny units": {"diffusion": 1e-20, "source": 1e-30},
+}
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_multigrid_agrees_with_the_direct_solver(name):
+    direct, amg = (rbvem.solve(SPACE, solver=s, **PROBLEMS[name]).values for s in ("direct", "amg"))
+    assert np.abs(amg - direct).max() < 1e-7 * np.abs(direct).max()
+
+
+def test_multigrid_that_stops_short_raises_and_auto_recovers(monkeypatch):
+    expected = rbvem.solve(SPACE, source=1).values
+    monkeypatch.setattr(multigrid, "MOST_ITERATIONS", 3)
+    with pytest.raises(rbvem.RbvemError, match="did not converge"):
+        rbvem.solve(SPACE, source=1, solver="amg")
+    monkeypatch.setattr(solvers, "_SMALL", 0)
+    assert np.array_equal(rbvem.solve(SPACE, source=1).values, expected)
+    monkeypatch.setattr(solvers, "_LARGEST_DIRECT", 0)
+    with pytest.raises(rbvem.RbvemError, match="did not converge"):
+        rbvem.solve(SPACE, source=1)
+
+
+def test_negative_reaction():
+    def wave(x, y):
+        return np.sin(6 * x)
+
+    assert rbvem.solve(SPACE, reaction=-36, dirichlet=wave).errors(wave).relative.l2 < 5e-3
+
+
+def test_resonance_raises():
+    space = rbvem.Space(rbvem.voronoi_mesh(30, seed=0))
+    free = np.delete(np.arange(len(space.mesh.points)), space.mesh.boundary_vertices)
+    a, m = (matrix[free][:, free].toarray() for matrix in (space.stiffness(), space.mass()))
+    with pytest.raises(rbvem.RbvemError, match="singular"):
+        rbvem.solve(space, reaction=-scipy.linalg.eigvalsh(a, m)[0], source=1)
