@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rbvem_shared.arrays import Array
+import numpy as np
+
+from rbvem_shared.arrays import Array, slices
 
 from ..geometry.polygons import Polygons
 
@@ -17,6 +19,19 @@ class Samples(NamedTuple):
     weights: Array  # (G, Q)
     values: Array  # (G, Q)
     gradients: Array  # (G, Q, 2)
+
+
+class Table(NamedTuple):
+    """All N basis functions at quadrature points, in groups of Q that each lie in one cell.
+
+    A cell may have several groups, and they may be spread over several tables.
+    """
+
+    rows: Array  # (G,): the cells, by their place in the batch, ascending
+    points: Array  # (G, Q, 2)
+    weights: Array  # (G, Q)
+    values: Array  # (G, Q, N)
+    gradients: Array  # (G, 2, Q, N)
 
 
 class Functions(ABC):
@@ -53,3 +68,19 @@ class Basis(Functions):
     @abstractmethod
     def bounds(self) -> Array:
         """Guaranteed bounds (B,) on the cell errors."""
+
+    def tables(self, order: int) -> Iterator[Table]:
+        """The basis on `triangle_rule(order)` in each sector or triangle, piece by piece.
+
+        Gradients are integrated exactly against polynomials of degree below `order`, and from
+        order 2 so are values. This plain version suits a basis that is linear on the whole cell.
+        """
+        count, n = len(self.polygons), self.polygons.vertices
+        identity = np.broadcast_to(np.eye(n), (count, n, n))
+        for piece in slices(count, 100_000 // (n * order) ** 2):
+            rows = np.arange(piece.start, piece.stop)
+            points, weights = self.polygons[piece].quadrature(order)
+            at = np.repeat(rows, weights.shape[1]), points.reshape(-1, 2)
+            values = self.evaluate(identity, *at, False).reshape(len(rows), -1, n)
+            gradients = self.evaluate(identity, *at, True).reshape(len(rows), -1, 2, n)
+            yield Table(rows, points, weights, values, gradients.swapaxes(1, 2))

@@ -14,6 +14,7 @@ from rbvem_shared.library import Entry, unpack
 from rbvem_shared.sector import Sector
 
 from .affine import AffineForm, AffineSystem
+from .moments import moment_weights
 
 
 class Bricks:
@@ -30,6 +31,7 @@ class Bricks:
         dual: "Callable[[], DualBricks | None]" = lambda: None,
     ) -> None:
         self._entry, self._n, self.modes, self.dual = entry, n, modes, dual
+        self._tabulated: dict[int, tuple[Array, Array]] = {}
         self._count = int(entry.counts[modes])
         self.size = n + 1 + self._count
         self._spread = _spread(n, self._count, entry.rotation)
@@ -73,6 +75,16 @@ class Bricks:
             shape=(weights.size // 6, len(self._table)),
         )
         return (matrix @ self._table).reshape(len(s), -1, self.size)
+
+    def tabulate(self, order: int) -> tuple[Array, Array]:
+        """The reference functions as `triangle_rule(order)`, of Q points, should see them in each
+        sector: values (N Q, S), and derivatives by s and t (N 2 Q, S)."""
+        if order not in self._tabulated:
+            weights = moment_weights(tuple(self._entry.radii), tuple(self._entry.angles), order)
+            table = weights @ self._table.reshape(self._n, 1, -1, self.size)
+            heights, slopes = (part.reshape(-1, self.size) for part in (table[:, 0], table[:, 1:]))
+            self._tabulated[order] = heights, slopes
+        return self._tabulated[order]
 
     @cached_property
     def _sector(self) -> Sector:

@@ -9,7 +9,7 @@ from rbvem_shared.arrays import Array, cross, slices, times
 
 from ..geometry.polygons import Polygons
 from ..geometry.quadrature import triangle_rule
-from .basis import Basis, Samples
+from .basis import Basis, Samples, Table
 from .bounds import relative_excess
 from .bricks import Bricks
 from .direct import DirectBasis
@@ -118,6 +118,26 @@ class FanBasis(Basis):
                 (fan.jacobians(spokes)[..., None] * weights).reshape(count, -1),
                 combined[rows] @ heights,
                 gradients.reshape(count, -1, 2),
+            )
+
+    def tables(self, order: int) -> Iterator[Table]:
+        n, (barycentric, weights) = self.polygons.vertices, triangle_rule(order)
+        heights, slopes = self._bricks.tabulate(order)
+        for rows in slices(len(self.polygons), 100_000 // (n * order) ** 2):
+            spokes, count = self._spokes(rows), rows.stop - rows.start
+            ahead = fan.following(spokes)
+            points = barycentric[:, 1:] @ np.stack([spokes, ahead], axis=2) - spokes[:, :1, None]
+            combined = np.empty((count, self._bricks.size, n))
+            combined[:, :n], combined[:, n:] = np.eye(n), self._weights[rows]
+            gradients = np.empty((count, 2, n, len(weights) * n))
+            local = (slopes @ combined).reshape(count, n, 2, -1)
+            np.matmul(_inverse_maps(spokes, ahead), local, out=gradients.swapaxes(1, 2))
+            yield Table(
+                np.arange(rows.start, rows.stop),
+                points.reshape(count, -1, 2) + self.polygons.points[rows, :1],
+                (fan.jacobians(spokes)[..., None] * weights).reshape(count, -1),
+                heights @ combined,
+                gradients.reshape(count, 2, -1, n),
             )
 
     def _spokes(self, rows: slice = np.s_[:]) -> Array:

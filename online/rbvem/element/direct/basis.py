@@ -14,7 +14,7 @@ from ...base.threads import thread_map
 from ...geometry.boxes import BoxTree, least
 from ...geometry.polygons import Polygons
 from ...geometry.quadrature import triangle_rule
-from ..basis import Basis, Samples
+from ..basis import Basis, Samples, Table
 from . import solution
 from .shapes import Placement, classify
 from .triangulation import FoldedError, corner_points
@@ -102,6 +102,31 @@ class DirectBasis(Basis):
                 (quadratic.double_areas(sides) * scales[rows])[:, None] * weights,
                 nodal @ quadratic.shape_values(barycentric).T,
                 slopes @ maps[rows].transpose(0, 2, 1),
+            )
+
+    def tables(self, order: int) -> Iterator[Table]:
+        (shape, vertices, maps), shapes = self._placement, self._shapes
+        barycentric, weights = triangle_rule(order)
+        derivatives = quadratic.shape_derivatives(barycentric).transpose(2, 0, 1).reshape(-1, 6)
+        origins = self.polygons.points[np.arange(len(shape)), vertices[:, 0]]
+        inverses, scales, counts = np.linalg.inv(maps), self._scales(), shapes.all.counts[shape]
+        n, back = self.polygons.vertices, np.argsort(vertices, axis=1)
+        owners = np.repeat(np.arange(len(shape)), counts)
+        numbers = ranges(shapes.starts[shape], counts)
+        for piece in slices(len(owners), 100_000 // (n * len(weights))):
+            rows, triangles = owners[piece], numbers[piece]
+            nodal = np.take_along_axis(shapes.all.values[triangles], back[rows, None], axis=2)
+            sides, first = shapes.all.sides[triangles], shapes.all.high[triangles]
+            points = barycentric[:, 1:] @ (sides[:, :0:-1] * [[1], [-1]])
+            points += np.stack([first.real, first.imag], axis=1)[:, None]
+            slopes = maps[rows] @ shapes.gradients[triangles].transpose(0, 2, 1)
+            gradients = slopes @ (derivatives @ nodal).reshape(len(rows), 3, -1)
+            yield Table(
+                rows,
+                points @ inverses[rows] + origins[rows, None],
+                (quadratic.double_areas(sides) * scales[rows])[:, None] * weights,
+                quadratic.shape_values(barycentric) @ nodal,
+                gradients.reshape(len(rows), 2, -1, n),
             )
 
     def _scales(self) -> Array:
