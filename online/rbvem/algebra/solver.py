@@ -1,0 +1,80 @@
+"""The solver that an equation talks to: it shares out the work, and picks a method."""
+
+from collections.abc import Callable
+
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
+
+from ..base.arguments import choice
+from .constraints import Constraints
+from .matrix import Matrix, Term
+from .multigrid import multigrid
+from .structure import Structure
+from .system import System
+from .team import Team
+
+SOLVERS = ("auto", "direct", "amg", "petsc")
+
+
+class Solver:
+    """One of `SOLVERS`, on the processes of `team`. They must all make the same calls."""
+
+    def __init__(self, name: str, team: Team) -> None:
+        self.name, self._team = name, team
+        self.first = team.first  # whether this process writes files and shows progress
+
+    def share(self, places: Array, *fingerprint: Array) -> Array | None:
+        """The mask of the cells that this process assembles, or None for all.
+
+        `places` (cells, 2) has a point of each. The `fingerprint` must be the same on all.
+        """
+        return self._team.share(places, *fingerprint)
+
+    def vector(self, work: Callable[[], Array]) -> Array:
+        """The sum of work() over the processes. If it fails on one, it raises on all."""
+        return self._team.sum(self._team.local(work))
+
+    def matrix(
+        self, work: Callable[[], sparse.csr_matrix], constants: Array | None = None
+    ) -> Matrix:
+        """The sum of work() over the processes, kept in shares.
+
+        `constants` (size, k) are vectors of zeros and ones that the exact matrix sends to zero.
+        """
+        return Matrix([(1.0, Term(self._team.local(work), constants))], self._team)
+
+    def whole(self, entries: sparse.csr_matrix) -> Matrix:
+        """A matrix that every process has whole."""
+        return self.matrix(lambda: entries if self.first else sparse.csr_matrix(entries.shape))
+
+    def prepare(
+        self,
+        matrix: Matrix,
+        constraints: Constraints,
+        structure: Structure,
+        definite: bool = True,
+        many: bool = False,
+    ) -> System:
+        """The system of a matrix whose symmetric part is known to be positive `definite`, or is
+        not. `many` says that it will be solved again and again."""
+
+        def invert(reduced: sparse.csr_matrix) -> Callable[[Array], Array]:
+            if self.name == "amg":
+                return lambda right: multigrid(reduced, right, definite)
+            try:
+                options = {"relax": 1, "options": {"SymmetricMode": True}}
+                return splu(
+                    reduced.tocsc(), "MMD_AT_PLUS_A", 0 if definite else 0.01, **options
+                ).solve
+            except RuntimeError as error:
+                raise RbvemError(f"the problem is singular ({error})") from error
+
+        return System(matrix, constraints, invert)
+
+
+def choose_solver(name: str) -> Solver:
+    """The solver with one of the names in `SOLVERS`."""
+    return Solver(choice(name, "solver", SOLVERS), Team())

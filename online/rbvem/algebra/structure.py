@@ -1,0 +1,29 @@
+"""What a solver may know of the unknowns, beyond their matrix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from scipy import sparse
+
+from rbvem_shared.arrays import Array
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Hints that make a solve faster. The functions are called only by a method that needs them.
+
+    points: gives a place (size, 2) for each unknown.
+    interior, block: the last `interior` unknowns come in runs of `block`, and no two runs are
+        coupled. Each run is wholly in one process's share.
+    components: 2 if the unknowns are x and y in turn.
+    modes: gives the vectors (size, m) that cost little energy, such as rigid motions.
+    coarse: gives the matrix (size - interior, vertices * components) that takes the unknowns of
+        order 1 to the nodal ones, of which they are the first.
+    """
+
+    points: Callable[[], Array]
+    interior: int = 0
+    block: int = 0
+    components: int = 1
+    modes: Callable[[], Array] | None = None
+    coarse: Callable[[], sparse.csr_matrix] | None = None
