@@ -122,7 +122,7 @@ def test_a_predicate_may_be_constant():
     assert mask.tolist() == [True, True]
 
 
-def test_files_lose_their_interfaces_and_are_named_in_errors():
+def test_a_files_interfaces_are_no_boundaries_and_it_is_named_in_errors():
     parts = {"mixed": [[1, 2], [1, 0]], "interface": [[2, 1]]}
     mesh = Mesh.from_flat(POINTS, [0, 4, 7], [0, 1, 2, 3, 1, 5, 2], boundaries=parts, source="a")
     assert {k: pairs(v) for k, v in mesh.boundaries.items()} == {"mixed": [(0, 1)]}

@@ -8,18 +8,28 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 
-def real_array(value: Any, name: str) -> Array:
-    """`value` as an array of floats."""
+def numbers(value: Any, name: str, kinds: str, error: type[RbvemError] = RbvemError) -> Array:
+    """`value` as an array of its own type, which must be of one of NumPy's `kinds`.
+
+    Masked entries become NaN.
+    """
     try:
         array = np.asarray(value)
-    except ValueError as error:
-        raise RbvemError(f"{name} must be real numbers, in rows of equal length") from error
-    if array.dtype.kind not in "biuf":
+    except (TypeError, ValueError) as cause:
+        raise error(
+            f"{name} must be real numbers, in rows of equal length: a rectangular array"
+        ) from cause
+    if array.dtype.kind not in kinds:
+        if array.dtype.kind == "b":
+            raise error(f"{name} must be an array of real numbers, not of bool")
         kind = "complex numbers" if array.dtype.kind == "c" else f"{value!r:.60}"
-        raise RbvemError(f"{name} must be real numbers, not {kind}")
-    if np.ma.is_masked(value):
-        return np.ma.filled(value.astype(float), np.nan)
-    return array.astype(float, copy=False)
+        raise error(f"{name} must be real numbers, not {kind}")
+    return np.ma.filled(value.astype(float), np.nan) if np.ma.is_masked(value) else array
+
+
+def real_array(value: Any, name: str) -> Array:
+    """`value` as an array of floats."""
+    return numbers(value, name, "biuf").astype(float, copy=False)
 
 
 def choice(value: Any, name: str, options: tuple[str, ...]) -> str:

@@ -1,6 +1,6 @@
 """Polygonal meshes: their checks, their repair and their named parts."""
 
-from .boundaries import select_edges
 from .mesh import Mesh
+from .selections import select_edges
 
 __all__ = ["Mesh", "select_edges"]

@@ -11,20 +11,16 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError
 
+from ..base.arguments import numbers
+
 # Products of a few coordinates must not overflow.
 _LARGEST = 1e75
 _DTYPE = operator.attrgetter("dtype")
 
 
-def as_numbers(values: Any, label: str) -> Array:
-    """`values` as an array of integers or floats."""
-    try:
-        array = np.asarray(values)
-    except (TypeError, ValueError) as error:
-        raise MeshError(f"{label} must be a rectangular array of numbers") from error
-    if array.dtype.kind not in "iuf":
-        raise MeshError(f"{label} must be an array of real numbers, not of {array.dtype.name}")
-    return array
+def as_numbers(values: Any, label: str, kinds: str = "iuf") -> Array:
+    """`values` as an array, by default of integers or floats, or else a MeshError."""
+    return numbers(values, label, kinds, MeshError)
 
 
 def as_points(points: Any, label: str = "points") -> Array:

@@ -13,7 +13,16 @@ from rbvem_shared.errors import MeshError
 
 from ..geometry.search import close_pairs, spatial_order
 from ..geometry.validity import ROUNDING, straddle
-from .topology import Topology, build_topology, cells_of, components, find, next_slots
+from .topology import (
+    Topology,
+    build_topology,
+    cells_of,
+    components,
+    find,
+    key_pairs,
+    next_slots,
+    pair_keys,
+)
 
 # Points coincide within this fraction of the width of their cells.
 _TOLERANCE = 1e-4
@@ -24,8 +33,14 @@ class Mended:
     """A conforming mesh made from a given one."""
 
     topology: Topology
-    origins: Array  # (edges,): the given boundary edge that each boundary edge is part of
+    origins: Array  # (slots,), ascending: the given slot whose edge each edge is part of
+    merged: Array  # (points,): the vertex that stands for each
     defects: list[str]  # what was wrong, in words
+
+
+def unmended(points: Array, topology: Topology) -> Mended:
+    """The mesh as it is."""
+    return Mended(topology, np.arange(len(topology.vertices)), np.arange(len(points)), [])
 
 
 def mend(points: Array, topology: Topology, exact: bool = False) -> Mended:
@@ -33,7 +48,7 @@ def mend(points: Array, topology: Topology, exact: bool = False) -> Mended:
 
     If `exact`, only rounding is forgiven: any wider gap between cells is meant.
     """
-    origins = np.arange(len(topology.boundary_edges))
+    origins, survivors = np.arange(len(topology.vertices)), np.arange(len(points))
     duplicates, hanging = np.empty((0, 2), np.intp), np.empty((0, 2), np.intp)
     while True:
         offsets, vertices, slots = topology.offsets, topology.vertices, topology.boundary_slots
@@ -46,21 +61,20 @@ def mend(points: Array, topology: Topology, exact: bool = False) -> Mended:
             merged = components(len(points), twins)
             gone = np.flatnonzero(merged != np.arange(len(points)))
             duplicates = np.vstack([duplicates, np.column_stack([merged[gone], gone])])
-            vertices = merged[vertices]
+            vertices, survivors = merged[vertices], merged[survivors]
         elif len(nodes):
             edges, node = nodes.T
             hanging = np.vstack([hanging, np.column_stack([node, outline.cells[edges]])])
             vertices = np.insert(vertices, slots[edges] + 1, node)
             offsets = offsets + np.searchsorted(slots[edges], offsets)
-            slots = slots + np.searchsorted(slots[edges], slots)
+            origins = np.insert(origins, slots[edges] + 1, origins[slots[edges]])
         else:
             outline.refuse_overlap(crossing)
-            return Mended(topology, origins, _describe(duplicates, hanging))
+            return Mended(topology, origins, survivors, _describe(duplicates, hanging))
         try:
             topology = build_topology(points, offsets, vertices)
         except MeshError as error:
             raise MeshError(f"{error}, once coincident vertices and edges are joined") from None
-        origins = origins[np.searchsorted(slots, topology.boundary_slots, "right") - 1]
 
 
 def diagnose(points: Array, topology: Topology, exact: bool = False) -> str:
@@ -101,7 +115,7 @@ class _Outline:
         widths = 2 * topology.areas[cells] / np.add.reduceat(lengths, np.cumsum(counts) - counts)
         self.widths = widths[own]
         self.reach = tolerance * self.widths + ROUNDING * np.abs([self.a, self.b]).max(axis=(0, 2))
-        self.members = np.repeat(cells, counts) * len(points) + tails
+        self.members = pair_keys(np.repeat(cells, counts), tails)
         # A vertex never reaches along its own edges, however short they are.
         self.vertex_reach = np.full(len(points), np.inf)
         for ends, limit in ((tails, lengths / 4), (heads, lengths / 4), (self.tails, self.reach)):
@@ -124,10 +138,10 @@ class _Outline:
             gap = np.hypot(*(spoke - foot[:, None] * along).T)
             close = gap <= np.minimum(self.reach[edge], self.vertex_reach[vertex])
             close &= (vertex != self.tails[edge]) & (vertex != self.heads[edge])
-            found.append(edge[close] * len(points) + vertex[close])
-        edge, vertex = np.divmod(np.unique(np.concatenate(found)), len(points))
+            found.append(pair_keys(edge[close], vertex[close]))
+        edge, vertex = key_pairs(np.unique(np.concatenate(found)))
         # A cell is known to be simple, however near it comes to itself.
-        foreign = find(self.members, self.cells[edge] * len(points) + vertex) < 0
+        foreign = find(self.members, pair_keys(self.cells[edge], vertex)) < 0
         edge, vertex = edge[foreign], vertex[foreign]
 
         along = b[edge] - a[edge]

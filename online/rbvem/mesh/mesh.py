@@ -1,7 +1,7 @@
 """The mesh that users hold."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -14,9 +14,11 @@ from rbvem_shared.errors import MeshError, RbvemWarning
 from rbvem_shared.files import PathLike
 
 from .arguments import as_cells, as_points, flatten
-from .boundaries import listed_edges, select_edges
-from .conformity import diagnose, mend
-from .topology import build_topology
+from .conformity import diagnose, mend, unmended
+from .parts import Named, PartReader, Parts
+from .topology import Topology, build_topology, centroids
+
+_MOST_LOSSES = 5
 
 
 class Mesh:
@@ -27,7 +29,12 @@ class Mesh:
 
     `boundaries` names parts of the boundary. A part is vertex pairs (edges, 2); or a list of
     vertices, for the boundary edges with both ends in it; or a predicate of the arrays x and y
-    of the edges' midpoints.
+    of the edges' midpoints. `curves` names interior edges in the same three ways.
+
+    `regions` names cells and `vertex_sets` names vertices, by indices, by a mask, or by a
+    predicate of x and y, which for cells are the centroids. `cell_data` names arrays with a row
+    for each cell, or functions of the centroids. `periodic` lists arrays (k, 2) of a vertex and
+    its partner.
 
     Degenerate, self-intersecting and overlapping cells raise a MeshError. Duplicate vertices,
     and hanging nodes that a cell does not list, leave a slit between cells: they give an
@@ -40,9 +47,15 @@ class Mesh:
         cells: Any,
         *,
         boundaries: Mapping[str, Any] | None = None,
+        regions: Mapping[str, Any] | None = None,
+        curves: Mapping[str, Any] | None = None,
+        vertex_sets: Mapping[str, Any] | None = None,
+        cell_data: Mapping[str, Any] | None = None,
+        periodic: Sequence[ArrayLike] | None = None,
         repair: bool = False,
     ) -> None:
-        self._build(points, *flatten(cells), boundaries, repair, None, False)
+        named = boundaries, regions, curves, vertex_sets, cell_data, periodic
+        self._adopt(*_checked(points, *flatten(cells), named, repair, None, False))
 
     @classmethod
     def from_flat(
@@ -52,63 +65,58 @@ class Mesh:
         vertices: ArrayLike,
         *,
         boundaries: Mapping[str, Any] | None = None,
+        regions: Mapping[str, Any] | None = None,
+        curves: Mapping[str, Any] | None = None,
+        vertex_sets: Mapping[str, Any] | None = None,
+        cell_data: Mapping[str, Any] | None = None,
+        periodic: Sequence[ArrayLike] | None = None,
         repair: bool = False,
         source: PathLike | None = None,
         exact: bool = False,
     ) -> "Mesh":
-        """The mesh whose cell k is vertices[offsets[k]:offsets[k + 1]].
+        """The mesh whose cell k is vertices[offsets[k]:offsets[k + 1]], as a file describes it.
 
-        `source` is the file it came from, and starts every error and warning. Named pairs that
-        are not boundary edges are left out, and so is a part with no edge. If `exact`, a gap
-        between cells is taken as meant unless it is within rounding of closed.
+        `source` is the file, and starts every error and warning. Named pairs go to `boundaries`
+        or to `curves`, as each lies. A boundary given by vertices, some of which are on none of
+        its edges, is a vertex set too. What fits nowhere is left out with a warning. If `exact`,
+        a gap between cells is taken as meant unless it is within rounding of closed.
         """
-        mesh = cls.__new__(cls)
         prefix = "" if source is None else f"{source}: "
+        named = boundaries, regions, curves, vertex_sets, cell_data, periodic
         try:
-            mesh._build(points, offsets, vertices, boundaries, repair, prefix, exact)
+            return cls.from_checked(
+                *_checked(points, offsets, vertices, named, repair, prefix, exact)
+            )
         except MeshError as error:
             raise MeshError(f"{prefix}{error}") from None
+
+    @classmethod
+    def from_checked(cls, points: Array, topology: Topology, parts: Parts) -> "Mesh":
+        """The mesh of arrays that are known to be right. They are not copied."""
+        mesh = cls.__new__(cls)
+        mesh.__setstate__((points, topology, parts))
         return mesh
 
-    def _build(
-        self,
-        points: Any,
-        offsets: Any,
-        vertices: Any,
-        parts: Any,
-        repair: bool,
-        prefix: str | None,
-        exact: bool,
-    ) -> None:
-        """`prefix` is None for a user's own arrays, whose named parts are held to be exact."""
-        parts = {} if parts is None else parts
-        if not isinstance(parts, Mapping) or not all(isinstance(name, str) for name in parts):
-            raise MeshError("boundaries must be a dict from names (strings) to parts")
-        self._points = points = _frozen(as_points(points))
-        given = build_topology(points, *as_cells(offsets, vertices, len(points)))
-        if repair:
-            mended = mend(points, given, exact)
-            self.topology, origins, warning = mended.topology, mended.origins, ""
-        else:
-            self.topology, origins = given, np.arange(len(given.boundary_edges))
-            warning = diagnose(points, given, exact)
+    def _adopt(self, points: Array, topology: Topology, parts: Parts) -> None:
+        self._points, self.topology = _frozen(points), topology
+        self._boundaries = {name: _frozen(part) for name, part in parts.boundaries.items()}
+        self._regions, self._curves, self._vertex_sets, self._cell_data = (
+            Named({name: _frozen(part) for name, part in kind.items()})
+            for kind in (parts.regions, parts.curves, parts.vertex_sets, parts.cell_data)
+        )
+        self._periodic = tuple(map(_frozen, parts.periodic))
 
-        edges = self.topology.boundary_edges
-        self._boundaries: dict[str, Array] = {}
-        for name, part in parts.items():
-            label = f"boundary {name!r}"
-            if callable(part):
-                mask = select_edges(points, edges, part, label)
-            else:
-                mask = listed_edges(len(points), given.boundary_edges, part, label, prefix is None)
-                mask = mask[origins]
-            if mask.any():
-                self._boundaries[name] = _frozen(edges[mask])
-            elif prefix is None:
-                raise MeshError(f"{label} has no boundary edge in it")
+    def __getstate__(self) -> tuple[Array, Topology, Parts]:
+        return self._points, self.topology, self._parts()
 
-        if warning:
-            warnings.warn(f"{prefix or ''}{warning}", RbvemWarning, stacklevel=3)
+    def __setstate__(self, state: tuple[Array, Topology, Parts]) -> None:
+        self._adopt(*state)
+
+    def _parts(self) -> Parts:
+        # The dict of boundaries is the one that a program can add to.
+        boundaries = {name: np.asarray(part) for name, part in self._boundaries.items()}
+        named = self._regions, self._curves, self._vertex_sets, self._cell_data
+        return Parts(boundaries, *named, list(self._periodic))
 
     @property
     def points(self) -> Array:
@@ -127,6 +135,11 @@ class Mesh:
         return self.topology.areas
 
     @cached_property
+    def centroids(self) -> Array:
+        """The centre of mass of each cell, (cells, 2)."""
+        return _frozen(centroids(self._points, self.topology))
+
+    @cached_property
     def boundary_vertices(self) -> Array:
         """The vertices on the boundary, ascending."""
         return _frozen(np.unique(self.topology.boundary_edges))
@@ -135,6 +148,31 @@ class Mesh:
     def boundaries(self) -> dict[str, Array]:
         """Named parts of the boundary: vertex pairs (edges, 2) with the domain on their left."""
         return self._boundaries
+
+    @property
+    def regions(self) -> dict[str, Array]:
+        """Named sets of cells: their indices, ascending. They may overlap and need not cover."""
+        return self._regions
+
+    @property
+    def curves(self) -> dict[str, Array]:
+        """Named sets of interior edges: vertex pairs (edges, 2), in the direction given."""
+        return self._curves
+
+    @property
+    def vertex_sets(self) -> dict[str, Array]:
+        """Named sets of vertices: their indices, ascending."""
+        return self._vertex_sets
+
+    @property
+    def cell_data(self) -> dict[str, Array]:
+        """Named arrays (cells, ...)."""
+        return self._cell_data
+
+    @property
+    def periodic(self) -> tuple[Array, ...]:
+        """For each periodic link, pairs (k, 2) of a vertex and its partner."""
+        return self._periodic
 
     def write(self, path: PathLike) -> None:
         """Save the mesh in the format that the extension of `path` names."""
@@ -152,8 +190,36 @@ class Mesh:
         fewest, most = min(self.topology.groups), max(self.topology.groups)
         sizes = f"{fewest}" if fewest == most else f"{fewest} to {most}"
         cells = f"{len(self.areas):,} cell{'s' * (len(self.areas) > 1)}"
-        names = f", boundaries {', '.join(map(repr, self.boundaries))}" if self.boundaries else ""
+        names = "".join(
+            f", {kind.replace('_', ' ')} {', '.join(map(repr, parts))}"
+            for kind in ("boundaries", "regions", "curves", "vertex_sets", "cell_data")
+            if (parts := getattr(self, kind))
+        )
         return f"<Mesh: {len(self.points):,} points, {cells} of {sizes} vertices{names}>"
+
+
+def _checked(
+    points: Any,
+    offsets: Any,
+    vertices: Any,
+    named: tuple[Any, ...],
+    repair: bool,
+    prefix: str | None,
+    exact: bool,
+) -> tuple[Array, Topology, Parts]:
+    """`prefix` is None for a user's own arrays, whose `named` parts are held to be exact."""
+    points = as_points(points)
+    given = build_topology(points, *as_cells(offsets, vertices, len(points)))
+    mended = mend(points, given, exact) if repair else unmended(points, given)
+    defects = "" if repair else diagnose(points, given, exact)
+    reader = PartReader(points, given, mended, strict=prefix is None)
+    parts = reader.read(*named)
+    losses = reader.losses[:_MOST_LOSSES]
+    if (more := len(reader.losses) - _MOST_LOSSES) > 0:
+        losses.append(f"and likewise for {more} more")
+    for warning in filter(None, (defects, "; ".join(losses))):
+        warnings.warn(f"{prefix or ''}{warning}", RbvemWarning, stacklevel=3)
+    return points, mended.topology, parts
 
 
 def _frozen(array: Array) -> Array:

@@ -1,12 +1,12 @@
 """Cells as flat arrays: each simple and counter-clockwise, with the edges that bound the mesh."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from rbvem_shared.arrays import Array, slices
+from rbvem_shared.arrays import Array, cross, slices
 from rbvem_shared.errors import MeshError
 
 from ..base.threads import thread_map
@@ -28,8 +28,21 @@ class Topology:
 
     def __post_init__(self) -> None:
         grouped = [array for group in self.groups.values() for array in group]
-        for array in (self.offsets, self.vertices, self.areas, self.boundary_edges, *grouped):
+        edges = self.boundary_edges, self.boundary_slots
+        for array in (self.offsets, self.vertices, self.areas, *edges, *grouped):
             array.flags.writeable = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kept = self.offsets, self.vertices, self.areas, self.boundary_edges, self.boundary_slots
+        return _regrouped, kept
+
+
+def _regrouped(offsets: Array, vertices: Array, *rest: Array) -> Topology:
+    groups = {
+        size: (cells, vertices[offsets[cells, None] + np.arange(size)])
+        for size, cells in group_cells(offsets).items()
+    }
+    return Topology(offsets, vertices, groups, *rest)
 
 
 def cells_of(offsets: Array, slots: Array) -> Array:
@@ -47,9 +60,37 @@ def next_slots(offsets: Array, slots: Array | None = None) -> Array:
     return np.where(slots + 1 == offsets[cells + 1], offsets[cells], slots + 1)
 
 
+def pair_keys(first: Array, second: Array) -> Array:
+    """One integer for each pair of indices, in the pairs' order.
+
+    It has 64 bits, whatever the indices have.
+    """
+    return np.asarray(first, np.int64) << 31 | second
+
+
+def key_pairs(keys: Array) -> tuple[Array, Array]:
+    """The inverse of `pair_keys`."""
+    return (keys >> 31).astype(np.intp), (keys & (1 << 31) - 1).astype(np.intp)
+
+
 def edge_keys(tails: Array, heads: Array) -> Array:
     """One integer for each edge, the same in both directions."""
-    return np.minimum(tails, heads).astype(np.int64, copy=False) << 31 | np.maximum(tails, heads)
+    return pair_keys(np.minimum(tails, heads), np.maximum(tails, heads))
+
+
+class EdgeTable:
+    """Edges (edges, 2), to be looked up by their ends in either order."""
+
+    def __init__(self, edges: Array) -> None:
+        keys = edge_keys(*edges.T)
+        order = np.argsort(keys)
+        self._keys, self._order = np.append(keys[order], -1), np.append(order, -1)
+
+    def find(self, pairs: Array) -> Array:
+        """The edge that each of `pairs` (k, 2) is, or -1."""
+        wanted = edge_keys(*pairs.T)
+        places = np.searchsorted(self._keys[:-1], wanted)
+        return np.where(self._keys[places] == wanted, self._order[places], -1)
 
 
 def find(keys: Array, wanted: Array) -> Array:
@@ -118,7 +159,7 @@ def _boundary(offsets: Array, vertices: Array, edges: Array, count: int) -> tupl
     if (twice := sums.data[outer] > 3).any():
         raise _shared_edge(offsets, vertices, single[np.argmax(twice)])
     marked = np.zeros(count, bool)
-    marked[single >> 31] = marked[single & (1 << 31) - 1] = True
+    marked[np.concatenate(key_pairs(single))] = True
     slots = np.flatnonzero(marked.take(vertices))
     edges = np.column_stack([vertices[slots], vertices[next_slots(offsets, slots)]])
     bounding = find(single, edge_keys(*edges.T)) >= 0
@@ -135,6 +176,20 @@ def _shared_edge(offsets: Array, vertices: Array, key: int) -> MeshError:
         )
     listed = ", ".join(map(str, cells[:5])) + ", ..." * (len(cells) > 5)
     return MeshError(f"the edge {edge} is shared by {len(cells)} cells, which overlap: {listed}")
+
+
+def centroids(points: Array, topology: Topology) -> Array:
+    """The centre of mass of each cell, (cells, 2)."""
+    result = np.empty((len(topology.areas), 2))
+    for size, (cells, table) in topology.groups.items():
+        for part in slices(len(cells), CHUNK // size):
+            corners = points[table[part].T]
+            spokes = corners[1:] - corners[0]
+            weights = cross(spokes[:-1], spokes[1:])
+            weights /= 3 * weights.sum(axis=0)
+            moments = weights[..., None] * (spokes[:-1] + spokes[1:])
+            result[cells[part]] = corners[0] + moments.sum(axis=0)
+    return result
 
 
 def components(count: int, links: Array) -> Array:

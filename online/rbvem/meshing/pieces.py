@@ -7,14 +7,14 @@ import numpy as np
 from rbvem_shared.arrays import Array, ranges
 
 from ..mesh.arguments import offsets_of
-from ..mesh.topology import cells_of, next_slots
+from ..mesh.topology import cells_of, next_slots, pair_keys
 
 
 def trace(tails: Array, heads: Array, cells: Array) -> tuple[Array, Array, Array]:
     """Link the directed edges of each cell into loops: their offsets, vertices and cells."""
     following = np.empty(len(cells), np.intp)
-    waiting = np.argsort(cells << 31 | tails)
-    following[np.argsort(cells << 31 | heads)] = waiting
+    waiting = np.argsort(pair_keys(cells, tails))
+    following[np.argsort(pair_keys(cells, heads))] = waiting
     loop, place = np.full(len(cells), -1), np.empty(len(cells), np.intp)
     owners = cells[:0]
     while len(waiting):
@@ -54,7 +54,7 @@ def join(
     largest = np.zeros(owners.max() + 1)
     np.maximum.at(largest, owners, areas)
     main = areas == largest[owners]
-    keys = vertices << 31 | heads
+    keys = pair_keys(vertices, heads)
     by_key = np.argsort(keys)
     keys = keys[by_key]
     hosts = np.arange(len(owners))  # the loop that each has become part of
@@ -67,8 +67,8 @@ def join(
 
     def neighbours(own: dict[int, int]) -> Array:
         a, b = np.array(list(own.items())).T
-        places = np.minimum(np.searchsorted(keys, b << 31 | a), len(keys) - 1)
-        inner = keys[places] == b << 31 | a
+        places = np.minimum(np.searchsorted(keys, pair_keys(b, a)), len(keys) - 1)
+        inner = keys[places] == pair_keys(b, a)
         loops = cells_of(offsets, by_key[places[inner]])
         while (hosts[loops] != loops).any():
             loops = hosts[loops]

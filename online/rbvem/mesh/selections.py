@@ -1,0 +1,66 @@
+"""Choices of cells, vertices or edges, given by indices, by a mask or by a predicate."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.errors import MeshError, RbvemError
+
+from .arguments import as_numbers
+
+
+def select_points(points: Array, predicate: Callable[..., Any], label: str) -> Array:
+    """At which of `points` (n, 2) predicate(x, y) holds: (n,). `label` names it in errors."""
+    x, y = points.T.copy()
+    try:
+        mask = np.asarray(predicate(x, y))
+    except (TypeError, ValueError) as error:
+        raise RbvemError(
+            f"{label}: the predicate failed on arrays x and y ({error}); "
+            "write conditions such as (x < 0.5) & (y > 0), with & and | for 'and' and 'or'"
+        ) from error
+    if mask.dtype != bool:
+        got = "None" if mask.ndim == 0 and mask.item() is None else mask.dtype.name
+        raise RbvemError(f"{label}: the predicate must return booleans, not {got}")
+    if mask.shape not in ((), x.shape):
+        raise RbvemError(
+            f"{label}: the predicate must return the shape of x, {x.shape}, not {mask.shape}"
+        )
+    return np.broadcast_to(mask, x.shape).copy()
+
+
+def select_edges(points: Array, edges: Array, predicate: Callable[..., Any], label: str) -> Array:
+    """Which of `edges` (edges, 2) have a midpoint where predicate(x, y) holds: (edges,)."""
+    return select_points((points[edges[:, 0]] + points[edges[:, 1]]) / 2, predicate, label)
+
+
+def as_indices(values: Any, count: int, label: str, noun: str = "points") -> Array:
+    """A copy of `values`, of any shape, which must be indices of `count` things."""
+    given = as_numbers(_listed(values), label)
+    if (wrong := (given != np.floor(given)) | (given < 0) | (given >= count)).any():
+        raise MeshError(f"{label} has {given[wrong][0]}, which is no index of the {count} {noun}")
+    return given.astype(np.intp)
+
+
+def select(choice: Any, count: int, places: Callable[[], Array], label: str, noun: str) -> Array:
+    """The ascending indices of the chosen among `count` things, which lie at places() (count, 2).
+
+    `choice` is indices, a mask (count,) or a predicate of x and y.
+    """
+    if callable(choice):
+        return np.flatnonzero(select_points(places(), choice, label))
+    given = as_numbers(_listed(choice), label, "biuf")
+    if given.dtype == bool and given.shape == (count,):
+        return np.flatnonzero(given)
+    if given.dtype == bool or given.ndim > 1:
+        raise MeshError(
+            f"{label} must be a list of indices, a mask of the {count} {noun} or a predicate of "
+            f"x and y, not an array of {given.dtype.name} with shape {given.shape}"
+        )
+    return np.unique(as_indices(given, count, label, noun))
+
+
+def _listed(values: Any) -> Any:
+    return list(values) if isinstance(values, set | frozenset) else values
