@@ -56,7 +56,7 @@ def check(options: Namespace) -> None:
     if options.plot:
         title = f"{options.mesh.name}: error bound of each cell"
         scale = {"cmap": "YlOrRd", "vmin": 0, "vmax": bounds.max() or 1}
-        draw = picture(lambda ax: space.mesh.plot(bounds, ax=ax, **scale), title)
+        draw = picture(lambda ax: space.mesh.plot(bounds, ax=ax, names=False, **scale), title)
         write_outputs({options.plot: draw})
     if options.json:
         verdict |= {"valid": True, "warnings": [str(warning.message) for warning in caught]}

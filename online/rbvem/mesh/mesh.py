@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.errors import MeshError, RbvemWarning
+from rbvem_shared.errors import MeshError, RbvemError, RbvemWarning
 from rbvem_shared.files import PathLike
 
+from ..drawing import Names, draw_cells
 from .arguments import as_cells, as_points, flatten
 from .conformity import diagnose, mend, unmended
 from .parts import Named, PartReader, Parts
@@ -180,11 +181,39 @@ class Mesh:
 
         write_mesh(self, path)
 
-    def plot(self, values: ArrayLike | None = None, *, ax: Any = None, **style: Any) -> Any:
-        """Draw the cells with matplotlib, coloured by `values` (cells,) if they are given."""
-        from ..drawing.plots import plot_mesh
+    def plot(
+        self,
+        values: ArrayLike | str | None = None,
+        *,
+        ax: Any = None,
+        names: bool | None = None,
+        **style: Any,
+    ) -> Any:
+        """Draw the cells with matplotlib, and return the axes.
 
-        return plot_mesh(self, values, ax=ax, **style)
+        They are coloured by `values`: an array (cells,) or a name in `cell_data`. `names` shows
+        the named parts with a legend; by default, if there are no values and the axes are empty.
+        `style` goes to matplotlib's `PolyCollection`.
+        """
+        if isinstance(values, str):
+            values, style = self._field(values), {"caption": values} | style
+        if names is None:
+            names = values is None and (ax is None or not ax.has_data())
+        parts = Names(self.regions, self.boundaries, self.curves, self.vertex_sets)
+        cells = self.points, self.topology.offsets, self.topology.vertices
+        return draw_cells(*cells, values, ax=ax, names=parts if names else None, **style)
+
+    def _field(self, name: str) -> Array:
+        if name not in self.cell_data:
+            known = ", ".join(map(repr, self.cell_data)) or "none"
+            raise RbvemError(f"the mesh has no cell field {name!r}: it has {known}")
+        field = self.cell_data[name]
+        if field.size != len(field):
+            raise RbvemError(
+                f"the cell field {name!r} has the shape {field.shape}: draw one component, "
+                f"such as mesh.cell_data[{name!r}][:{', 0' * (field.ndim - 1)}]"
+            )
+        return field.ravel()
 
     def __repr__(self) -> str:
         fewest, most = min(self.topology.groups), max(self.topology.groups)

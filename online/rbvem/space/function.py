@@ -15,6 +15,7 @@ from ..base.sampling import Datum
 from ..element.data import Tensors
 from .cover import Cover
 from .norms import Errors, errors
+from .picture import plot_function
 from .subdivision import Subdivision, subdivide
 
 if TYPE_CHECKING:
@@ -116,9 +117,8 @@ class Function:
         `edges` adds the cells' edges. `refine` is as in `write`, by default to suit the mesh.
         `style` goes to matplotlib's `tricontourf` or `plot_trisurf`.
         """
-        from ..drawing.plots import plot_function
-
-        return plot_function(self, ax, kind, edges, refine, colorbar, style)
+        own = self._space.mesh, self._cover, self._values, self._subdivide
+        return plot_function(*own, ax, kind, edges, refine, colorbar, style)
 
     def __repr__(self) -> str:
         return f"<Function{', projected,' * self._broken} on {self._space.mesh!r}>"

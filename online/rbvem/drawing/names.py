@@ -1,0 +1,131 @@
+"""The named parts of a mesh, and their legend."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+
+from .canvas import literal, matplotlib
+
+# Regions are pale, so that the lines and markers on them stand out.
+_FILLS = (
+    *("#fbe3a6", "#b9d7ee", "#c5e6b8", "#f6c1bd", "#d8cbe9", "#b7e6e0"),
+    *("#e3cdb5", "#f8cfe6", "#e4eaa0", "#d6d6d6", "#fdc58f", "#a9b8e8"),
+)
+_INKS = (
+    *("#1f63b4", "#e66a00", "#1e8c2e", "#d62728", "#8545bd"),
+    *("#7c4a32", "#d63fa8", "#00a0ad", "#8f9100", "#000000"),
+)
+_MARKERS = "os^Dv"
+_MOST_ROWS = 22
+_LONGEST_NAME = 28
+
+_Row = tuple[Any, str]
+
+
+class Names(NamedTuple):
+    """Dicts from names to cells (k,), to edges (k, 2), to edges again, and to vertices (k,)."""
+
+    regions: Mapping[str, Array]
+    boundaries: Mapping[str, Array]
+    curves: Mapping[str, Array]
+    vertex_sets: Mapping[str, Array]
+
+
+def draw_names(ax: Any, points: Array, names: Names, cells: Any) -> None:
+    """Draw the parts and a legend. Regions fill the collection `cells`, unless that is None."""
+    inks = cycle(_INKS)
+    colours = {
+        name: next(inks) for name in {**names.boundaries, **names.curves, **names.vertex_sets}
+    }
+    kinds = {
+        "regions": [] if cells is None else _fill(cells, names.regions),
+        "boundaries": _trace(ax, points, names.boundaries, colours, 2.5),
+        "curves": _trace(ax, points, names.curves, colours, 1.6),
+        "vertex sets": _mark(ax, points, names.vertex_sets, colours),
+    }
+    if kinds := {kind: rows for kind, rows in kinds.items() if rows}:
+        _legend(ax, kinds)
+
+
+def _largest_first(parts: Mapping[str, Array]) -> list[str]:
+    """The order of drawing in which no part is hidden by one that holds it."""
+    return sorted(parts, key=lambda name: -len(parts[name]))
+
+
+def _fill(cells: Any, regions: Mapping[str, Array]) -> list[_Row]:
+    if not regions:
+        return []
+    numbers = {name: k for k, name in enumerate(regions)}
+    shown = np.full(len(cells.get_paths()), -1)
+    for name in _largest_first(regions):
+        shown[regions[name]] = numbers[name]
+    visible = np.isin(np.arange(len(regions)), shown)
+    fills = matplotlib("colors").to_rgba_array(_FILLS)[(np.cumsum(visible) - 1) % len(_FILLS)]
+    cells.set_facecolor(np.vstack([fills, np.zeros(4)])[shown])
+    patch = matplotlib("patches").Patch
+    return [
+        (patch(facecolor=fill, edgecolor="0.4"), name) if seen else (None, f"{name} (covered)")
+        for name, fill, seen in zip(regions, fills, visible, strict=True)
+    ]
+
+
+def _trace(
+    ax: Any, points: Array, parts: Mapping[str, Array], colours: dict[str, str], width: float
+) -> list[_Row]:
+    lines = {}
+    for name in _largest_first(parts):
+        broken = np.full((len(parts[name]), 3, 2), np.nan)
+        broken[:, :2] = points[parts[name]]
+        (lines[name],) = ax.plot(
+            *broken.reshape(-1, 2).T, color=colours[name], linewidth=width, solid_capstyle="round"
+        )
+    return [(lines[name], name) for name in parts]
+
+
+def _mark(
+    ax: Any, points: Array, parts: Mapping[str, Array], colours: dict[str, str]
+) -> list[_Row]:
+    markers, lines = dict(zip(parts, cycle(_MARKERS))), {}
+    for name in _largest_first(parts):
+        size = float(np.clip(25 / np.sqrt(len(parts[name])), 1.5, 7))
+        (lines[name],) = ax.plot(
+            *points[parts[name]].T,
+            markers[name],
+            color=colours[name],
+            markersize=size,
+            markeredgecolor="white",
+            markeredgewidth=size / 10,
+        )
+    return [(lines[name], name) for name in parts]
+
+
+def _legend(ax: Any, kinds: dict[str, list[_Row]]) -> None:
+    """Each kind under its heading. The longest lists are cut short so that all fit."""
+    most = _MOST_ROWS
+    while sum(1 + min(len(rows), most) for rows in kinds.values()) > _MOST_ROWS:
+        most -= 1
+    handles: list[Any] = []
+    labels, headings = [], []
+    blank = matplotlib("patches").Patch(visible=False)
+    for kind, rows in kinds.items():
+        if len(rows) > most:
+            rows = [*rows[: most - 1], (None, f"and {len(rows) - most + 1} more")]
+        headings.append(len(handles))
+        for handle, name in [(None, kind), *rows]:
+            handles.append(handle or blank)
+            labels.append(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…")
+    # Only a layout engine makes room beside the axes; without one, the room is made in them.
+    beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
+    place = beside if ax.figure.get_layout_engine() else {"loc": "upper right"}
+    # Texts are set afterwards, as matplotlib skips a label that starts with an underscore.
+    legend = ax.legend(handles, ["-"] * len(handles), fontsize="small", labelspacing=0.35, **place)
+    for k, (text, label) in enumerate(zip(legend.get_texts(), labels, strict=True)):
+        text.set(text=literal(label), fontweight="bold" if k in headings else "normal")
+    if place is not beside:
+        share, data = min(1.1 * legend.get_window_extent().width / ax.bbox.width, 0.6), ax.dataLim
+        width = max(data.width / (1 - share), data.height * ax.bbox.width / ax.bbox.height)
+        ax.update_datalim([(data.x1 + share * width, data.y1)])
