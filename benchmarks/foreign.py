@@ -54,8 +54,8 @@ def not_star_shaped(cells, seed=0):
     for i, j in np.ndindex(columns, rows):
         count, corner = random.integers(4, 7), i * (rows + 1) + j
         turns = np.arange(count)
-        x = np.where(turns % 2, 0.25, 0.75) + random.uniform(-0.1, 0.1, count)
-        y = (turns + 1 + random.uniform(-0.25, 0.25, count)) / (count + 1)
+        x = np.where(turns % 2, 0.2, 0.8) + random.uniform(-0.08, 0.08, count)
+        y = (turns + 1 + random.uniform(-0.15, 0.15, count)) / (count + 1)
         zigzag = len(points) + turns
         points += zip(i + x, j + y, strict=True)
         result.append(np.r_[corner, corner + rows + 1, corner + rows + 2, zigzag[::-1]])
