@@ -15,7 +15,7 @@ import rbvem
 from public_meshes import FOLDER, every_mesh
 from rbvem.cli import commands, main
 from rbvem.formats import write_vtu
-from rbvem.formats.values import read_values
+from rbvem.mesh.files import read_values
 
 MESH = rbvem.voronoi_mesh(30, seed=0)
 LINEAR = 1 + MESH.points @ [2, -3]

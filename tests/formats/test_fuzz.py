@@ -17,9 +17,9 @@ import scipy.io
 
 from rbvem import RbvemError, RbvemWarning
 from rbvem.formats import foreign
-from rbvem.formats.values import read_points, read_values
+from rbvem.formats.values import read_points
 from rbvem.mesh import Mesh
-from rbvem.mesh.files import read_mesh
+from rbvem.mesh.files import read_mesh, read_values
 
 ROUNDS = int(os.environ.get("RBVEM_FUZZ_ROUNDS", 120))
 WORDS = b'0 -1 2 1.5 nan inf 1e308 1e999 4294967296 999999999 9223372036854775807 x , ; "'.split()

@@ -9,10 +9,10 @@ import scipy.io
 import scipy.sparse
 
 from rbvem import MeshError, RbvemError
-from rbvem.formats import mat5
-from rbvem.formats.contents import Lists
-from rbvem.formats.values import read_points, read_values
-from rbvem.mesh.files import read_mesh
+from rbvem.formats import Lists
+from rbvem.formats.matlab import mat5
+from rbvem.formats.values import read_points
+from rbvem.mesh.files import read_mesh, read_values
 
 
 def cell_array(cells, types=(float,), shape=(1, -1)):

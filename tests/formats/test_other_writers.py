@@ -7,8 +7,7 @@ import pytest
 
 from rbvem import MeshError, RbvemError
 from rbvem.formats import foreign
-from rbvem.formats.values import read_values
-from rbvem.mesh.files import read_mesh
+from rbvem.mesh.files import read_mesh, read_values
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 
 from public_meshes import FOLDER, every_mesh, needs_meshes
 from rbvem import MeshError, RbvemWarning
-from rbvem.formats import contents, text
+from rbvem.formats.tools import lists, text
 from rbvem.mesh.files import read_mesh
 
 DECIMAL = r"-?\d\.\d+5(?=\s)"
@@ -187,7 +187,7 @@ def test_record_starts_against_a_loop():
     expected = [0]
     while (following := expected[-1] + 1 + lengths[expected[-1]]) < len(lengths):
         expected.append(following)
-    assert contents.record_starts(lengths).tolist() == expected
+    assert lists.record_starts(lengths).tolist() == expected
 
 
 def test_own_formats_import_no_extra(sample, saved, tmp_path):

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from rbvem import RbvemError
-from rbvem.formats.values import read_points, read_values, write_table
+from rbvem.formats.values import read_points, write_table
 from rbvem.mesh import Mesh
+from rbvem.mesh.files import read_values
 
 POINTS = [[0.0, 0.0], [1.5, 0.0], [0.25, -1250.5]]
 VALUES = [0.5, -2.0, 1250.25]

@@ -4,9 +4,8 @@ import scipy.io
 
 from rbvem import RbvemError
 from rbvem.formats import off, write_vtu
-from rbvem.formats.values import read_values
 from rbvem.mesh import Mesh
-from rbvem.mesh.files import read_mesh, write_mesh
+from rbvem.mesh.files import read_mesh, read_values
 from rbvem.meshing import voronoi_mesh
 
 
@@ -44,7 +43,7 @@ def test_a_failed_write_keeps_the_old_file(mesh, tmp_path, saved, monkeypatch):
     monkeypatch.setattr(off, "write_lists", full)
     for target, cause in [(path, "No space"), ("a.stl", r"\.vtu"), (path / "a.vtu", "cannot")]:
         with pytest.raises(RbvemError, match=cause):
-            write_mesh(mesh, tmp_path / target)
+            mesh.write(tmp_path / target)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
 
 
@@ -54,7 +53,7 @@ def with_data(sample, tmp_path):
     u = np.r_[np.nan, sample.u[1:]]
     point_data, cell_data = {"u": u, "g": sample.points}, {"odd": np.arange(5) % 2 == 1}
     arguments = sample.points, offsets, np.concatenate(sample.cells), point_data, cell_data
-    write_vtu(tmp_path / "a.vtu", *arguments, boundaries={"left": np.array(list(sample.left))})
+    write_vtu(tmp_path / "a.vtu", *arguments)
     return tmp_path / "a.vtu", u
 
 

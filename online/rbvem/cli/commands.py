@@ -14,8 +14,9 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError, RbvemError, RbvemWarning
 
 from ..base.progress import stage
-from ..formats.values import TABLE_SUFFIXES, read_points, read_values, table_lines, write_table
-from ..mesh.files import MESH_SUFFIXES
+from ..formats import MESH_SUFFIXES
+from ..formats.values import TABLE_SUFFIXES, read_points, table_lines, write_table
+from ..mesh.files import read_values
 from .outputs import Writer, check_outputs, picture, write_outputs
 from .problem import boundary_argument
 from .summary import as_lines, summarize

@@ -1,9 +1,21 @@
 """Meshes, values and points in files.
 
-A reader turns bytes into `Contents` and raises `RbvemError` with the cause. `read_mesh` adds the
-name of the file, and leaves every geometric check to `Mesh`.
+A format turns a file into `Contents`, a plain record of arrays, and may turn one into a file.
+Each is a module here and a row in `catalogue.FORMATS`. A reader raises `RbvemError` with the
+cause. `read_mesh` adds the name of the file, and leaves every geometric check to `Mesh`.
 """
 
-from .vtu import write_vtu
+from .catalogue import MESH_SUFFIXES, read_contents, write_contents
+from .contents import Contents
+from .tools.lists import Lists
+from .vtu import write_pvd, write_vtu
 
-__all__ = ["write_vtu"]
+__all__ = [
+    "MESH_SUFFIXES",
+    "Contents",
+    "Lists",
+    "read_contents",
+    "write_contents",
+    "write_pvd",
+    "write_vtu",
+]

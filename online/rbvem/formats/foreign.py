@@ -19,9 +19,10 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
 
-from . import shapes
-from .contents import Contents, Lists
-from .text import as_text, is_marked
+from .contents import Contents
+from .tools import shapes
+from .tools.lists import Lists
+from .tools.text import as_text, is_marked
 
 # What a reader may use: a fixed part, and a part for each byte of the file and its companions.
 SECONDS, SECONDS_PER_BYTE = 20.0, 1e-5
@@ -42,19 +43,19 @@ _TYPES = {
 _LABELS = ["gmsh:physical", "medit:ref", "su2:tag", "netgen:index", "cell_tags"]
 
 
-def read(path: Path) -> Contents:
+def formats(path: Path) -> list[str]:
+    """meshio's names for the formats that have the extension of `path`."""
     meshio = require("meshio", "io", f"reading {path}")
-    formats = [
+    return [
         name
         for extension, names in meshio.extension_to_filetypes.items()
         for name in reversed(names)
         if path.name.lower().endswith(extension) and name in meshio._helpers.reader_map
     ]
-    if not formats:
-        raise RbvemError(
-            f"the extension {path.suffix!r} is not that of a mesh format: use .mat, .vtu, .vtp, "
-            ".vtk, .msh, .off, .obj, .typ2, .txt (VEMLAB) or one that meshio reads"
-        )
+
+
+def read(path: Path) -> Contents:
+    names = formats(path)
     family = [other for other in path.parent.iterdir() if other.stem == path.stem]
     size = sum(other.stat().st_size for other in family if other.is_file())
     seconds, memory = SECONDS + SECONDS_PER_BYTE * size, MEMORY + MEMORY_PER_BYTE * size
@@ -66,7 +67,7 @@ def read(path: Path) -> Contents:
         program = f"import sys, {__name__} as foreign; foreign.serve(*sys.argv[1:])"
         try:
             child = subprocess.run(
-                [sys.executable, "-P", "-c", program, path, answer, str(memory), *formats],
+                [sys.executable, "-P", "-c", program, path, answer, str(memory), *names],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -83,7 +84,7 @@ def read(path: Path) -> Contents:
     if isinstance(result, str):
         raise RbvemError(result)
     points, cells, boundaries, fields = result
-    return Contents(points, cells, boundaries, lambda: fields)
+    return Contents(points, cells, boundaries, fields=lambda: fields)
 
 
 def serve(path: str, answer: str, memory: str, *formats: str) -> None:

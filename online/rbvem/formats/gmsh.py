@@ -5,6 +5,7 @@ and forgets all but one group of a curve unless the groups have names.
 """
 
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,13 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from . import shapes
-from .contents import MOST_PARTS, Contents, Lists, claimed, limited, whole
-from .cursor import Cursor
-from .text import as_label, as_name, as_text, as_utf8, quoted
+from . import foreign
+from .contents import Contents
+from .tools import shapes
+from .tools.cursor import Cursor
+from .tools.limits import MOST_PARTS, claimed, limited, whole
+from .tools.lists import Lists
+from .tools.text import as_label, as_name, as_text, as_utf8, quoted
 
 _TYPES = {
     1: shapes.LINE,
@@ -35,19 +39,18 @@ class _Elements(NamedTuple):
     groups: dict[int, list[Array]]  # physical tag -> blocks of edges, by node tags
 
 
-def read(data: bytes) -> Contents | None:
-    """None for another version, or for an ANSYS file, which has the same extension."""
-    data = as_utf8(data)
+def read(path: Path) -> Contents:
+    data = as_utf8(path.read_bytes())
     header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+(\d)[ \t\r]*\n?", data)
     if not header:
         if data.lstrip().startswith(b"("):
-            return None
+            return foreign.read(path)
         raise RbvemError("it has no valid $MeshFormat section: gmsh files of version 2 or 4 have")
     if header[1] == b"4" and re.search(rb"\$Nodes\s+\d+ \d+\s*?\n", data):
         raise RbvemError("gmsh's format 4.0 cannot be read: save it in format 4.1 or 2.2")
     old, binary = header[1].startswith(b"2"), header[2] == b"1"
     if (old and binary) or not (old or header[1] == b"4.1") or (binary and header[3] != b"8"):
-        return None
+        return foreign.read(path)
     if binary:
         file = Cursor(data, "<" if data[header.end() :][:1] == b"\1" else ">")
     else:
@@ -107,7 +110,7 @@ def read(data: bytes) -> Contents | None:
         parts.setdefault(names.get(tag, str(tag)), []).extend(blocks)
     cells = Lists(elements.nodes.offsets, index(elements.nodes.values))
     boundaries = {name: index(np.concatenate(blocks)) for name, blocks in parts.items()}
-    return Contents(points, shapes.polygons(cells, elements.types), boundaries, fields)
+    return Contents(points, shapes.polygons(cells, elements.types), boundaries, fields=fields)
 
 
 def _integers(file: Cursor, count: int, code: str = "u8") -> list[int]:

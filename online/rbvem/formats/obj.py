@@ -8,14 +8,15 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from .contents import Contents, Lists
-from .text import Rows, as_label, as_text, quoted, write_lists, write_rows
+from .contents import Contents
+from .tools.lists import Lists
+from .tools.text import Rows, as_label, as_text, quoted, write_lists, write_rows
 
 _IGNORED = rb"vt|vn|vp|g|o|s|p|mg|usemtl|mtllib|usemap|maplib"
 
 
-def read(data: bytes) -> Contents:
-    text = b"\n" + as_text(data)
+def read(path: Path) -> Contents:
+    text = b"\n" + as_text(path.read_bytes())
     text = re.sub(rb"\\[ \t]*\n", b" ", text)
     text = re.sub(rb"\n[ \t]+", b"\n", text)
     group_lines, names, line, seen = [], [""], 0, 0
@@ -64,7 +65,8 @@ def read(data: bytes) -> Contents:
     return Contents(rows[kinds == 0].coordinates(skip=1), lists(2), boundaries)
 
 
-def write(path: Path, points: Array, cells: Lists, boundaries: dict[str, Array]) -> None:
+def write(path: Path, contents: Contents) -> None:
+    points, cells, boundaries = contents.points, contents.cells, contents.boundaries
     with open(path, "wb") as file:
         write_rows(file, "v %r %r 0", points)
         write_lists(file, "f", Lists(cells.offsets, cells.values + 1))

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from .contents import Contents, Lists, claimed
-from .text import Rows, as_text, uncommented, write_lists, write_rows
+from .contents import Contents
+from .tools.limits import claimed
+from .tools.text import Rows, as_text, uncommented, write_lists, write_rows
 
 
-def read(data: bytes) -> Contents:
-    text = uncommented(as_text(data))
+def read(path: Path) -> Contents:
+    text = uncommented(as_text(path.read_bytes()))
     rows = Rows.parse(re.sub(rb"\A(\s*)(?i:(?:ST)?C?N?OFF)", rb"\1", text, count=1))
     if not len(rows) or rows.sizes[0] not in (2, 3):
         raise RbvemError("an OFF file must start with its numbers of points, faces and edges")
@@ -28,8 +28,8 @@ def read(data: bytes) -> Contents:
     return Contents(coordinates, cells.where(sizes > 2))
 
 
-def write(path: Path, points: Array, cells: Lists, boundaries: dict[str, Array]) -> None:
-    """The format has no place for `boundaries`."""
+def write(path: Path, contents: Contents) -> None:
+    points, cells = contents.points, contents.cells
     with open(path, "wb") as file:
         file.write(b"OFF\n%d %d 0\n" % (len(points), len(cells.sizes)))
         write_rows(file, "%r %r 0", points)

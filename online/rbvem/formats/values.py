@@ -11,11 +11,11 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike, replacing
 
-from ..mesh import Mesh
-from ..mesh.files import read_contents
-from . import matlab, tables
-from .tables import Table
-from .text import blaming, check_file, formatted, listed
+from . import matlab
+from .catalogue import read_contents
+from .tools import tables
+from .tools.tables import Table
+from .tools.text import blaming, check_file, formatted, listed
 
 TABLE_SUFFIXES = (".csv", ".txt", ".npy")
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xyz")
@@ -23,27 +23,25 @@ _INDEX_NAMES = ("", "id", "index", "node", "vertex", "point", "no")
 _BOOKKEEPING = re.compile(r"(?i)(^|\.)(boundary|vtk[A-Z]\w+)$")
 
 
-def read_values(path: PathLike, mesh: Mesh, field: str | None = None) -> Array:
-    """One value for each point of `mesh`: (points,).
+def read_field(path: PathLike, points: Array, used: Array, field: str | None) -> Array:
+    """One value for each of `points` (n, 2), finite where the mask `used` (n,) holds.
 
     The file is a table, a .npy or .mat file, or a mesh with fields on its points. If it offers
     a choice, `field` names the column, variable or field; columns without names count from 0.
-    Coordinates that come with the values must be those of `mesh`, in its order.
+    Coordinates that come with the values must be those of `points`, in their order.
     """
     path = Path(path)
-    suffix, count = path.suffix.lower(), len(mesh.points)
+    suffix, count = path.suffix.lower(), len(points)
     with blaming(path):
         check_file(path)
         if suffix == ".mat":
             values = _field(matlab.variables(path), field, count)
         elif suffix in (*_TEXT, ".npy"):
-            values = _column(_table(path), field, mesh.points)
+            values = _column(_table(path), field, points)
         else:
             contents = read_contents(path)
             values = _field(contents.fields(), field, count)
-            _check_places(contents.points[:, :2], mesh.points)
-        used = np.zeros(count, bool)
-        used[mesh.topology.vertices] = True
+            _check_places(contents.points[:, :2], points)
         if len(bad := np.flatnonzero(used & ~np.isfinite(values))):
             raise RbvemError(f"the value at vertex {bad[0]} (counted from 0) is {values[bad[0]]}")
         return values.astype(float)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
@@ -9,10 +10,13 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from . import shapes
-from .contents import Contents, Lists, counted, delimited, whole
-from .cursor import Cursor
-from .text import as_name, as_text, as_utf8, quoted
+from . import foreign
+from .contents import Contents
+from .tools import shapes
+from .tools.cursor import Cursor
+from .tools.limits import whole
+from .tools.lists import Lists, counted, delimited
+from .tools.text import as_name, as_text, as_utf8, quoted
 
 _TYPES = {"float": "f4", "double": "f8", "vtkidtype": "i4"}
 for _name, _size in [("char", 1), ("short", 2), ("int", 4), ("long", 8)]:
@@ -22,13 +26,12 @@ _WIDTHS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "GLOBAL_IDS": 1, "PEDIGREE_
 _HEADER = re.compile(rb"(?i)[\r\n][ \t]*(ASCII|BINARY)\s+DATASET[ \t]+(\w+)")
 
 
-def read(data: bytes) -> Contents | None:
-    """None for a structured grid."""
-    data = as_utf8(data)
+def read(path: Path) -> Contents:
+    data = as_utf8(path.read_bytes())
     if not (header := _HEADER.search(data[:4096])):
         raise RbvemError("a legacy VTK file needs a line ASCII or BINARY, then a line DATASET")
     if header[2].upper() not in (b"POLYDATA", b"UNSTRUCTURED_GRID"):
-        return None
+        return foreign.read(path)
     if header[1].upper() == b"BINARY":
         file = _File(data, ">", header.end())
     else:

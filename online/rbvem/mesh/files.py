@@ -1,30 +1,19 @@
-"""Meshes from and to files, by extension."""
+"""Meshes, and values at their vertices, from files."""
 
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
+from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError, RbvemError, RbvemWarning
-from rbvem_shared.files import PathLike, replacing
+from rbvem_shared.files import PathLike
 
-from ..formats import foreign, gmsh, matlab, obj, off, sections, vtk, vtu
-from ..formats.contents import MOST_PARTS, Contents, Lists, limited
-from ..formats.text import as_name, blaming, check_file
-from . import Mesh
-
-# A reader returns None to leave the file to meshio.
-_READERS: dict[str, Callable[[bytes], Contents | None]] = {
-    ".msh": gmsh.read,
-    ".obj": obj.read,
-    ".off": off.read,
-    ".txt": sections.read_vemlab,
-    ".typ2": sections.read_typ2,
-    ".vtk": vtk.read,
-    ".vtp": vtu.read,
-    ".vtu": vtu.read,
-}
-_WRITERS = {".off": off.write, ".obj": obj.write, ".mat": matlab.write}
-MESH_SUFFIXES = (".vtu", *_WRITERS)
+from ..formats import read_contents
+from ..formats.tools.limits import MOST_PARTS, limited
+from ..formats.tools.text import as_name, blaming
+from ..formats.values import read_field
+from .mesh import Mesh
 
 
 def read_mesh(path: PathLike, *, repair: bool = False) -> Mesh:
@@ -56,27 +45,8 @@ def read_mesh(path: PathLike, *, repair: bool = False) -> Mesh:
     )
 
 
-def read_contents(path: Path) -> Contents:
-    check_file(path)
-    suffix = path.suffix.lower()
-    if suffix == ".mat":
-        return matlab.read(path)
-    contents = _READERS[suffix](path.read_bytes()) if suffix in _READERS else None
-    return contents or foreign.read(path)
-
-
-def write_mesh(mesh: Mesh, path: PathLike) -> None:
-    """Write a .vtu, .off, .obj or .mat file that reads back exactly.
-
-    All but .off keep the named boundary parts.
-    """
-    suffix = Path(path).suffix.lower()
-    cells = Lists(mesh.topology.offsets, mesh.topology.vertices)
-    boundaries = dict(mesh.boundaries)
-    if suffix == ".vtu":
-        vtu.write_vtu(path, mesh.points, *cells, boundaries=boundaries)
-    elif suffix in _WRITERS:
-        with replacing(path) as temporary:
-            _WRITERS[suffix](temporary, mesh.points, cells, boundaries)
-    else:
-        raise RbvemError(f"cannot write {path}: the name must end in {', '.join(MESH_SUFFIXES)}")
+def read_values(path: PathLike, mesh: Mesh, field: str | None = None) -> Array:
+    """One value for each point of `mesh`: (points,). `field` chooses, if the file has several."""
+    used = np.zeros(len(mesh.points), bool)
+    used[mesh.topology.vertices] = True
+    return read_field(path, mesh.points, used, field)

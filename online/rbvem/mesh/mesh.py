@@ -14,6 +14,7 @@ from rbvem_shared.errors import MeshError, RbvemError, RbvemWarning
 from rbvem_shared.files import PathLike
 
 from ..drawing import Names, draw_cells
+from ..formats import Contents, Lists, write_contents
 from .arguments import as_cells, as_points, flatten
 from .conformity import diagnose, mend, unmended
 from .parts import Named, PartReader, Parts
@@ -177,9 +178,18 @@ class Mesh:
 
     def write(self, path: PathLike) -> None:
         """Save the mesh in the format that the extension of `path` names."""
-        from .files import write_mesh
-
-        write_mesh(self, path)
+        cells = Lists(self.topology.offsets, self.topology.vertices)
+        contents = Contents(
+            self.points,
+            cells,
+            boundaries=self._parts().boundaries,
+            curves=self.curves,
+            regions=self.regions,
+            vertex_sets=self.vertex_sets,
+            cell_data=self.cell_data,
+            periodic=list(self.periodic),
+        )
+        write_contents(path, contents)
 
     def plot(
         self,

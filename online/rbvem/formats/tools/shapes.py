@@ -5,7 +5,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from .contents import Lists
+from .lists import Lists
 
 # Types go by their numbers in VTK.
 VERTEX, LINE, TRIANGLE, POLYGON, PIXEL, QUAD = 1, 3, 5, 7, 8, 9

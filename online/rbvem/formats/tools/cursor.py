@@ -7,7 +7,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from .contents import claimed
+from .limits import claimed
 from .text import Rows, quoted
 
 # A keyword line has a letter that no number has (1e5, 1d5, nan, inf).

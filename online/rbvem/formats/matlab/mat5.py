@@ -15,16 +15,8 @@ import numpy as np
 from rbvem_shared.arrays import Array, ranges
 from rbvem_shared.errors import RbvemError
 
-from .contents import (
-    MOST_BYTES,
-    MOST_ITEMS,
-    MOST_PARTS,
-    Lists,
-    claimed,
-    limited,
-    record_starts,
-    whole,
-)
+from ..tools.limits import MOST_BYTES, MOST_ITEMS, MOST_PARTS, claimed, limited, whole
+from ..tools.lists import Lists, record_starts
 
 # Types of elements
 _INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _COMPRESSED = 1, 5, 6, 9, 14, 15

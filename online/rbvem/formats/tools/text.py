@@ -4,7 +4,7 @@ import codecs
 import re
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -14,7 +14,8 @@ import numpy as np
 from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import MissingExtraError, RbvemError
 
-from .contents import MOST_BYTES, Lists, limited
+from .limits import MOST_BYTES, limited
+from .lists import Lists
 
 _CHUNK = 2**20
 _MARKS = {
@@ -58,6 +59,15 @@ def is_marked(path: Path) -> bool:
     """Whether a file starts with a byte-order mark."""
     with open(path, "rb") as file:
         return file.read(4).startswith((codecs.BOM_UTF8, *_MARKS))
+
+
+def opening(path: Path) -> bytes:
+    """The start of a file as text, with no comments, by which to tell its format."""
+    with open(path, "rb") as file:
+        head = file.read(2**16)
+    with suppress(RbvemError):  # it may be cut inside a character, or be binary
+        head = as_text(head)
+    return uncommented(head).lstrip()
 
 
 def as_utf8(data: bytes) -> bytes:

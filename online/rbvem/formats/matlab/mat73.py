@@ -9,7 +9,8 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
 
-from .contents import MOST_BYTES, MOST_PARTS, Lists, claimed, limited
+from ..tools.limits import MOST_BYTES, MOST_PARTS, claimed, limited
+from ..tools.lists import Lists
 from .mat5 import DEEPEST
 
 

@@ -10,10 +10,12 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ..mesh import Mesh
+from ...geometry.validity import measure
+from ..contents import Contents
+from ..tools.limits import MOST_PARTS, whole
+from ..tools.lists import Lists
+from ..tools.text import listed
 from . import mat5, mat73
-from .contents import MOST_PARTS, Contents, Lists, whole
-from .text import listed
 
 # Names in lower case. A single letter counts only where no longer name does.
 _POINTS = "node nodes vertices vertex verts coords coord coordinates points xy p v"
@@ -59,13 +61,14 @@ def read(path: Path) -> Contents:
     here = {name[len(scope) :]: value for name, value in found.items() if name.startswith(scope)}
     boundaries = _boundaries(here, len(points))
     fields = {name: value for name, value in found.items() if isinstance(value, np.ndarray)}
-    return Contents(points, Lists(cells.offsets, numbers - 1), boundaries, lambda: fields)
+    return Contents(points, Lists(cells.offsets, numbers - 1), boundaries, fields=lambda: fields)
 
 
-def write(path: Path, points: Array, cells: Lists, boundaries: dict[str, Array]) -> None:
+def write(path: Path, contents: Contents) -> None:
     """`node` and the cell array `elem`, as mVEM has them, and a struct array `boundaries`."""
     from scipy.io import savemat
 
+    points, cells, boundaries = contents.points, contents.cells, contents.boundaries
     arrays = {"node": points}
     if boundaries:
         parts = [(name, edges + 1.0) for name, edges in boundaries.items()]
@@ -137,16 +140,25 @@ def _from_matrix(matrix: Array, points: Array, upright: bool, is_t: bool) -> Lis
     if len(options) == 1 or max(matrix.shape) > 256:
         return options[0]
 
-    def boundary_size(cells: Lists) -> float:
-        try:
-            vertices = whole(cells.values, "vertex numbers") - 1
-            mesh = Mesh.from_flat(points, cells.offsets, vertices, repair=True)
-        except RbvemError:
-            return np.inf
-        return len(mesh.topology.boundary_edges)
-
     # A small matrix may be either. The wrong way round it is invalid, or falls into pieces.
-    return min(options, key=boundary_size)
+    return min(options, key=lambda cells: _boundary_size(cells, points))
+
+
+def _boundary_size(cells: Lists, points: Array) -> float:
+    """How many edges belong to one cell only, or infinity if the cells make no mesh."""
+    if cells.sizes.min() < 3 or not np.isin(cells.values, np.arange(len(points)) + 1).all():
+        return np.inf
+    edges: list[tuple[int, int]] = []
+    for size in np.unique(cells.sizes).tolist():
+        rows = cells.where(cells.sizes == size).values.astype(np.int64).reshape(-1, size) - 1
+        areas, simple = measure(*points[rows, :2].T)
+        if not simple.all():
+            return np.inf
+        rows = np.where(areas[:, None] > 0, rows, rows[:, ::-1])
+        edges += zip(rows.flat, np.roll(rows, -1, axis=1).flat, strict=True)
+    if len(directed := set(edges)) < len(edges):
+        return np.inf
+    return sum((b, a) not in directed for a, b in edges)
 
 
 def _unpadded(rows: Array, is_t: bool) -> Lists:

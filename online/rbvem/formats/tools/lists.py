@@ -1,0 +1,88 @@
+"""Lists of unequal lengths, such as the vertices of cells."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csgraph, csr_matrix
+
+from rbvem_shared.arrays import Array, ranges
+from rbvem_shared.errors import RbvemError
+
+from .limits import claimed, whole
+
+
+class Lists(NamedTuple):
+    """Lists of unequal lengths: list k is values[offsets[k]:offsets[k + 1]]."""
+
+    offsets: Array
+    values: Array
+
+    @classmethod
+    def of_sizes(cls, sizes: Array, values: Array) -> "Lists":
+        return cls(np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)]), values)
+
+    @classmethod
+    def of_rows(cls, rows: Array) -> "Lists":
+        return cls(np.arange(len(rows) + 1) * rows.shape[1], rows.ravel())
+
+    @classmethod
+    def gathered(cls, values: Array, starts: Array, sizes: Array) -> "Lists":
+        return cls.of_sizes(sizes, values[ranges(starts, sizes)])
+
+    @classmethod
+    def joined(cls, parts: list["Lists"]) -> "Lists":
+        empty = [np.zeros(0, np.int64)]
+        return cls.of_sizes(
+            np.concatenate(empty + [part.sizes for part in parts]),
+            np.concatenate(empty + [part.values for part in parts]),
+        )
+
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.offsets)
+
+    def where(self, keep: Array) -> "Lists":
+        """The lists at which the mask `keep` is true."""
+        if keep.all():
+            return self
+        return Lists.of_sizes(self.sizes[keep], self.values[np.repeat(keep, self.sizes)])
+
+
+def delimited(offsets: Array, values: Array) -> Lists:
+    """Lists from a file's own offsets (lists + 1,) and vertex numbers."""
+    offsets = whole(offsets, "cell offsets")
+    ends = offsets[:1].tolist(), offsets[-1:].tolist()
+    if ends != ([0], [len(values)]) or (offsets[1:] < offsets[:-1]).any():
+        raise RbvemError(f"the cell offsets do not rise from 0 to {len(values)}")
+    return Lists(offsets, whole(values, "vertex numbers"))
+
+
+def record_starts(lengths: Array) -> Array:
+    """Where records start in a stream, if one that starts at i takes 1 + lengths[i] places.
+
+    Each start depends on the one before, so a compiled graph search walks the chain. It stops
+    at the first record that does not fit, which is then the last start returned.
+    """
+    size = len(lengths)
+    if not size:
+        return np.zeros(0, np.int64)
+    here = np.arange(size + 1, dtype=np.int32)
+    fits = (lengths >= 0) & (lengths < size - 1 - here[:-1])
+    following = here[:-1] + np.where(fits, lengths + 1, 0).astype(np.int32)
+    graph = csr_matrix((np.ones(size), following, here), shape=(size, size))
+    return csgraph.breadth_first_order(graph, 0, return_predecessors=False).astype(np.int64)
+
+
+def counted(stream: Array, count: float) -> Lists:
+    """`count` cells from the numbers N, v₁ … v_N, N, v₁ … v_N, …, which must all be used."""
+    count = claimed(count, len(stream), "cells")
+    stream = whole(stream, "vertex numbers")
+    starts = record_starts(stream)
+    if len(starts) and stream[starts[-1]] != len(stream) - 1 - starts[-1]:
+        raise RbvemError(
+            f"cell {len(starts) - 1} claims {stream[starts[-1]]} vertices, but "
+            f"{len(stream) - 1 - starts[-1]} numbers follow: the list is cut short or damaged"
+        )
+    if len(starts) != count:
+        raise RbvemError(f"the header claims {count} cells, but the file holds {len(starts)}")
+    return Lists.of_sizes(stream[starts], np.delete(stream, starts))

@@ -1,0 +1,154 @@
+"""The XML of a VTK file, and the arrays in it, as text, base64 or raw bytes."""
+
+import base64
+import lzma
+import re
+import zlib
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
+
+from ..tools import shapes
+from ..tools.limits import MOST_BYTES, claimed, limited, whole
+from ..tools.lists import Lists, delimited
+from ..tools.text import Rows, as_name, as_text, quoted
+
+TYPES = {"Float32": "f4", "Float64": "f8"} | {
+    f"{name}{8 * size}": f"{kind}{size}"
+    for name, kind in [("Int", "i"), ("UInt", "u")]
+    for size in (1, 2, 4, 8)
+}
+_UNPACKERS: dict[str, Any] = {
+    "vtkZLibDataCompressor": zlib.decompressobj,
+    "vtkLZMADataCompressor": lambda: lzma.LZMADecompressor(memlimit=2**28),
+}
+Element = ElementTree.Element
+
+
+def child(parent: Element, path: str) -> Element:
+    if (found := parent.find(path)) is None:
+        raise RbvemError(f"<{parent.tag}> has no {path}")
+    return found
+
+
+def count_of(element: Element, key: str, default: str = "", limit: int | None = None) -> int:
+    text = element.get(key, default).strip()
+    if not re.fullmatch(r"[0-9]{1,20}", text):
+        raise RbvemError(f"{key} of <{element.tag}> must be a count, not {quoted(text)}")
+    limited(int(text), f"({key})", *([limit] if limit else []))
+    return int(text)
+
+
+def _from_base64(text: bytes) -> bytes:
+    """VTK encodes a header and its data either together or one after the other."""
+    try:
+        return b"".join(map(base64.b64decode, re.findall(rb"[^=]+=*", text)))
+    except ValueError as error:
+        raise RbvemError(f"its base64 data are cut short or damaged: {error}") from None
+
+
+class Document:
+    """The XML tree of a file, and the arrays stored in it or after it."""
+
+    def __init__(self, data: bytes) -> None:
+        self.appended, self.raw, self.unpacked = memoryview(b""), False, 0
+        if tag := re.search(rb"<AppendedData([^<>]*)>\s*_", data):
+            self.appended, self.raw = memoryview(data)[tag.end() :], b"raw" in tag[1]
+            data = data[: tag.start()] + b"</VTKFile>"
+        if b"<!ENTITY" in data:
+            raise RbvemError("it declares XML entities, which a VTK file never does")
+        try:
+            self.root = ElementTree.fromstring(as_name(as_text(data)).lstrip())
+        except ElementTree.ParseError as error:
+            raise RbvemError(f"its XML is cut short or damaged: {error}") from None
+        self.order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
+
+    def cells(self, piece: Element) -> Lists:
+        if count_of(piece, "NumberOfStrips", "0"):
+            raise shapes.unsupported("the type triangle strip")
+        tag = "Polys" if "NumberOfPolys" in piece.attrib else "Cells"
+        count = count_of(piece, f"NumberOf{tag}")
+        if not count:
+            return Lists.joined([])
+
+        def integers(name: str, size: int) -> Array:
+            array = child(piece, f"{tag}/DataArray[@Name='{name}']")
+            return whole(self.array(array, size).ravel(), name)
+
+        offsets = np.concatenate([[0], integers("offsets", count)])
+        cells = delimited(offsets, integers("connectivity", int(offsets[-1])))
+        return cells if tag == "Polys" else shapes.polygons(cells, integers("types", count))
+
+    def array(self, element: Element, count: int) -> Array:
+        """The `count` tuples of a DataArray: (count,) or (count, components)."""
+        width = count_of(element, "NumberOfComponents", "1")
+        name, form = quoted(element.get("Name", "Points")), element.get("format", "ascii")
+        text = "".join([element.text or "", *(inner.tail or "" for inner in element)]).encode()
+        try:
+            if form == "ascii":
+                values = Rows.parse(text).values
+            else:
+                dtype = self._type(element.get("type", ""))
+                block = self._appended(element) if form == "appended" else _from_base64(text)
+                values = np.frombuffer(self._payload(block, count * width * dtype.itemsize), dtype)
+            if len(values) != count * width:
+                raise RbvemError(
+                    f"the header claims {count * width} numbers, but the file holds {len(values)}"
+                )
+        except RbvemError as error:
+            raise RbvemError(f"in the array {name}, {error}") from None
+        return values if width == 1 else values.reshape(count, width)
+
+    def _type(self, name: str) -> np.dtype:
+        if name not in TYPES:
+            raise RbvemError(f"{quoted(name)} is not a type of number")
+        return np.dtype(self.order + TYPES[name])
+
+    def _appended(self, element: Element) -> bytes | memoryview:
+        start = count_of(element, "offset", limit=MOST_BYTES)
+        if self.raw:
+            return self.appended[start:]
+        others = self.root.iterfind(".//*[@offset]")
+        starts = [count_of(other, "offset", limit=MOST_BYTES) for other in others]
+        stop = min((other for other in starts if other > start), default=None)
+        return _from_base64(bytes(self.appended[start:stop]).partition(b"<")[0].strip())
+
+    def _payload(self, block: bytes | memoryview, size: int) -> bytes | memoryview:
+        """The `size` bytes that follow the header of `block`, unpacked."""
+        word = self._type(self.root.get("header_type", "UInt32"))
+
+        def header(words: int) -> list[int]:
+            claimed(words * word.itemsize, len(block), "bytes")
+            return whole(np.frombuffer(block, word, words), "block sizes").tolist()
+
+        self.unpacked += max(size, 0)
+        limited(self.unpacked, "bytes of data", MOST_BYTES)
+        if compressor := self.root.get("compressor"):
+            if compressor not in _UNPACKERS:
+                raise RbvemError(f"{quoted(compressor)} cannot be unpacked: save with zlib")
+            blocks = claimed(header(1)[0], len(block), "blocks")
+            _, full, last, *packed = header(3 + blocks)
+            sizes = [full] * (blocks - 1) + [last or full] * (blocks > 0)
+        else:
+            sizes = packed = header(1)
+        if sum(sizes) != size:
+            raise RbvemError(f"the header claims {size} bytes, but the file holds {sum(sizes)}")
+        start = word.itemsize * (3 + len(packed) if compressor else 1)
+        claimed(sum(packed), len(block) - start, "bytes")
+        if not compressor:
+            return block[start : start + size]
+        parts = []
+        for length, expected in zip(packed, sizes, strict=True):
+            unpacker = _UNPACKERS[compressor]()
+            try:
+                parts.append(unpacker.decompress(block[start : start + length], abs(expected) + 1))
+            except (zlib.error, lzma.LZMAError) as error:
+                raise RbvemError(f"the compressed data are damaged: {error}") from None
+            if len(parts[-1]) != expected or not unpacker.eof:
+                raise RbvemError("the compressed data are cut short or damaged")
+            start += length
+        return b"".join(parts)
