@@ -12,6 +12,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError
 
 from ..base.arguments import numbers
+from .topology import offsets_of
 
 # Products of a few coordinates must not overflow.
 _LARGEST = 1e75
@@ -46,11 +47,6 @@ def as_points(points: Any, label: str = "points") -> Array:
             f"off the plane z = {level:.12g}"
         )
     return array[:, :2].copy()
-
-
-def offsets_of(counts: Array) -> Array:
-    """Where each run starts, and the last ends (runs + 1,), from their lengths (runs,)."""
-    return np.concatenate([[0], np.cumsum(counts, dtype=np.intp)])
 
 
 def flatten(cells: Any) -> tuple[Array, Array]:

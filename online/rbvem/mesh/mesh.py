@@ -18,6 +18,8 @@ from ..formats import Contents, Lists, write_contents
 from .arguments import as_cells, as_points, flatten
 from .conformity import diagnose, mend, unmended
 from .parts import Named, PartReader, Parts
+from .refinement import refine
+from .selections import select
 from .topology import Topology, build_topology, centroids
 
 _MOST_LOSSES = 5
@@ -175,6 +177,35 @@ class Mesh:
     def periodic(self) -> tuple[Array, ...]:
         """For each periodic link, pairs (k, 2) of a vertex and its partner."""
         return self._periodic
+
+    def refine(self, marked: Any = None) -> "Mesh":
+        """A mesh in which all cells are split, or the `marked` ones, given as a region is.
+
+        Old vertices keep their numbers, and names and data carry over. A neighbour gains hanging
+        nodes, and is split when it has too many. A cell that is too small to split in floating
+        point stays whole, with a warning.
+        """
+        cells = self._marked(marked)
+        mesh, parents = self.split(cells)
+        if len(whole := cells[np.bincount(parents)[cells] == 1]):
+            warnings.warn(
+                f"cell {whole[0]} is too small to split in floating point, and stays whole "
+                f"({len(whole)} in all)",
+                RbvemWarning,
+                stacklevel=2,
+            )
+        return mesh
+
+    def split(self, marked: Any = None) -> tuple["Mesh", Array]:
+        """As `refine`, without the warning, and with each cell's parent (cells,), ascending."""
+        given = self._points, self.topology, self._parts(), self._marked(marked)
+        points, topology, parts, parents = refine(*given)
+        return Mesh.from_checked(points, topology, parts), parents
+
+    def _marked(self, marked: Any) -> Array:
+        if marked is None:
+            return np.arange(len(self.areas))
+        return select(marked, len(self.areas), lambda: self.centroids, "marked", "cells")
 
     def write(self, path: PathLike) -> None:
         """Save the mesh in the format that the extension of `path` names."""

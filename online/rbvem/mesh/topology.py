@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
-from rbvem_shared.arrays import Array, cross, slices
+from rbvem_shared.arrays import Array, cross, ranges, slices
 from rbvem_shared.errors import MeshError
 
 from ..base.threads import thread_map
@@ -43,6 +43,17 @@ def _regrouped(offsets: Array, vertices: Array, *rest: Array) -> Topology:
         for size, cells in group_cells(offsets).items()
     }
     return Topology(offsets, vertices, groups, *rest)
+
+
+def offsets_of(counts: Array) -> Array:
+    """Where each run starts, and the last ends (runs + 1,), from their lengths (runs,)."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.intp)])
+
+
+def take_cells(offsets: Array, vertices: Array, cells: Array) -> tuple[Array, Array]:
+    """The offsets and vertices of some cells, in the order given."""
+    counts = offsets[cells + 1] - offsets[cells]
+    return offsets_of(counts), vertices[ranges(offsets[cells], counts)]
 
 
 def cells_of(offsets: Array, slots: Array) -> Array:

@@ -5,8 +5,7 @@ import numpy as np
 from rbvem_shared.arrays import Array, slices
 
 from ..geometry.validity import CHUNK, measure
-from ..mesh.topology import cells_of, group_cells, next_slots
-from .pieces import take_cells
+from ..mesh.topology import cells_of, group_cells, next_slots, take_cells
 
 # An edge is short below this fraction of the angle that it would subtend in a regular polygon.
 _SHORT = 0.1

@@ -9,8 +9,8 @@ from rbvem_shared.errors import MeshError
 
 from ..geometry.search import close_pairs
 from ..geometry.validity import fault, measure, straddle
-from ..mesh.arguments import as_points, offsets_of
-from ..mesh.topology import cells_of, next_slots
+from ..mesh.arguments import as_points
+from ..mesh.topology import cells_of, next_slots, offsets_of
 
 
 class Domain:

@@ -4,10 +4,9 @@ import heapq
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, ranges
+from rbvem_shared.arrays import Array
 
-from ..mesh.arguments import offsets_of
-from ..mesh.topology import cells_of, next_slots, pair_keys
+from ..mesh.topology import cells_of, next_slots, offsets_of, pair_keys, take_cells
 
 
 def trace(tails: Array, heads: Array, cells: Array) -> tuple[Array, Array, Array]:
@@ -30,12 +29,6 @@ def trace(tails: Array, heads: Array, cells: Array) -> tuple[Array, Array, Array
     offsets, vertices = offsets_of(np.bincount(loop)), np.empty_like(tails)
     vertices[offsets[loop] + place] = tails
     return offsets, vertices, owners
-
-
-def take_cells(offsets: Array, vertices: Array, cells: Array) -> tuple[Array, Array]:
-    """The offsets and vertices of some cells, in the order given."""
-    counts = offsets[cells + 1] - offsets[cells]
-    return offsets_of(counts), vertices[ranges(offsets[cells], counts)]
 
 
 def join(

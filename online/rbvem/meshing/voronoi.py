@@ -10,11 +10,12 @@ from rbvem_shared.errors import MeshError, RbvemError
 
 from ..geometry.search import spatial_order
 from ..mesh.mesh import Mesh
+from ..mesh.topology import take_cells
 from .collapse import collapse_short_edges
 from .delaunay import Triangulation
 from .diagram import Diagram
 from .domain import Domain
-from .pieces import join, take_cells, trace
+from .pieces import join, trace
 
 _SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 _SQUARE_SIDES = {"left": 3, "right": 1, "bottom": 0, "top": 2}
