@@ -38,6 +38,16 @@ def dented(n, noise=0.0):
     return rbvem.Mesh(points, corners[:, None] + ring @ [2 * n + 1, 1], boundaries=SIDES)
 
 
+def hooked(n):
+    """The unit square in n x n tiles. Each is a U, which is not star-shaped, and its filling."""
+    tile = [[0, 0], [3, 0], [3, 3], [2, 3], [2, 1], [1, 1], [1, 3], [0, 3], [1, 0], [2, 0]]
+    corners = np.stack(np.divmod(np.arange(n * n), n), axis=1)[:, None] * 3
+    points, index = np.unique((corners + tile).reshape(-1, 2), axis=0, return_inverse=True)
+    index = index.reshape(n * n, -1)
+    cells = [*index[:, [0, 8, 9, 1, 2, 3, 4, 5, 6, 7]], *index[:, [5, 4, 3, 6]]]
+    return rbvem.Mesh(points / (3 * n), cells, boundaries=SIDES)
+
+
 def zoo():
     """A triangle, convex cells, a cell that is not star-shaped, a hanging node, an edge of
     1e-12, a clockwise cell and an unused vertex, on the square [0, 3] x [0, 4]."""

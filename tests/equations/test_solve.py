@@ -4,54 +4,12 @@ import numpy as np
 import pytest
 
 import rbvem
+from manufactured import CONDITIONS, diffusion_source, exact, gradient, tensor
 from samples import SIDES, SKEW, SQUARE, dented, grid, linear, rates, squares, zoo
 
-NORMALS = {"left": (-1, 0), "right": (1, 0), "bottom": (0, -1), "top": (0, 1)}
 MESHES = {
     "convex": [rbvem.voronoi_mesh(n, seed=0) for n in (100, 400, 1600)],
     "non-convex": [dented(n) for n in (10, 20, 40)],
-}
-
-
-def exact(x, y):
-    """Its mean over the unit square is zero."""
-    return np.sin(2 * x + y) - (np.sin(1) + np.sin(2) - np.sin(3)) / 2
-
-
-def gradient(x, y):
-    return 2 * np.cos(2 * x + y), np.cos(2 * x + y)
-
-
-def tensor(x, y):
-    return [[2 + x, 0.5 * y], [0.2 * x, 1 + y * y]]
-
-
-def flux(side):
-    def datum(x, y):
-        (a, b), (c, d) = tensor(x, y)
-        return np.cos(2 * x + y) * (NORMALS[side] @ np.array([2 * a + b, 2 * c + d]))
-
-    return datum
-
-
-def diffusion_source(x, y):
-    (a, b), (c, d) = tensor(x, y)
-    return np.sin(2 * x + y) * (4 * a + 2 * b + 2 * c + d) - np.cos(2 * x + y) * (2 + 2 * y)
-
-
-def robin(side):
-    return lambda x, y: 1 + x, lambda x, y: flux(side)(x, y) + (1 + x) * exact(x, y)
-
-
-CONDITIONS = {
-    "dirichlet": {"dirichlet": exact},
-    "neumann": {"neumann": {side: flux(side) for side in SIDES}},
-    "robin": {"robin": {side: robin(side) for side in SIDES}},
-    "mixed": {
-        "dirichlet": exact,
-        "neumann": {SIDES["top"]: flux("top")},
-        "robin": {"left": robin("left")},
-    },
 }
 
 

@@ -19,16 +19,8 @@ def sample(datum: Datum, points: Array, name: str, shape: tuple[int, ...] = ()) 
     x, y = points[..., 0].ravel(), points[..., 1].ravel()
     if len(x) == 2:  # else a pair of components could be taken for a pair of points
         x, y = np.resize(x, 3), np.resize(y, 3)
-    try:
-        given = datum(x, y) if callable(datum) else datum
-    except RbvemError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise RbvemError(
-            f"{name} failed on the arrays x and y ({error}): it must take both, and use NumPy's "
-            "functions, with np.where in place of 'if'"
-        ) from error
-    result = _components(given, len(x), name, callable(datum))
+    result = _ask(datum, x, y, name)
+    raw = result
     if shape == (2, 2) and result.ndim == 1:
         result = result[:, None, None] * np.eye(2)
     if result.shape[1:] != shape:
@@ -39,7 +31,45 @@ def sample(datum: Datum, points: Array, name: str, shape: tuple[int, ...] = ()) 
     if not np.isfinite(result).all():
         k = np.argwhere(~np.isfinite(result))[0, 0]
         raise RbvemError(f"{name} is not finite at ({x[k]:.9g}, {y[k]:.9g})")
+    if callable(datum) and len(x) > 1:
+        _require_pointwise(datum, x, y, raw, name)
     return result[: points.size // 2].reshape(*points.shape[:-1], *shape)
+
+
+def _ask(datum: Any, x: Array, y: Array, name: str) -> Array:
+    """The datum's answer (points, ...). It gets copies, which it is free to change."""
+    try:
+        given = datum(x.copy(), y.copy()) if callable(datum) else datum
+    except RbvemError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise RbvemError(
+            f"{name} failed on the arrays x and y ({error}): it must take both, and use NumPy's "
+            "functions, with np.where in place of 'if'"
+        ) from error
+    return _components(given, len(x), name, callable(datum))
+
+
+def _require_pointwise(function: Any, x: Array, y: Array, values: Array, name: str) -> None:
+    """Ask again at a few of the points. An answer that depends on the other points is an error."""
+    few = np.array([0.31, 0.62, 0.93] if len(x) > 3 else [0.5]).dot(len(x)).astype(int)
+    try:
+        again = _ask(function, x[few], y[few], name)
+        misses = np.abs(again - values[few]).reshape(len(few), -1).max(axis=1)
+        if not misses.max() > 1e-6 * np.abs(values[few]).max():
+            return
+        # Rounding, a jump at the very point, or a random datum may explain a miss.
+        nudge = 1e-13 * max(np.abs(x).max(), np.abs(y).max())
+        nearby = [_ask(function, x[few] + d, y[few] + 0.7 * d, name) for d in [nudge, -nudge] * 4]
+    except (ValueError, IndexError):  # It holds arrays of its own, made for just these points.
+        return
+    if misses.max() > 100 * np.abs(np.array(nearby) - again).max():
+        k = few[misses.argmax()]
+        raise RbvemError(
+            f"{name} does not act point by point: its value at ({x[k]:.9g}, {y[k]:.9g}) depends on "
+            "which other points are asked. x and y are arrays of many points, so write np.hypot(x, "
+            "y) for np.linalg.norm([x, y]), and np.maximum(x, y) for np.max([x, y])"
+        )
 
 
 def _components(value: Any, count: int, name: str, varies: bool) -> Array:

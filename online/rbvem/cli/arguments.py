@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from rbvem_shared.errors import RbvemError
 
-from ..algebra.solvers import SOLVERS
+from ..algebra import SOLVERS
 from ..element.matrices import LOADS, STABILIZATIONS
 from . import commands, problem
 from .expressions import FUNCTIONS

@@ -120,7 +120,7 @@ def _check_inside(space: rbvem.Space, points: Array | None, options: Namespace) 
     """Find a point outside the mesh before the solve, not after it."""
     if points is not None and options.outside is None:
         try:
-            space._find(points, None)
+            space.discretization.locator.find(points, None)
         except RbvemError as error:
             raise RbvemError(f"{options.at}: {error}") from None
 

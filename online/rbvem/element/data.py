@@ -1,6 +1,8 @@
 """The user's data, checked and turned into arrays: numbers, tensors, and functions of x and y."""
 
-from typing import Any
+import copy
+from collections.abc import Mapping
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +11,13 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..base.arguments import real_array
+from ..base.callbacks import Callback
+from ..base.notices import warn
 from ..base.sampling import Datum, sample
 from ..geometry.polygons import Polygons
+from ..mesh import Mesh
+
+CellDatum: TypeAlias = Datum | Mapping[Any, Datum]
 
 _MEAN_ORDER = 2
 
@@ -26,60 +33,130 @@ def constant_tensor(value: ArrayLike, name: str) -> Array:
 
 
 class Scalars:
-    """A number on each of `cells` cells: one for all, one for each, or a function's means."""
+    """A number on each cell of a mesh, or of a count of cells.
+
+    The datum is one number for all, one for each, a function of x and y, or a dict from the
+    mesh's regions to any of these, in which a later region overrides an earlier one.
+    """
 
     _shape: tuple[int, ...] = ()
 
-    def __init__(self, datum: Datum, cells: int, name: str) -> None:
-        self._name = name
-        self._function = datum if callable(datum) else None
-        self._array = None if callable(datum) else self._tabulate(datum, cells)
+    def __init__(self, datum: CellDatum, mesh: Mesh | int, name: str) -> None:
+        self.name, self._warned = name, set[str]()
+        count = len(mesh.areas) if isinstance(mesh, Mesh) else mesh
+        # Each cell takes its value from `_array`, unless `_owners` names one of the functions.
+        self._functions: list[Callback] = []
+        self._owners: Array | None = None
+        if isinstance(datum, Mapping):
+            self._array = self._by_region(
+                datum, mesh.regions if isinstance(mesh, Mesh) else {}, count
+            )
+        elif callable(datum):
+            self._functions, self._array = [Callback(datum, name)], np.zeros((1, *self._shape))
+        else:
+            self._array = self._tabulate(datum, count, name)
+            self._check(self._array, np.arange(count) if len(self._array) > 1 else None)
 
     def on(self, polygons: Polygons) -> Array:
-        """The values (B, ...) on a batch, or (1, ...) if they are the same everywhere."""
-        if self._array is not None:
-            return self._array if len(self._array) == 1 else self._array[polygons.cells]
+        """The means (B, ...) on a batch, or (1, ...) if they are the same everywhere."""
+        if not self.varies:
+            return self.of(polygons.cells)
         points, weights = polygons.quadrature(_MEAN_ORDER)
         values = self.at(points, polygons.cells)
         shares = weights / weights.sum(axis=1, keepdims=True)
         means = np.einsum("cq,cq...->c...", shares, values)
         self._check(means, polygons.cells)
+        self._check_averaged(values, points)
         return means
+
+    def of(self, cells: Array) -> Array:
+        """The values (B or 1, ...) of the `cells` (B,), if it does not vary within any."""
+        return self._array if len(self._array) == 1 else self._array[cells]
 
     def at(self, points: Array, cells: Array) -> Array:
         """The values, which broadcast to (G, Q, ...), at points (G, Q, 2) in `cells` (G,)."""
-        if self._array is None:
-            assert self._function is not None
-            return sample(self._function, points, self._name, self._shape)
-        return (self._array if len(self._array) == 1 else self._array[cells])[:, None]
+        if not self.varies:
+            return self.of(cells)[:, None]
+        if self._owners is None:
+            return sample(self._functions[0], points, self.name, self._shape)
+        result, owners = np.repeat(self.of(cells)[:, None], points.shape[1], 1), self._owners[cells]
+        for k in np.unique(owners[owners >= 0]):
+            own = owners == k
+            result[own] = sample(self._functions[k], points[own], self.name, self._shape)
+        return result
+
+    def require_valid(self, values: Array, cells: Array) -> None:
+        """Raise unless each of the values (G, Q, ...) that `at` gave could be a cell's."""
+        self._check(values.reshape(-1, *self._shape), np.repeat(cells, values.shape[1]))
+
+    def inherited(self, parents: Array) -> Self:
+        """The same on a mesh whose cells lie in the cells `parents` of this one."""
+        result = copy.copy(self)
+        owners = None if self._owners is None else self._owners[parents]
+        vars(result).update(_array=self.of(parents), _owners=owners)
+        return result
+
+    def warn_once(self, topic: str, message: str) -> None:
+        """Warn, unless another batch has done so on this topic."""
+        if topic not in self._warned:
+            self._warned.add(topic)
+            warn(message)
 
     @property
     def varies(self) -> bool:
         """Whether it may vary within a cell."""
-        return self._array is None
+        return bool(self._functions)
 
     @property
     def vanishes(self) -> bool:
         """Whether it is known to be zero everywhere."""
-        return self._array is not None and not self._array.any()
+        return not self.varies and not self._array.any()
 
-    def _tabulate(self, datum: Any, cells: int) -> Array:
-        array = real_array(datum, self._name).copy()
+    def _by_region(
+        self, data: Mapping[Any, Any], regions: Mapping[str, Array], count: int
+    ) -> Array:
+        array, owners = np.zeros((count, *self._shape)), np.full(count, -2)
+        known = f"its regions are {', '.join(map(repr, regions))}" if regions else "it has none"
+        for key, datum in data.items():
+            label = f"{self.name}[{key!r}]"
+            if (cells := regions.get(str(key))) is None:
+                raise RbvemError(f"{label}: the mesh has no such region; {known}")
+            if callable(datum):
+                owners[cells] = len(self._functions)
+                self._functions.append(Callback(datum, label))
+            else:
+                values = self._tabulate(datum, count, label)
+                array[cells], owners[cells] = values[cells] if len(values) > 1 else values, -1
+        if (missed := owners == -2).any():
+            cell = missed.argmax()
+            names = [repr(name) for name, cells in regions.items() if cell in cells]
+            raise RbvemError(
+                f"{self.name} leaves {missed.sum():,} of the {count:,} cells without a value, such "
+                f"as cell {cell}, which is in {'region ' + names[0] if names else 'no region'}"
+            )
+        self._check(array[owners < 0], np.flatnonzero(owners < 0))
+        self._owners = owners if self._functions else None
+        return array
+
+    def _tabulate(self, datum: Any, cells: int, name: str) -> Array:
+        array = real_array(datum, name).copy()
         if array.shape not in ((), self._shape, (cells,), (cells, *self._shape)):
             kind = "a number or a 2 x 2 matrix" if self._shape else "a number"
             raise RbvemError(
-                f"{self._name} must be {kind}, one for each of the {cells} cells, or a function "
-                f"of x and y, not an array of shape {array.shape}"
+                f"{name} must be {kind}, one for each of the {cells} cells, a function of x and y, "
+                f"or a dict by region, not an array of shape {array.shape}"
             )
         varies = array.shape not in ((), self._shape)
         array = array if varies else array[None]
         if self._shape and array.ndim == 1:
             array = np.where(np.eye(2, dtype=bool), array[:, None, None], 0)
-        self._check(array, np.arange(cells) if varies else None)
         return array
 
     def _check(self, values: Array, cells: Array | None) -> None:
-        _require(np.isfinite(values), "is not finite", values, self._name, cells)
+        _require(np.isfinite(values), "is not finite", values, self.name, cells)
+
+    def _check_averaged(self, values: Array, points: Array) -> None:
+        """Warn of values (G, Q, ...) whose fault the mean would hide."""
 
 
 class Tensors(Scalars):
@@ -88,7 +165,18 @@ class Tensors(Scalars):
     _shape = (2, 2)
 
     def _check(self, values: Array, cells: Array | None) -> None:
-        _check_tensors(values, self._name, cells)
+        _check_tensors(values, self.name, cells)
+
+    def _check_averaged(self, values: Array, points: Array) -> None:
+        # A tensor that only vanishes somewhere, as in a void, has a mean that stands for it.
+        a, b, d = values[..., 0, 0], values[..., 0, 1] + values[..., 1, 0], values[..., 1, 1]
+        if (negative := (a + d < 0) | (b * b / 4 - a * d > 1e-12 * (a + d) ** 2)).any():
+            x, y = points[negative][0]
+            self.warn_once(
+                "negative",
+                f"{self.name} is not positive definite at ({x:.9g}, {y:.9g}), though its mean over "
+                "the cell there is. The mean is used",
+            )
 
 
 def _check_tensors(tensors: Array, name: str, cells: Array | None) -> None:

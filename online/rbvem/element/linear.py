@@ -7,7 +7,9 @@ import numpy as np
 from rbvem_shared.arrays import Array, slices, times
 
 from ..geometry.polygons import Polygons
-from .basis import Basis, Functions, Samples
+from ..geometry.quadrature import triangle_rule
+from .basis import Basis, Functions, Samples, Table
+from .data import Scalars
 
 
 class Projection(Functions):
@@ -32,6 +34,17 @@ class Projection(Functions):
             slopes = np.broadcast_to(linear[:, None, 1:, 0], points.shape)
             yield Samples(np.arange(rows.start, rows.stop), points, weights, heights, slopes)
 
+    def load(self, source: Scalars, points: int, boundary_mean: bool = False) -> Array:
+        """The integrals (B, N) of a source against these functions, or against their means over
+        the boundary, on `triangle_rule(points)`."""
+        polygons = self.polygons
+        places, weights = polygons.quadrature(points if source.varies else 1)
+        weights = weights * source.at(places, polygons.cells)
+        result = weights.sum(axis=1, keepdims=True) * polygons.weights
+        if not boundary_mean:
+            result += (weights[:, None] @ polygons.offsets(places) @ polygons.gradients)[:, 0]
+        return result
+
 
 class TriangleBasis(Projection, Basis):
     """Linear finite elements."""
@@ -46,6 +59,18 @@ class TriangleBasis(Projection, Basis):
 
     def bounds(self) -> Array:
         return np.zeros(len(self.polygons))
+
+    def tables(self, order: int) -> Iterator[Table]:
+        barycentric = triangle_rule(order)[0]
+        for rows in slices(len(self.polygons), 20_000 // order**2):
+            part = self.polygons[rows]
+            shape = len(part), 2, *barycentric.shape
+            yield Table(
+                np.arange(rows.start, rows.stop),
+                *part.quadrature(order),
+                np.broadcast_to(barycentric, (len(part), *barycentric.shape)),
+                np.broadcast_to(part.gradients[:, :, None], shape),
+            )
 
 
 def consistency(polygons: Polygons, tensors: Array) -> Array:

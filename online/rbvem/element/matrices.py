@@ -6,11 +6,12 @@ from rbvem_shared.arrays import Array
 
 from ..geometry.polygons import Polygons
 from .basis import Basis
-from .data import Scalars
+from .data import Tensors
 from .linear import consistency
 
 STABILIZATIONS = ("rb", "dofi", "d-recipe")
 LOADS = ("projected", "boundary-mean")
+_FAR = 20
 
 
 def rb_stiffness(basis: Basis, tensors: Array) -> Array:
@@ -25,12 +26,34 @@ def rb_stiffness(basis: Basis, tensors: Array) -> Array:
     return _stabilized(polygons, consistency(polygons, tensors), energy)
 
 
-def diagonal_stiffness(polygons: Polygons, tensors: Array, stabilization: str) -> Array:
+def diagonal_stiffness(polygons: Polygons, diffusion: Tensors, stabilization: str) -> Array:
     """C + R^T S R (B, N, N) with the diagonal S of "dofi" or "d-recipe"."""
+    tensors = diffusion.on(polygons)
+    if polygons.vertices > 3:
+        _warn_of_scale(polygons, diffusion, tensors, stabilization)
     result = consistency(polygons, tensors)
     diagonal, index = np.zeros_like(result), np.arange(polygons.vertices)
     diagonal[:, index, index] = 1 if stabilization == "dofi" else result[:, index, index].clip(1)
     return _stabilized(polygons, result, diagonal)
+
+
+def _warn_of_scale(
+    polygons: Polygons, diffusion: Tensors, tensors: Array, stabilization: str
+) -> None:
+    """S is near 1 whatever K is, so K's eigenvalues must not all be far to one side of that."""
+    a, b, d = tensors[:, 0, 0], (tensors[:, 0, 1] + tensors[:, 1, 0]) / 2, tensors[:, 1, 1]
+    middle, spread = (a + d) / 2, np.hypot((a - d) / 2, b)
+    far = middle + spread < 1 / _FAR
+    if stabilization == "dofi":
+        far |= middle - spread > _FAR
+    if far.any():
+        k = far.argmax()
+        diffusion.warn_once(
+            "scale",
+            f"stabilization={stabilization!r} is not scaled by the diffusion, which is about "
+            f"{middle[k]:.2g} on cell {polygons.cells[k]}, so the solution may be far off. Use "
+            "stabilization='rb', or divide the equation by the diffusion's size",
+        )
 
 
 def _stabilized(polygons: Polygons, matrices: Array, stabilization: Array) -> Array:
@@ -38,13 +61,3 @@ def _stabilized(polygons: Polygons, matrices: Array, stabilization: Array) -> Ar
     right = polygons.on_residuals(stabilization)
     matrices += polygons.on_residuals(right.transpose(0, 2, 1)).transpose(0, 2, 1)
     return matrices
-
-
-def loads(polygons: Polygons, source: Scalars, load: str, order: int = 3) -> Array:
-    """The integrals (B, N) of the source against the projected basis, or its boundary means."""
-    points, weights = polygons.quadrature(order if source.varies else 1)
-    weights = weights * source.at(points, polygons.cells)
-    result = weights.sum(axis=1, keepdims=True) * polygons.weights
-    if load == "projected":
-        result += (weights[:, None] @ polygons.offsets(points) @ polygons.gradients)[:, 0]
-    return result

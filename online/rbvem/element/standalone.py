@@ -7,15 +7,16 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError
 from rbvem_shared.files import PathLike
 
-from ..base.arguments import choice, real_array
+from ..base.arguments import real_array
 from ..base.sampling import Datum
 from ..base.threads import thread_map
 from ..geometry.polygons import Polygons
 from ..geometry.validity import check_polygons
-from .basis import Basis
 from .data import Tensors
-from .matrices import STABILIZATIONS, diagonal_stiffness, rb_stiffness
-from .treatment import Treatment, chunks
+from .element import Element, local_size
+from .higher.scaling import Scaling
+from .matrices import diagonal_stiffness
+from .recipe import Recipe
 
 
 def element_stiffness(
@@ -27,13 +28,14 @@ def element_stiffness(
     tol: float | None = None,
     library: PathLike = "joint",
     adapt_to: Datum | None = None,
+    order: int = 1,
 ) -> Array:
-    """The stiffness matrices (cells, N, N) of polygons (cells, N, 2), in either orientation.
+    """The stiffness matrices (cells, n, n) of polygons (cells, N, 2), in either orientation.
 
-    Entry (i, j) is a(e_j, e_i), with the vertices in the order given. The other arguments are
+    Entry (i, j) is a(e_j, e_i). The unknowns are the vertices in the order given, then the points
+    of each edge in that direction, then the moments; at order 1, n = N. The other arguments are
     those of `Space` and `Space.stiffness`.
     """
-    choice(stabilization, "stabilization", STABILIZATIONS)
     points = real_array(polygons, "polygons")
     if points.ndim != 3 or points.shape[1] < 3 or points.shape[2] != 2:
         raise MeshError(f"polygons must have the shape (cells, N >= 3, 2), not {points.shape}")
@@ -42,21 +44,29 @@ def element_stiffness(
         raise MeshError(f"polygon {finite.argmin()} has a coordinate that is not finite")
     tensors = Tensors(diffusion, count, "diffusion")
     metrics = None if adapt_to is None else Tensors(adapt_to, count, "adapt_to")
-    treatment = Treatment([n], modes, tol, library, metrics)
-    result = np.empty((count, n, n))
+    recipe = Recipe([n], order, modes, tol, library, metrics)
+    recipe.check_stabilization(stabilization)
+    size = local_size(n, order)
+    result = np.empty((count, size, size))
     clockwise = check_polygons(points) < 0 if count else np.zeros(0, bool)
     points = np.where(clockwise[:, None, None], points[:, ::-1], points)
-    batches = [Polygons(np.arange(r.start, r.stop), points[r]) for r in chunks(count, n)]
+    batches = [Polygons(np.arange(r.start, r.stop), points[r]) for r in recipe.chunks(count, n)]
 
-    def reduced(basis: Basis) -> None:
-        result[basis.polygons.cells] = rb_stiffness(basis, tensors.on(basis.polygons))
+    def reduced(element: Element) -> None:
+        local = element.stiffness(tensors)
+        if order > 2:
+            local = Scaling.of(element.polygons, order).of_forms(local)
+        result[element.polygons.cells] = local
 
     def diagonal(batch: Polygons) -> None:
-        result[batch.cells] = diagonal_stiffness(batch, tensors.on(batch), stabilization)
+        result[batch.cells] = diagonal_stiffness(batch, tensors, stabilization)
 
     if stabilization == "rb":
-        thread_map(reduced, treatment.apply(batches))
+        thread_map(reduced, recipe.elements(batches))
     else:
         thread_map(diagonal, batches)
-    result[clockwise] = result[clockwise, ::-1, ::-1]
+    # Walked backwards, the last edge stays last and the others come in reverse.
+    along = np.roll(np.arange(n, n * order)[::-1], 1 - order)
+    back = np.r_[np.arange(n)[::-1], along, np.arange(n * order, size)]
+    result[clockwise] = result[clockwise][:, back[:, None], back]
     return result

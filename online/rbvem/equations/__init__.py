@@ -1,5 +1,5 @@
-"""The boundary value problem: its conditions, its linear system, and the solvers for that."""
+"""The equations: each turns its data into a matrix, a load and constraints, and solves."""
 
-from .diffusion import solve
+from .steady import solve
 
 __all__ = ["solve"]

@@ -1,46 +1,57 @@
 """Pieces of the mesh on which nothing fixes the solution's constant: pure Neumann problems."""
 
-import warnings
+from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.errors import RbvemError, RbvemWarning
+from rbvem_shared.errors import RbvemError
 
-from ..mesh import Mesh
-from ..mesh.topology import next_slots
+from ..algebra import Constraints
+from ..base.notices import warn
+from ..mesh.topology import components, next_slots
+from ..space.forms import Forms
 
 # Net loads, as shares of the total. Between the two, data for a curved domain miss on a polygon.
 _ROUNDING, _INCOMPATIBLE = 1e-8, 1e-2
 
 
 class Floating:
-    """The connected pieces of `mesh` with no vertex that the mask `held` marks."""
+    """The connected pieces with no unknown that is fixed, or marked in the mask `held`.
 
-    def __init__(self, mesh: Mesh, held: Array) -> None:
-        topology, size = mesh.topology, len(mesh.points)
-        self.vertices = np.zeros(0, np.intp)
+    It pins one vertex of each in `constraints`. With no such piece, its methods change nothing.
+    """
+
+    def __init__(self, forms: Forms, constraints: Constraints, held: Array) -> None:
+        numbering, mesh = forms.numbering, forms.numbering.mesh
+        self.pins, held = np.zeros(0, np.intp), held | constraints.fixed
         if held[mesh.boundary_vertices].all():
             return
-        links = topology.vertices, topology.vertices[next_slots(topology.offsets)]
-        graph = sparse.csr_matrix((np.ones(len(links[0]), bool), links), shape=(size, size))
-        labels = connected_components(graph, directed=False)[1]
-        loose = np.setdiff1d(labels[mesh.boundary_vertices], labels[held])
-        self.vertices = np.flatnonzero(np.isin(labels, loose))
-        _, first, self._pieces = np.unique(labels[self.vertices], True, True)
-        self.pins = self.vertices[first]  # one vertex of each piece
+        tails = mesh.topology.vertices
+        links = np.column_stack([tails, tails[next_slots(mesh.topology.offsets)]])
+        labels = components(len(mesh.points), links)[numbering.anchors()]
+        self.pins = np.setdiff1d(labels[mesh.boundary_vertices], labels[held])
+        if self.pins.size:
+            constraints.pin(self.pins)
+            self._unknowns = np.flatnonzero(np.isin(labels, self.pins))
+            self._pieces = self.pins.searchsorted(labels[self._unknowns])
+            self._one, self._volumes = numbering.constant, forms.mass() @ numbering.constant
+            self._areas = self._sums(self._one * self._volumes)
 
-    def balance(self, parts: list[Array], finer: Array, volumes: Array) -> Array:
-        """The sum of the load's `parts`, less the constant source that makes it solvable.
+    def balance(self, loads: Callable[[int], list[Array]]) -> Array:
+        """The sum of loads(0), less the constant source that makes it solvable.
 
-        `finer` is that sum by a better quadrature, and `volumes` the integrals of the basis.
+        loads(k) is the terms of the load, by a quadrature with k more points.
         """
-        load = np.sum(parts, axis=0)
-        net, total = self._sums(load), self._sums(np.abs(parts).sum(axis=0))
-        excess = np.abs(self._sums(finer)) - 3 * np.abs(net - self._sums(finer))
-        shares = excess / np.where(total > 0, total, 1)
+        terms = loads(0)
+        load = np.sum(terms, axis=0)
+        if not self.pins.size:
+            return load
+        net, total, finer = (
+            self._sums(self._one * vector)
+            for vector in (load, np.abs(terms).sum(axis=0), np.sum(loads(4), axis=0))
+        )
+        shares = (np.abs(finer) - 3 * np.abs(net - finer)) / np.where(total > 0, total, 1)
         if shares[worst := shares.argmax()] > _ROUNDING:
             message = (
                 f"the data are incompatible on the piece of the mesh with vertex "
@@ -50,13 +61,19 @@ class Floating:
             )
             if shares[worst] > _INCOMPATIBLE:
                 raise RbvemError(message)
-            warnings.warn(f"{message}; that much is taken off the source", RbvemWarning, 3)
-        load[self.vertices] -= volumes[self.vertices] * (net / self._sums(volumes))[self._pieces]
-        return load
+            warn(f"{message}; that much is taken off the source")
+        return self._less(load, self._volumes, net)
 
-    def centre(self, values: Array, volumes: Array) -> None:
-        """Give the function with these vertex values a zero mean on each piece."""
-        values[self.vertices] -= (self._sums(values * volumes) / self._sums(volumes))[self._pieces]
+    def centre(self, unknowns: Array) -> Array:
+        """The function with these unknowns, less its mean on each piece."""
+        if not self.pins.size:
+            return unknowns
+        return self._less(unknowns, self._one, self._sums(unknowns * self._volumes))
+
+    def _less(self, vector: Array, unit: Array, integrals: Array) -> Array:
+        result, own = vector.copy(), self._unknowns
+        result[own] -= unit[own] * (integrals / self._areas)[self._pieces]
+        return result
 
     def _sums(self, values: Array) -> Array:
-        return np.bincount(self._pieces, values[self.vertices])
+        return np.bincount(self._pieces, values[self._unknowns])

@@ -27,3 +27,17 @@ def triangle_rule(order: int) -> tuple[Array, Array]:
     radius, angle = np.repeat((roots + 1) / 2, order), np.tile(angles, order)
     points = np.stack([1 - radius, radius * (1 - angle), radius * angle], axis=1)
     return points, np.outer(vectors[0] ** 2 / 2, angle_weights).ravel()
+
+
+@cache
+def lobatto_points(degree: int) -> Array:
+    """The degree + 1 Gauss-Lobatto points of [0, 1], ascending."""
+    inner = np.sort(np.polynomial.Legendre.basis(degree).deriv().roots().real)
+    return np.r_[0, 0.5 + (inner - inner[::-1]) / 4, 1]
+
+
+def lobatto_functions(degree: int, places: Array) -> Array:
+    """The Lagrange polynomials (..., degree + 1) of those points, at places (...) in [0, 1]."""
+    nodes, own = lobatto_points(degree), np.eye(degree + 1, dtype=bool)
+    factors = (places[..., None, None] - nodes) / np.where(own, 1, nodes[:, None] - nodes)
+    return np.where(own, 1, factors).prod(axis=-1)

@@ -1,39 +1,37 @@
 """Batches that together cover a mesh, and evaluation across them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from rbvem_shared.arrays import Array, slices
 
 from ..algebra.assembly import Assembler
 from ..base.threads import thread_map
-from ..element.basis import Functions, Samples
-from ..element.linear import Projection
-from ..mesh import Mesh
+from ..element.basis import Functions
+from .numbering import Numbering
 
 Batch = TypeVar("Batch", bound=Functions)
 
 
-class Cover(Assembler, Generic[Batch]):
-    """The `batches` of a space: its bases, or their projections."""
+class Cover(Generic[Batch]):
+    """The `batches` of a space, its elements or their projections, with their `unknowns` (B, n)."""
 
-    def __init__(self, mesh: Mesh, batches: Sequence[Batch]) -> None:
-        self.batches = batches
-        vertices = []
-        for batch in batches:
-            own, (cells, table) = (
-                batch.polygons.cells,
-                mesh.topology.groups[batch.polygons.vertices],
-            )
-            first = np.searchsorted(cells, own[0])
-            run = slice(first, first + len(own))
-            vertices.append(
-                table[run if np.array_equal(cells[run], own) else cells.searchsorted(own)]
-            )
-        super().__init__(vertices, len(mesh.points))
+    def __init__(self, numbering: Numbering, batches: Sequence[Batch]) -> None:
+        self.numbering, self.batches = numbering, batches
+        self.unknowns = [numbering.of_cells(batch.polygons) for batch in batches]
+        self._assembler = Assembler(self.unknowns, numbering.size)
+
+    def matrix(self, local: Callable[[Batch], Array]) -> sparse.csr_matrix:
+        """The sum of the batches' matrices (B, n, n)."""
+        return self._assembler.matrix(lambda k: local(self.batches[k]))
+
+    def vector(self, local: Callable[[Batch], Array]) -> Array:
+        """The sum of the batches' vectors (B, n)."""
+        return self._assembler.vector(lambda k: local(self.batches[k]))
 
     def by_cell(self, parts: list[Array]) -> Array:
         """One array (cells, ...) in the mesh's order, from an array (B, ...) for each batch."""
@@ -43,52 +41,38 @@ class Cover(Assembler, Generic[Batch]):
         return result
 
     def evaluate(self, values: Array, cells: Array, points: Array, gradient: bool) -> Array:
-        """The function with the vertex `values` at points (P, 2) in `cells` (P,): its values
+        """The function with the unknowns `values` at points (P, 2) in `cells` (P,): its values
         (P, 1) or its gradients (P, 2)."""
         result = np.empty((len(points), 1 + gradient))
 
         def work(job: tuple[int, Array, Array]) -> None:
             k, index, rows = job
-            local, where = values[self.vertices[k]][..., None], points.take(index, axis=0)
-            result[index] = _evaluate(self.batches[k], local, rows, where, gradient)[..., 0]
+            local, where = values[self.unknowns[k]][..., None], points.take(index, axis=0)
+            result[index] = self.batches[k].evaluate(local, rows, where, gradient)[..., 0]
 
         thread_map(work, self._jobs(cells))
         return result
 
     def probes(self, cells: Array, points: Array) -> tuple[Array, Array, Array]:
-        """The rows, columns and entries of the matrix from vertex values to those values."""
+        """The rows, columns and entries of the matrix from the unknowns to those values."""
 
         def work(job: tuple[int, Array, Array]) -> tuple[Array, Array, Array]:
             k, index, rows = job
-            count, n = self.vertices[k].shape
+            count, n = self.unknowns[k].shape
             unit = np.broadcast_to(np.eye(n), (count, n, n))
-            entries = _evaluate(self.batches[k], unit, rows, points[index], False)
-            return np.repeat(index, n), self.vertices[k][rows].ravel(), entries.ravel()
+            entries = self.batches[k].evaluate(unit, rows, points[index], False)
+            return np.repeat(index, n), self.unknowns[k][rows].ravel(), entries.ravel()
 
         nothing = np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0)
         rows, columns, entries = zip(nothing, *thread_map(work, self._jobs(cells)), strict=True)
         return np.concatenate(rows), np.concatenate(columns), np.concatenate(entries)
 
-    def samples(self, k: int, values: Array) -> Iterator[Samples]:
-        """`Functions.samples` of batch k, with the linear part kept exact as in `evaluate`."""
-        batch = self.batches[k]
-        if isinstance(batch, Projection):
-            yield from batch.samples(values)
-            return
-        polygons = batch.polygons
-        linear = polygons.project(values[..., None])
-        for rest in batch.samples(polygons.residuals(values[..., None])[..., 0]):
-            height, slope = linear[rest.rows, 0], linear[rest.rows, 1:]
-            height = height + (polygons.offsets(rest.points, rest.rows) @ slope)[..., 0]
-            gradients = rest.gradients + slope.transpose(0, 2, 1)
-            yield rest._replace(values=rest.values + height, gradients=gradients)
-
     @cached_property
     def _places(self) -> tuple[Array, Array]:
         """Each cell's batch, and its row there."""
         kind = np.min_scalar_type(len(self.batches))
-        numbers = [np.full(len(v), k, kind) for k, v in enumerate(self.vertices)]
-        return self.by_cell(numbers), self.by_cell([np.arange(len(v)) for v in self.vertices])
+        numbers = [np.full(len(v), k, kind) for k, v in enumerate(self.unknowns)]
+        return self.by_cell(numbers), self.by_cell([np.arange(len(v)) for v in self.unknowns])
 
     def _jobs(self, cells: Array) -> list[tuple[int, Array, Array]]:
         """The points of each batch, in bounded pieces: batch, points, and their cells' rows."""
@@ -100,11 +84,3 @@ class Cover(Assembler, Generic[Batch]):
             for k, index in enumerate(np.split(order, ends[:-1]))
             for piece in slices(len(index), 100_000)
         ]
-
-
-def _evaluate(batch: Functions, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
-    """The projection, plus the basis on what it leaves over: linear functions stay exact."""
-    result = Projection(batch.polygons).evaluate(values, rows, points, gradient)
-    if isinstance(batch, Projection):
-        return result
-    return result + batch.evaluate(batch.polygons.residuals(values), rows, points, gradient)

@@ -1,7 +1,6 @@
 """A function on a mesh."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,95 +11,90 @@ from rbvem_shared.files import PathLike
 
 from ..base.arguments import real_array
 from ..base.sampling import Datum
-from ..element.data import Tensors
+from ..element.data import CellDatum, Tensors
 from .cover import Cover
+from .discretization import Discretization
 from .norms import Errors, errors
+from .output import write_function
 from .picture import plot_function
-from .subdivision import Subdivision, subdivide
 
-if TYPE_CHECKING:
-    from .space import Space
+
+class Origin(Protocol):
+    """The problem that a function solves. The equations provide it."""
+
+    diffusion: Tensors
 
 
 class Function:
     """A continuous function on a mesh, or its broken projection.
 
-    It is made by `solve` or `Space.function`, never directly.
+    It is made by `solve`, `Space.function` and their like, never directly.
     """
 
     def __init__(
-        self, space: "Space", values: Array, diffusion: Tensors, broken: bool = False
+        self, space: Any, unknowns: Array, origin: Origin | None = None, broken: bool = False
     ) -> None:
-        self._space, self._values, self._diffusion, self._broken = space, values, diffusion, broken
+        self._space, self._broken = space, broken
+        self.unknowns, self.origin = unknowns, origin  # with the elements' moments, unlike `values`
+        self._values: Array | None = None
 
     @property
-    def space(self) -> "Space":
-        """The space that it belongs to."""
+    def space(self) -> Any:
+        """The `Space` that it belongs to."""
         return self._space
 
     @property
     def values(self) -> Array:
-        """The values (vertices,) at the vertices. After `solve`, NaN at unused ones."""
+        """Its unknowns (size,), the vertices' values first. After `solve`, NaN at unused ones."""
+        if self._values is None:
+            self._values = self._discretization.moments.outward(self.unknowns)
+            if self._values is not self.unknowns:  # a change to this copy would go unheeded
+                self._values.flags.writeable = False
         return self._values
 
     @property
     def projection(self) -> "Function":
-        """The usual picture of a virtual function: linear on each cell, with jumps between."""
-        return Function(self._space, self._values, self._diffusion, broken=True)
+        """The usual picture of a virtual function: a polynomial on each cell, with jumps."""
+        return Function(self._space, self.unknowns, self.origin, broken=True)
 
-    def __call__(self, points: ArrayLike, *, outside: float | None = None) -> Array:
-        """The values (...) at points (..., 2).
+    def __call__(
+        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | None = None
+    ) -> Array:
+        """The values (...) at points (..., 2), or as u(x, y) at the coordinates x and y (...).
 
         A point outside the mesh raises `RbvemError`, unless `outside` is the value to give it.
         """
-        return self._evaluate(points, outside, False)[..., 0]
+        return self._evaluate(points, y, outside, False)[..., 0]
 
-    def gradient(self, points: ArrayLike, *, outside: float | None = None) -> Array:
-        """The gradients (..., 2) at points (..., 2); on an edge, that of one of its cells."""
-        return self._evaluate(points, outside, True)
+    def gradient(
+        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | None = None
+    ) -> Array:
+        """The gradients (..., 2) at the same; on an edge, that of one of its cells."""
+        return self._evaluate(points, y, outside, True)
 
     def errors(
-        self, exact: Datum, gradient: Datum | None = None, *, diffusion: Datum | None = None
+        self, exact: Datum, gradient: Datum | None = None, *, diffusion: CellDatum | None = None
     ) -> Errors:
         """The norms of the difference from exact(x, y), whose gradient is gradient(x, y), a pair.
 
         The energy is that of `diffusion`: by default the one solved with, or else 1.
         """
-        tensors = self._diffusion
-        if diffusion is not None:
-            tensors = Tensors(diffusion, len(self._space.mesh.areas), "diffusion")
-        return errors(self._cover, self._values, exact, gradient, tensors)
+        if diffusion is None and self.origin is not None:
+            tensors = self.origin.diffusion
+        else:
+            tensors = Tensors(
+                1.0 if diffusion is None else diffusion, self._space.mesh, "diffusion"
+            )
+        return errors(self._cover, self.unknowns, exact, gradient, tensors)
 
-    def write(self, path: PathLike, *, refine: int = 2, polygons: bool = False) -> None:
+    def write(self, path: PathLike, *, refine: int | None = None, polygons: bool = False) -> None:
         """Write a `.vtu` file with the point field "u".
 
-        It holds triangles, `refine` along each edge of a cell, with the cell field "cell". With
-        `polygons` it holds the cells themselves, with the cell fields "gradient", which is the
-        projection's, and "error_bound".
+        It holds triangles, with the cell field "cell". `refine` of them lie along each edge of a
+        cell, by default twice the order. With `polygons` it holds the cells themselves, with the
+        cell field "gradient", the projection's at the centroid, and at order 1 "error_bound".
         """
-        from ..formats import write_vtu
-
-        if Path(path).suffix.lower() != ".vtu":
-            raise RbvemError(f"cannot write {path}: a function is written as a .vtu file")
-        if not polygons:
-            points, triangles, cells, values = self._subdivide(refine)
-            offsets = np.arange(0, triangles.size + 1, 3)
-            write_vtu(path, points, offsets, triangles.ravel(), {"u": values}, {"cell": cells})
-            return
-        mesh, linear = self._space.mesh, self._space._projections
-        points, values = mesh.points, self._values
-        offsets, vertices = mesh.topology.offsets, mesh.topology.vertices
-        cells = np.arange(len(mesh.areas))
-        fields = {
-            "gradient": linear.evaluate(values, cells, points[vertices[offsets[:-1]]], True),
-            "error_bound": self._space.error_bounds(),
-        }
-        if self._broken:  # every cell has its own vertices
-            points, vertices = points[vertices], np.arange(len(vertices))
-            values = linear.evaluate(values, np.repeat(cells, np.diff(offsets)), points, False)[
-                :, 0
-            ]
-        write_vtu(path, points, offsets, vertices, {"u": values}, fields)
+        write_function(path, self._discretization, self.unknowns, self._broken, refine, polygons)
 
     def plot(
         self,
@@ -117,24 +111,43 @@ class Function:
         `edges` adds the cells' edges. `refine` is as in `write`, by default to suit the mesh.
         `style` goes to matplotlib's `tricontourf` or `plot_trisurf`.
         """
-        own = self._space.mesh, self._cover, self._values, self._subdivide
+        own = self._cover, self.unknowns, self._broken
         return plot_function(*own, ax, kind, edges, refine, colorbar, style)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_values": None}
+
     def __repr__(self) -> str:
-        return f"<Function{', projected,' * self._broken} on {self._space.mesh!r}>"
+        order = f" of order {self._space.order}" * (self._space.order > 1)
+        return f"<Function{order}{', projected,' * self._broken} on {self._space.mesh!r}>"
+
+    @property
+    def _discretization(self) -> Discretization:
+        result: Discretization = self._space.discretization
+        return result
 
     @property
     def _cover(self) -> Cover[Any]:
-        return self._space._projections if self._broken else self._space._bases
+        return self._discretization.projections if self._broken else self._discretization.elements
 
-    def _subdivide(self, refine: int) -> Subdivision:
-        return subdivide(self._space.mesh, self._cover, self._values, refine, self._broken)
-
-    def _evaluate(self, points: ArrayLike, outside: float | None, gradient: bool) -> Array:
+    def _evaluate(
+        self, points: ArrayLike, y: ArrayLike | None, outside: float | None, gradient: bool
+    ) -> Array:
         if outside is not None and real_array(outside, "outside").ndim:
             raise RbvemError(f"outside must be one number, not {outside!r:.60}")
-        flat, cells, shape = self._space._find(points, outside)
+        flat, cells, shape = self._discretization.locator.find(as_points(points, y), outside)
         inside = slice(None) if (cells >= 0).all() else cells >= 0
         result = np.full((len(flat), 1 + gradient), outside, float)
-        result[inside] = self._cover.evaluate(self._values, cells[inside], flat[inside], gradient)
+        result[inside] = self._cover.evaluate(self.unknowns, cells[inside], flat[inside], gradient)
         return result.reshape(*shape, 1 + gradient)
+
+
+def as_points(points: ArrayLike, y: ArrayLike | None) -> ArrayLike:
+    """Points (..., 2) as they are, or made of their coordinates x and y (...)."""
+    if y is None:
+        return points
+    x, y = real_array(points, "x"), real_array(y, "y")
+    try:
+        return np.stack(np.broadcast_arrays(x, y), axis=-1)
+    except ValueError:
+        raise RbvemError(f"x and y must have one shape, not {x.shape} and {y.shape}") from None

@@ -1,9 +1,12 @@
 """The cell that holds a point."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rbvem_shared.arrays import Array, slices
+from rbvem_shared.errors import RbvemError
 
+from ..base.arguments import real_array
 from ..base.threads import thread_map
 from ..geometry.boxes import BoxTree, least
 from ..mesh import Mesh
@@ -46,6 +49,29 @@ class Locator:
         """The cell (P,) of each of the finite points (P, 2), or -1."""
         parts = thread_map(lambda r: self._locate(points[r]), slices(len(points), _POINTS_AT_ONCE))
         return np.concatenate([np.zeros(0, np.intp), *parts])
+
+    def find(
+        self, points: ArrayLike, outside: float | None
+    ) -> tuple[Array, Array, tuple[int, ...]]:
+        """Points (..., 2) as (P, 2); their cells, or -1 outside; and the shape (...)."""
+        array = real_array(points, "points")
+        if array.shape[-1:] != (2,):
+            raise RbvemError(f"points must have the shape (..., 2), not {array.shape}")
+        flat, shape = array.reshape(-1, 2), array.shape[:-1]
+
+        def name(k: np.intp) -> str:
+            index = ", ".join(map(str, np.unravel_index(k, shape or (1,))))
+            return f"point [{index}], at ({flat[k, 0]:.15g}, {flat[k, 1]:.15g}),"
+
+        if not (finite := np.isfinite(flat)).all():
+            raise RbvemError(f"{name(finite.all(axis=1).argmin())} is not finite")
+        cells = self(flat)
+        if outside is None and (count := (cells < 0).sum()):
+            others = f", as are {count - 1} more" * bool(count > 1)
+            raise RbvemError(
+                f"{name(cells.argmin())} is outside the mesh{others}: outside=np.nan allows that"
+            )
+        return flat, cells, shape
 
     def _locate(self, points: Array) -> Array:
         starts, counts = self._tree.lookup(points, np.zeros(1, int))

@@ -12,7 +12,6 @@ from rbvem_shared.fan import following
 from ..base.sampling import Datum, sample
 from ..base.threads import thread_map
 from ..element.data import Tensors
-from ..element.linear import Projection
 from .cover import Cover
 
 
@@ -40,19 +39,19 @@ class Errors(Norms):
 def errors(
     cover: Cover[Any], values: Array, exact: Datum, gradient: Datum | None, tensors: Tensors
 ) -> Errors:
-    """The errors of the function with these vertex values."""
+    """The errors of the function with the unknowns `values`."""
 
     def work(k: int) -> Array:
         """Three squared norms and the maximum (2, 4), of the error and of the exact function."""
-        batch, local = cover.batches[k], values[cover.vertices[k]]
-        corners, polygons = local, batch.polygons
-        if isinstance(batch, Projection):
-            corners = local - polygons.residuals(local[..., None])[..., 0]
-        rim, heights = (np.hstack([a, (a + following(a)) / 2]) for a in (polygons.points, corners))
+        batch, local = cover.batches[k], values[cover.unknowns[k]]
+        polygons, corners = batch.polygons, batch.polygons.points
+        rim = np.hstack([corners, (corners + following(corners)) / 2]).reshape(-1, 2)
+        rows = np.repeat(np.arange(len(local)), 2 * polygons.vertices)
+        heights = batch.evaluate(local[..., None], rows, rim, False).ravel()
         truth = sample(exact, rim, "exact")
         sums = np.zeros((2, 4))
         sums[:, 3] = np.abs(truth - heights).max(), np.abs(truth).max()
-        for rows, points, weights, heights, slopes in cover.samples(k, local):
+        for rows, points, weights, heights, slopes in batch.samples(local):
             truth = sample(exact, points, "exact")
             for row, value in zip(sums, (truth - heights, truth), strict=True):
                 row[0] += (weights * value**2).sum()

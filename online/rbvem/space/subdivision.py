@@ -11,6 +11,7 @@ from rbvem_shared.errors import RbvemError
 
 from ..element.fan import serves
 from ..geometry.ears import clip_ears
+from ..geometry.lattice import lattice, number_lattices
 from ..mesh import Mesh
 from .cover import Cover
 
@@ -26,34 +27,19 @@ class Subdivision(NamedTuple):
     values: Array  # (n,)
 
 
-def subdivide(
-    mesh: Mesh, cover: Cover[Any], values: Array, refine: int, broken: bool
-) -> Subdivision:
+def subdivide(cover: Cover[Any], values: Array, refine: int, broken: bool) -> Subdivision:
     """Cut each cell into triangles, and each of those into `refine` squared."""
+    mesh = cover.numbering.mesh
     if not isinstance(refine, Integral) or refine < 1:
         raise RbvemError(f"refine must be a positive integer, not {refine!r}")
     points, coarse, cells = _coarse(mesh, cover, broken)
     if len(coarse) * int(refine) ** 2 > _MOST_TRIANGLES:
         raise RbvemError(f"refine={refine} would make more than {_MOST_TRIANGLES:,} triangles")
-    lattice, pattern = _lattice(refine)
-
-    # Number the lattice's points by the corner, side or triangle that they lie in.
-    start, end = coarse[:, [1, 2, 0]], coarse[:, [2, 0, 1]]
-    keys = np.minimum(start, end) * len(points) + np.maximum(start, end)
-    sides = np.unique(keys, return_inverse=True)[1].reshape(-1, 3)
-    total = len(points) + (sides.max() + 1) * (refine - 1)
-    nodes = np.empty((len(coarse), len(lattice)), np.intp)
-    inner = lattice.all(axis=1)
-    nodes[:, inner] = total + np.arange(len(coarse) * inner.sum()).reshape(len(coarse), -1)
-    for k in range(3):
-        along = lattice[lattice[:, k] == 0, k - 1]
-        along = np.where((start < end)[:, k, None], along, refine - along)
-        nodes[:, lattice[:, k] == 0] = len(points) + sides[:, k, None] * (refine - 1) + along - 1
-    nodes[:, lattice.argmax(axis=0)] = coarse
-
-    fine = np.empty((total + len(coarse) * inner.sum(), 2))
+    steps, pattern = lattice(refine)
+    nodes, total = number_lattices(coarse, len(points), refine)
+    fine = np.empty((total, 2))
     corners = points[coarse]
-    fine[nodes] = corners[:, :1] + lattice[:, 1:] / refine @ (corners[:, 1:] - corners[:, :1])
+    fine[nodes] = corners[:, :1] + steps[:, 1:] / refine @ (corners[:, 1:] - corners[:, :1])
     fine[: len(points)] = points
     owners = np.empty(len(fine), np.intp)
     owners[nodes] = cells[:, None]
@@ -68,8 +54,9 @@ def _coarse(mesh: Mesh, cover: Cover[Any], broken: bool) -> tuple[Array, Array, 
     points = [] if broken else [mesh.points]
     count = sum(map(len, points))
     triangles, cells = [], []
-    for batch, vertices in zip(cover.batches, cover.vertices, strict=True):
+    for batch, unknowns in zip(cover.batches, cover.unknowns, strict=True):
         polygons, n = batch.polygons, batch.polygons.vertices
+        vertices = unknowns[:, :n]
         if broken:
             points.append(polygons.points.reshape(-1, 2))
             vertices = count + np.arange(vertices.size).reshape(-1, n)
@@ -87,14 +74,3 @@ def _coarse(mesh: Mesh, cover: Cover[Any], broken: bool) -> tuple[Array, Array, 
             triangles.append(ears.reshape(-1, 3))
             cells.append(np.repeat(polygons.cells[rest], n - 2))
     return np.concatenate(points), np.concatenate(triangles), np.concatenate(cells)
-
-
-def _lattice(refine: int) -> tuple[Array, Array]:
-    """The points of a triangle, as barycentric coordinates times `refine`, and its pieces."""
-    i, j = np.nonzero(np.add.outer(np.arange(refine + 1), np.arange(refine + 1)) <= refine)
-    number = np.full((refine + 2, refine + 2), -1)
-    number[i, j] = np.arange(len(i))
-    up = np.column_stack([number[i, j], number[i + 1, j], number[i, j + 1]])
-    down = np.column_stack([number[i + 1, j], number[i + 1, j + 1], number[i, j + 1]])
-    pieces = np.vstack([up, down])
-    return np.column_stack([refine - i - j, i, j]), pieces[(pieces >= 0).all(axis=1)]

@@ -1,0 +1,76 @@
+"""Lagrange polynomials on the triangle s, t >= 0, s + t <= 1, and their bricks."""
+
+from functools import cache, cached_property
+from math import factorial
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+
+from ...geometry.lattice import lattice
+from ...geometry.quadrature import lobatto_points, triangle_rule
+
+
+class Lagrange:
+    """The L polynomials of degree `order` that are 1 at one node, in the order of `lattice`.
+
+    The nodes are Blyth and Pozrikidis's: on each side, they are the Gauss-Lobatto points.
+    """
+
+    def __init__(self, order: int) -> None:
+        self.order, self._powers = order, lattice(order)[0]
+        self.size = len(self._powers)
+        self._scales = factorial(order) / np.vectorize(factorial)(self._powers).prod(axis=1)
+        spread = lobatto_points(order)[self._powers]
+        nodes = spread + (1 - spread.sum(axis=1, keepdims=True)) / 3
+        self._weights = np.linalg.inv(self._bernstein(nodes, self._powers))
+        self.on_rule = cache(self._on_rule)
+
+    def values(self, barycentric: Array) -> Array:
+        """The polynomials (P, L) at barycentric coordinates (P, 3)."""
+        return self._bernstein(barycentric, self._powers) @ self._weights
+
+    def derivatives(self, barycentric: Array) -> Array:
+        """Their derivatives (2, P, L) by s and t, the second and third coordinates."""
+        first, second, third = (
+            self._bernstein(barycentric, (self._powers - step).clip(0)) * (self._powers @ step)
+            for step in np.eye(3, dtype=int)
+        )
+        return np.stack([second - first, third - first]) @ self._weights
+
+    @cached_property
+    def stiffness(self) -> Array:
+        """The bricks (4, L * L) of the terms ss, st, ts and tt, the test function's first."""
+        return self.stiffness_at(self.order).sum(axis=1)
+
+    @cached_property
+    def mass(self) -> Array:
+        """The mass brick (L * L,)."""
+        return self.mass_at(self.order + 1).sum(axis=0)
+
+    def stiffness_at(self, points: int) -> Array:
+        """Each quadrature point's share (4, Q, L * L) of the stiffness bricks."""
+        _, slopes = self.on_rule(points)
+        shares = np.einsum("q,aqi,bqj->abqij", triangle_rule(points)[1], slopes, slopes)
+        return shares.reshape(4, -1, self.size**2)
+
+    def mass_at(self, points: int) -> Array:
+        """Each quadrature point's share (Q, L * L) of the mass brick."""
+        values, _ = self.on_rule(points)
+        shares = np.einsum("q,qi,qj->qij", triangle_rule(points)[1], values, values)
+        return shares.reshape(-1, self.size**2)
+
+    def _on_rule(self, points: int) -> tuple[Array, Array]:
+        """The values (Q, L) and derivatives (2, Q, L) on `triangle_rule(points)`."""
+        barycentric = triangle_rule(points)[0]
+        return self.values(barycentric), self.derivatives(barycentric)
+
+    def _bernstein(self, barycentric: Array, powers: Array) -> Array:
+        table = np.ones((self.order + 1, 3, len(barycentric)))
+        for k in range(self.order):
+            np.multiply(table[k], barycentric.T, out=table[k + 1])
+        result = table[powers[:, 0], 0] * table[powers[:, 1], 1] * table[powers[:, 2], 2]
+        return result.T * self._scales
+
+
+lagrange = cache(Lagrange)

@@ -1,0 +1,75 @@
+"""Polynomials on a batch of cells, in a basis that stays well conditioned on thin ones."""
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+
+from .polygons import Polygons
+
+
+def dimension(degree: int) -> int:
+    """How many monomials in x and y have at most this degree, which may be -1."""
+    return (degree + 1) * (degree + 2) // 2
+
+
+def monomials(x: Array, y: Array, degree: int) -> Array:
+    """1, x, y, x^2, xy, y^2, ... (G, M, Q), at the points x and y (G, Q)."""
+    result = np.empty((len(x), dimension(degree), x.shape[1]))
+    result[:, 0] = 1
+    for d in range(1, degree + 1):
+        below, here = dimension(d - 2), dimension(d - 1)
+        np.multiply(result[:, below:here], x[:, None], out=result[:, here : here + d])
+        np.multiply(result[:, here - 1], y, out=result[:, here + d])
+    return result
+
+
+class Polynomials:
+    """The M polynomials of at most `degree` on each cell whose mean products are the identity.
+
+    They are what Gram and Schmidt's process makes of `monomials`, so the first is 1 and the first
+    `dimension(d)` span degree d. `rule` is points (B, Q, 2) and weights (B, Q) that are exact to
+    twice the degree, and to degree 2.
+    """
+
+    def __init__(
+        self, polygons: Polygons, degree: int, rule: tuple[Array, Array] | None = None
+    ) -> None:
+        self.degree = degree
+        points, weights = rule or polygons.quadrature(max(degree, 1) + 1)
+        self._anchors = np.ascontiguousarray(polygons.points[:, :1])
+        shares, offsets = weights / weights.sum(axis=1, keepdims=True), points - self._anchors
+        self._centres = shares[:, None] @ offsets
+        # Monomials are taken in coordinates that have mean 0, variance 1 and no correlation.
+        x, y = np.moveaxis(offsets - self._centres, 2, 0)
+        xx = np.einsum("cq,cq,cq->c", shares, x, x)
+        slope = np.einsum("cq,cq,cq->c", shares, x, y) / xx
+        y = y - slope[:, None] * x
+        yy = np.einsum("cq,cq,cq->c", shares, y, y)
+        self._frames = np.stack([xx**-0.5, slope, yy**-0.5], axis=1)[..., None]
+        if degree > 1:  # up to degree 1, they are orthonormal as they are
+            table = monomials(x * self._frames[:, 0], y * self._frames[:, 2], degree)
+            gram = (table * shares[:, None]) @ table.transpose(0, 2, 1)
+            self._weights = np.linalg.inv(np.linalg.cholesky(gram))
+
+    def values(self, points: Array, rows: Array | slice = np.s_[:]) -> Array:
+        """The polynomials (G, M, Q) at points (G, Q, 2) of the cells `rows` (G,)."""
+        table = monomials(*self._coordinates(points, rows), self.degree)
+        return table if self.degree < 2 else self._weights[rows] @ table
+
+    def gradients(self, points: Array, rows: Array | slice = np.s_[:]) -> Array:
+        """Their gradients (G, 2, M, Q)."""
+        lower = monomials(*self._coordinates(points, rows), max(self.degree - 1, 0))
+        result = np.zeros((len(lower), 2, dimension(self.degree), lower.shape[2]))
+        for d in range(1, self.degree + 1):
+            below, here, powers = dimension(d - 2), dimension(d - 1), np.arange(1, d + 1)[:, None]
+            result[:, 0, here : here + d] = lower[:, below:here] * powers[::-1]
+            result[:, 1, here + 1 : here + d + 1] = lower[:, below:here] * powers
+        across, slope, up = np.moveaxis(self._frames[rows, :, None], 1, 0)
+        result[:, 1] *= up
+        result[:, 0] = result[:, 0] * across - slope * result[:, 1]
+        return result if self.degree < 2 else self._weights[rows, None] @ result
+
+    def _coordinates(self, points: Array, rows: Array | slice) -> tuple[Array, Array]:
+        x, y = np.moveaxis(points - self._anchors[rows] - self._centres[rows], 2, 0)
+        across, slope, up = np.moveaxis(self._frames[rows], 1, 0)
+        return x * across, (y - slope * x) * up

@@ -1,0 +1,47 @@
+"""A space's matrices and loads, assembled for a solver."""
+
+from collections.abc import Callable
+
+from rbvem_shared.arrays import Array
+
+from ..algebra import Constraints, Matrix, Solver, System
+from ..element.data import Scalars, Tensors
+from ..element.element import Element
+from .discretization import Discretization
+
+
+class Forms:
+    """Integrals over the whole mesh. Of its cells, this process assembles those in `own`."""
+
+    def __init__(self, discretization: Discretization, solver: Solver) -> None:
+        self.solver, self.numbering = solver, discretization.numbering
+        points, topology = discretization.mesh.points, discretization.mesh.topology
+        places = points.take(topology.vertices[topology.offsets[:-1]], axis=0)
+        self.own = discretization.part(solver.share(places, points, topology.vertices))
+
+    def stiffness(self, tensors: Tensors, stabilization: str = "rb") -> Matrix:
+        """The integrals of K grad e_j . grad e_i."""
+        constants = self.numbering.constant[:, None]
+        return self.solver.matrix(lambda: self.own.stiffness(tensors, stabilization), constants)
+
+    def mass(self, rates: Scalars | None = None) -> Matrix:
+        """The integrals of c e_j e_i, with c = 1 by default."""
+        return self.solver.matrix(lambda: self.own.mass(rates))
+
+    def load(self, source: Scalars, load: str = "projected", extra: int = 0) -> Array:
+        """See `Discretization.load`."""
+        return self.solver.vector(lambda: self.own.load(source, load, extra))
+
+    def matrix(self, local: Callable[[Element], Array], constants: Array | None = None) -> Matrix:
+        """The sum of each element's matrices (B, n, n), which send the `constants` to zero."""
+        return self.solver.matrix(lambda: self.own.elements.matrix(local), constants)
+
+    def vector(self, local: Callable[[Element], Array]) -> Array:
+        """The sum of each element's vectors (B, n)."""
+        return self.solver.vector(lambda: self.own.elements.vector(local))
+
+    def system(
+        self, matrix: Matrix, constraints: Constraints, definite: bool = True, many: bool = False
+    ) -> System:
+        """See `Solver.prepare`."""
+        return self.solver.prepare(matrix, constraints, self.numbering.structure(), definite, many)
