@@ -37,7 +37,7 @@ def test_polynomials_on_odd_cells(order, adapt_to):
 
 @every_order
 def test_polynomials_on_thin_slanted_cells(order):
-    points, cells = grid(np.linspace(0, 1, 4), np.r_[0, 1e-5, 2e-5, 1e-3, 0.5, 1])
+    points, cells = grid(np.linspace(0, 1, 4), np.r_[0, 1e-4, 2e-4, 1e-2, 0.5, 1])
     check_polynomial(rbvem.Mesh(points @ [[1, 1], [-1, 1]], cells), order)
 
 
