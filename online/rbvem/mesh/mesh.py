@@ -1,6 +1,5 @@
 """The mesh that users hold."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -10,19 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.errors import MeshError, RbvemError, RbvemWarning
+from rbvem_shared.errors import MeshError, RbvemError
 from rbvem_shared.files import PathLike
 
+from ..base.notices import warn
 from ..drawing import Names, draw_cells
 from ..formats import Contents, Lists, write_contents
-from .arguments import as_cells, as_points, flatten
-from .conformity import diagnose, mend, unmended
-from .parts import Named, PartReader, Parts
+from .arguments import flatten
+from .building import build
+from .parts import Named, Parts
 from .refinement import refine
 from .selections import select
-from .topology import Topology, build_topology, centroids
-
-_MOST_LOSSES = 5
+from .topology import Topology, centroids
 
 
 class Mesh:
@@ -59,7 +57,7 @@ class Mesh:
         repair: bool = False,
     ) -> None:
         named = boundaries, regions, curves, vertex_sets, cell_data, periodic
-        self._adopt(*_checked(points, *flatten(cells), named, repair, None, False))
+        self._adopt(*build(points, *flatten(cells), named, repair))
 
     @classmethod
     def from_flat(
@@ -88,9 +86,7 @@ class Mesh:
         prefix = "" if source is None else f"{source}: "
         named = boundaries, regions, curves, vertex_sets, cell_data, periodic
         try:
-            return cls.from_checked(
-                *_checked(points, offsets, vertices, named, repair, prefix, exact)
-            )
+            return cls.from_checked(*build(points, offsets, vertices, named, repair, prefix, exact))
         except MeshError as error:
             raise MeshError(f"{prefix}{error}") from None
 
@@ -188,12 +184,8 @@ class Mesh:
         cells = self._marked(marked)
         mesh, parents = self.split(cells)
         if len(whole := cells[np.bincount(parents)[cells] == 1]):
-            warnings.warn(
-                f"cell {whole[0]} is too small to split in floating point, and stays whole "
-                f"({len(whole)} in all)",
-                RbvemWarning,
-                stacklevel=2,
-            )
+            cause = "is too small to split in floating point, and stays whole"
+            warn(f"cell {whole[0]} {cause} ({len(whole)} in all)")
         return mesh
 
     def split(self, marked: Any = None) -> tuple["Mesh", Array]:
@@ -266,30 +258,6 @@ class Mesh:
             if (parts := getattr(self, kind))
         )
         return f"<Mesh: {len(self.points):,} points, {cells} of {sizes} vertices{names}>"
-
-
-def _checked(
-    points: Any,
-    offsets: Any,
-    vertices: Any,
-    named: tuple[Any, ...],
-    repair: bool,
-    prefix: str | None,
-    exact: bool,
-) -> tuple[Array, Topology, Parts]:
-    """`prefix` is None for a user's own arrays, whose `named` parts are held to be exact."""
-    points = as_points(points)
-    given = build_topology(points, *as_cells(offsets, vertices, len(points)))
-    mended = mend(points, given, exact) if repair else unmended(points, given)
-    defects = "" if repair else diagnose(points, given, exact)
-    reader = PartReader(points, given, mended, strict=prefix is None)
-    parts = reader.read(*named)
-    losses = reader.losses[:_MOST_LOSSES]
-    if (more := len(reader.losses) - _MOST_LOSSES) > 0:
-        losses.append(f"and likewise for {more} more")
-    for warning in filter(None, (defects, "; ".join(losses))):
-        warnings.warn(f"{prefix or ''}{warning}", RbvemWarning, stacklevel=3)
-    return points, mended.topology, parts
 
 
 def _frozen(array: Array) -> Array:

@@ -59,6 +59,8 @@ def select(choice: Any, count: int, places: Callable[[], Array], label: str, nou
             f"{label} must be a list of indices, a mask of the {count} {noun} or a predicate of "
             f"x and y, not an array of {given.dtype.name} with shape {given.shape}"
         )
+    if given.size == count > 2 and np.isin(given, (0, 1)).all():
+        raise MeshError(f"{label} has a 0 or 1 for each of the {noun}: a mask must be of booleans")
     return np.unique(as_indices(given, count, label, noun))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from rbvem_shared.arrays import Array, slices
 
 from ..geometry.validity import CHUNK, measure
-from ..mesh.topology import cells_of, group_cells, next_slots, take_cells
+from ..mesh.topology import cells_of, group_cells, next_slots, pair_keys, take_cells
 
 # An edge is short below this fraction of the angle that it would subtend in a regular polygon.
 _SHORT = 0.1
@@ -28,9 +28,9 @@ def collapse_short_edges(
         gone, kept = np.where(forward, tails, heads), np.where(forward, heads, tails)
         free = (rank[gone] == 0) | (rank[gone] == 1) & (leaving[tails] == arriving[heads])
         # Between equals either end may go, so the other is tried when one has been refused.
-        swap = np.isin(gone << 31 | kept, refused) & (rank[gone] == rank[kept])
+        swap = np.isin(pair_keys(gone, kept), refused) & (rank[gone] == rank[kept])
         gone, kept = np.where(swap, kept, gone), np.where(swap, gone, kept)
-        free &= ~np.isin(gone << 31 | kept, refused)
+        free &= ~np.isin(pair_keys(gone, kept), refused)
         gone, kept = gone[free], kept[free]
 
         # A cell takes part in one collapse a round: that of the shortest edge.
@@ -48,7 +48,7 @@ def collapse_short_edges(
         changed = active[np.isin(latest[active], chosen)]
         valid = _valid(points, *_merge(*take_cells(offsets, vertices, changed), target))
         failed = latest[changed[~valid]]
-        refused = np.concatenate([refused, gone[failed] << 31 | kept[failed]])
+        refused = np.concatenate([refused, pair_keys(gone[failed], kept[failed])])
         target[gone[failed]] = gone[failed]
         offsets, vertices = _merge(offsets, vertices, target)
     return offsets, vertices

@@ -8,6 +8,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError, RbvemError
 
+from ..base.memory import require_memory
 from ..geometry.search import spatial_order
 from ..mesh.mesh import Mesh
 from ..mesh.topology import take_cells
@@ -24,6 +25,7 @@ _SQUARE_SIDES = {"left": 3, "right": 1, "bottom": 0, "top": 2}
 _JITTER = 1e-7
 _ATTEMPTS = 50
 _MOST = 100_000_000
+_BYTES_PER_CELL = 900  # at the peak
 
 
 def voronoi_mesh(
@@ -43,6 +45,7 @@ def voronoi_mesh(
             raise RbvemError(f"{name} must be an integer of at least {least}, not {value!r}")
     if n > _MOST:
         raise RbvemError(f"n must be at most {_MOST:,}, not {n:,}")
+    require_memory(_BYTES_PER_CELL * int(n), f"a Voronoi mesh of {n:,} cells")
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError) as error:

@@ -5,17 +5,18 @@ import numpy as np
 from rbvem_shared.arrays import Array, slices
 from rbvem_shared.fan import following, preceding
 
-from .shapes import STRAIGHT, places, turns, wedge
+from .shapes import STRAIGHT, TINY, places, turns, wedge, widths
 
 MOST_VERTICES = 14
-# A polygon with more places than this offers only some at first.
-_FEW_PLACES = 48
+# A polygon offers so few of its places at first, and so many unless it still has no chord.
+_FEW_PLACES, _MANY_PLACES = 48, 200
 _AT_ONCE = 1 << 17
 # Costs, beside the share of the polygon's moment of inertia that its two pieces keep.
 _NEW_VERTEX = 0.04
 _SHARP_ANGLE = 0.6
 _REFLEX_ANGLE = 0.3
 _NEAR_MISS = 1.0
+_FAIR = 0.9
 # The least angle, in radians, between a chord and anything else.
 _GRAZING = 1e-9
 
@@ -23,21 +24,23 @@ _GRAZING = 1e-9
 def chord_cuts(polygons: Array) -> Array:
     """The two places (B, 2 N) of each normalized polygon's chord; none if rounding hides all."""
     count, size = polygons.shape
-    cuts = np.zeros((count, 2 * size), bool)
-    pending, stride = np.arange(count), 1 if 2 * size <= _FEW_PLACES else 4 * size // _FEW_PLACES
+    ends, least = np.zeros((count, 2), np.intp), np.full(count, np.inf)
+    pending, stride = np.arange(count), 1 << ((2 * size - 1) // _FEW_PLACES).bit_length()
     while len(pending) and stride:
-        offered = np.arange(0, 2 * size, stride + stride % 2 if stride > 1 else 1)
+        offered = np.arange(0, 2 * size, stride)
         pairs = offered[np.array(np.triu_indices(len(offered), 1))]
         for part in slices(len(pending), _AT_ONCE // pairs.shape[1]):
-            rows = pending[part]
-            best = _best(polygons[rows], *pairs)
-            cuts[rows[best >= 0], pairs[:, best[best >= 0]]] = True
-        pending, stride = pending[~cuts[pending].any(axis=1)], min(stride // 2, stride - 1)
+            best, least[pending[part]] = _best(polygons[pending[part]], *pairs)
+            ends[pending[part]] = pairs.T[best]
+        enough = _FAIR if 2 * len(offered) <= _MANY_PLACES else np.inf
+        pending, stride = pending[least[pending] >= enough], stride // 2
+    cuts = np.zeros((count, 2 * size), bool)
+    np.put_along_axis(cuts, ends, np.isfinite(least)[:, None], axis=1)
     return cuts
 
 
-def _best(polygons: Array, i: Array, j: Array) -> Array:
-    """Which (B,) of the chords from places i to places j (C,) is best, or -1.
+def _best(polygons: Array, i: Array, j: Array) -> tuple[Array, Array]:
+    """Which (B,) of the chords from places i to places j (C,) is best, and its cost (B,).
 
     Whether a chord stays inside is dear to find out, so they are tried from the cheapest up.
     """
@@ -45,7 +48,7 @@ def _best(polygons: Array, i: Array, j: Array) -> Array:
     costs = _costs(ring, i, j)
     order = np.argsort(costs, axis=1, kind="stable")
     costs = np.take_along_axis(costs, order, axis=1)
-    best, least = np.full(len(ring), -1), np.full(len(ring), np.inf)
+    best, least = np.zeros(len(ring), np.intp), np.full(len(ring), np.inf)
     start = 0
     while start < len(i) and len(rows := np.flatnonzero(costs[:, start] < least)):
         stop = start + 1 + min(3 * start, _AT_ONCE // (len(rows) * ring.shape[1]))
@@ -54,7 +57,7 @@ def _best(polygons: Array, i: Array, j: Array) -> Array:
         better = totals.min(axis=1) < least[rows]
         best[rows[better]] = tried[better, totals[better].argmin(axis=1)]
         least[rows[better]], start = totals[better].min(axis=1), stop
-    return best
+    return best, least
 
 
 def _costs(ring: Array, i: Array, j: Array) -> Array:
@@ -79,6 +82,8 @@ def _costs(ring: Array, i: Array, j: Array) -> Array:
         right = np.pi - bends[:, start] - left
         costs += fees[:, start] + _angle_costs(left, reflex) + _angle_costs(right, reflex)
         costs[np.minimum(left, right) < _GRAZING] = np.inf
+    tiny = np.abs(ring[:, j] - ring[:, i]) < TINY * widths(ring)[:, None]
+    costs[tiny & ((i | j) % 2 == 1)] = np.inf
     return costs
 
 

@@ -20,7 +20,7 @@ from ..topology import (
 )
 from .chords import MOST_VERTICES, chord_cuts
 from .heirs import Heirs
-from .shapes import areas, dented, diameters, normalized
+from .shapes import dented, diameters, normalized, widths
 from .stars import star_cuts
 
 # A cell is split when it is so many times wider than an edge that it was given.
@@ -60,6 +60,8 @@ class _Cells:
         self.parents = np.arange(len(topology.areas))
         self._limits = np.full(len(self.parents), np.inf)  # on the diameter
         self._whole = np.ones(len(self.parents), bool)
+        # A mesh of triangles stays one, but stray triangles do not multiply.
+        self._triangular = bool(np.mean(np.diff(self.offsets) == 3) >= 1 / 3)
 
     def split(self, cells: Array) -> Array:
         """Split `cells` (k,) once each. Returns the pieces, and the cells that gain a vertex."""
@@ -85,7 +87,7 @@ class _Cells:
             )
             lengths = np.abs(following(polygons) - polygons)
             shortest = np.where(young | following(young), lengths, np.inf).min(axis=1)
-            bad = _GRADING * shortest < 4 * areas(polygons) / lengths.sum(axis=1)
+            bad = _GRADING * shortest < widths(polygons)
             if (rows := np.isfinite(self._limits[batch])).any():
                 bad[rows] |= diameters(polygons[rows]) > self._limits[batch[rows]]
             if (rows := ~self._whole[batch] & ~bad).any():
@@ -108,13 +110,12 @@ class _Cells:
         centres = np.full(len(self.parents), np.nan, complex)
         for batch, slots in self._batches(cells):
             polygons = self.points[self.vertices[slots]]
-            widths = 4 * areas(polygons) / np.abs(following(polygons) - polygons).sum(axis=1)
-            wide = widths > _RESOLUTION * np.abs(polygons).max(axis=1) + _NARROWEST
+            wide = widths(polygons) > _RESOLUTION * np.abs(polygons).max(axis=1) + _NARROWEST
             if not wide.any():
                 continue
             batch, slots, polygons = batch[wide], slots[wide], polygons[wide]
             local, sizes = normalized(polygons)
-            chosen, middles, good = star_cuts(local)
+            chosen, middles, good = star_cuts(local, self._triangular)
             if not good.all():
                 chosen[~good], middles[~good] = chord_cuts(local[~good]), np.nan
                 first = ~good & self._whole[batch]

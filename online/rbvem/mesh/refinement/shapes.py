@@ -12,6 +12,8 @@ from rbvem_shared.fan import following, preceding
 
 # A turn, in radians, below this is a straight angle.
 STRAIGHT = 1e-3
+# An edge is tiny below this share of its polygon's width.
+TINY = 1e-3
 
 
 def wedge(a: Array, b: Array) -> Array:
@@ -37,10 +39,11 @@ def turns(edges: Array) -> Array:
     return np.angle(edges * preceding(edges).conj())
 
 
-def areas(polygons: Array) -> Array:
-    """(B,)."""
+def widths(polygons: Array) -> Array:
+    """Four times the area over the perimeter, (B,): the side of a square."""
     local = polygons - polygons[:, :1]
-    return wedge(local[:, :-1], local[:, 1:]).sum(axis=1) / 2
+    doubled = wedge(local[:, :-1], local[:, 1:]).sum(axis=1)
+    return 2 * doubled / np.abs(following(local) - local).sum(axis=1)
 
 
 def diameters(polygons: Array) -> Array:
@@ -60,9 +63,14 @@ def clearances(spokes: Array) -> Array:
 
 
 def dented(polygons: Array) -> Array:
-    """Which polygons (B,) are not star-shaped, or barely so."""
+    """Which polygons (B,) are not star-shaped, or barely so, and would gain from a split.
+
+    One with a tiny edge would not: the library cannot serve the piece that keeps that edge.
+    """
     local = normalized(polygons)[0]
-    result: Array = turns(following(local) - local).min(axis=1) < -STRAIGHT
+    edges = following(local) - local
+    result: Array = turns(edges).min(axis=1) < -STRAIGHT
+    result &= np.abs(edges).min(axis=1) > TINY * widths(local)
     if result.any():
         spokes = fan.spokes(np.stack([local[result].real, local[result].imag], axis=2))
         result[result] = clearances(spokes[..., 0] + 1j * spokes[..., 1]) < 0.15

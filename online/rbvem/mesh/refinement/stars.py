@@ -1,7 +1,7 @@
 """The usual way to split a cell: from the middle of each side to the centre.
 
 A side runs from corner to corner, through any hanging nodes. A polygon gives quadrilaterals, and
-these tend to parallelograms; a triangle gives four like itself. So shapes do not degenerate.
+these tend to parallelograms; a triangle may give four like itself. So shapes do not degenerate.
 """
 
 import numpy as np
@@ -22,11 +22,12 @@ _REUSE = 0.1
 _MOST_CUTS = 8
 
 
-def star_cuts(polygons: Array) -> tuple[Array, Array, Array]:
+def star_cuts(polygons: Array, keep_triangles: bool) -> tuple[Array, Array, Array]:
     """For normalized polygons (B, N): the places (B, 2 N) that are cut, the centres (B,) where
     the cuts meet, and whether that gives good pieces (B,).
 
     The centre is NaN where the cuts join each other instead: two of them, or a triangle's three.
+    Unless `keep_triangles`, a triangle gives quadrilaterals if those are good.
     """
     count, size = polygons.shape
     rows = np.arange(count)[:, None]
@@ -57,7 +58,7 @@ def star_cuts(polygons: Array) -> tuple[Array, Array, Array]:
     good[row[sharp]] = False
 
     triangles = (number == 3) & ((np.abs(bends) > STRAIGHT).sum(axis=1) == 3)
-    triangles &= corners.sum(axis=1) == 3
+    triangles &= (corners.sum(axis=1) == 3) & (keep_triangles | ~good)
     return cuts, np.where(triangles | (number == 2), np.nan, centres), good | triangles
 
 
