@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 
 import rbvem
-from rbvem.algebra import multigrid, solvers
+from rbvem.algebra import krylov, methods
 from samples import SKEW
 
 MESH = rbvem.voronoi_mesh(3000, lloyd=5, seed=0)
@@ -30,12 +30,12 @@ def test_multigrid_agrees_with_the_direct_solver(name):
 
 def test_multigrid_that_stops_short_raises_and_auto_recovers(monkeypatch):
     expected = rbvem.solve(SPACE, source=1).values
-    monkeypatch.setattr(multigrid, "MOST_ITERATIONS", 3)
+    monkeypatch.setattr(krylov, "MOST_ITERATIONS", 3)
     with pytest.raises(rbvem.RbvemError, match="did not converge"):
         rbvem.solve(SPACE, source=1, solver="amg")
-    monkeypatch.setattr(solvers, "_SMALL", 0)
+    monkeypatch.setattr(methods, "MULTIGRID_FROM", 0)
     assert np.array_equal(rbvem.solve(SPACE, source=1).values, expected)
-    monkeypatch.setattr(solvers, "_LARGEST_DIRECT", 0)
+    monkeypatch.setattr(methods, "LARGEST_DIRECT", 0)
     with pytest.raises(rbvem.RbvemError, match="did not converge"):
         rbvem.solve(SPACE, source=1)
 

@@ -1,51 +1,98 @@
-"""The binding to pyamg: a Krylov method with algebraic multigrid as its preconditioner."""
+"""The binding to pyamg: multigrid cycles, as preconditioners of a Krylov method."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
 
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
 
-# Of the preconditioned residual. Unlike the plain one, that measures the error in every part of
-# the domain alike, whatever the contrast in the diffusion.
-RTOL = 1e-10
-MOST_ITERATIONS = 1000
+from .direct import Frontal, SuperLU
+from .krylov import Krylov, Preconditioner
+from .reduction import Reduced
+
+_COARSEST = 2000
 
 
-def multigrid(matrix: sparse.csr_matrix, right: Array, definite: bool) -> Array:
-    """Conjugate gradients if the matrix is symmetric, and BiCGStab if not."""
-    pyamg = require("pyamg", "amg", "solver='amg'")
-    if not definite:
+def multigrid(system: Reduced, patience: float = np.inf, factorize: bool = False) -> Krylov:
+    """Smooth, and pass what is left to the space of order 1, if this is of a higher order. There
+    either `factorize`, or go on by algebraic multigrid."""
+    require("pyamg", "amg", "solver='amg'")
+    if not system.definite:
         raise RbvemError("multigrid needs reaction and alpha >= 0: use solver='direct'")
-    unit, size = matrix.diagonal().max(), np.abs(right).max()
-    matrix, right = matrix / unit, right / size
-    probe = np.cos(np.arange(len(right)) ** 2.0)
-    symmetric = (np.abs(matrix @ probe - matrix.T @ probe) < 1e-12 * matrix.diagonal()).all()
-    with warnings.catch_warnings(record=True), np.errstate(all="ignore"):
-        # Classical coarsening along the negative entries follows anisotropy; aggregation needs
-        # three times the iterations.
-        cycle = pyamg.ruge_stuben_solver(
-            matrix if symmetric else ((matrix + matrix.T) / 2).tocsr(),
-            strength=("classical", {"theta": 0.25, "norm": "min"}),
-            presmoother=("gauss_seidel", {"sweep": "forward"}),
-            postsmoother=("gauss_seidel", {"sweep": "backward"}),
-            max_coarse=2000,
-            coarse_solver="splu",
-        ).aspreconditioner()
-        options = {"tol": RTOL, "maxiter": MOST_ITERATIONS}
-        if symmetric:
-            solution, _ = pyamg.krylov.cg(matrix, right, M=cycle, criteria="MrMr", **options)
-        else:
-            operator = cycle @ aslinearoperator(matrix)
-            solution, _ = pyamg.krylov.bicgstab(operator, cycle @ right, **options)
-        residual = np.linalg.norm(cycle @ (right - matrix @ solution)) / np.linalg.norm(solution)
-    if not residual < 100 * RTOL:
-        raise RbvemError(
-            f"multigrid did not converge: the relative residual is {residual:.1e}, not "
-            f"{RTOL:g}. Try solver='direct'"
+    matrix, hints = system.matrix, system.structure
+    prolongation = hints.coarse() if hints.coarse else None
+    if prolongation is None or not 0 < prolongation.shape[1] < matrix.shape[0]:
+        cycle = _algebraic(system)
+    else:
+        count, points, modes = prolongation.shape[1], hints.points, hints.modes
+        hints = replace(
+            hints, points=lambda: points()[:count], modes=modes and (lambda: modes()[:count])
         )
-    return solution * (size / unit)
+        product = prolongation.T.tocsr() @ (matrix @ prolongation)
+        coarse = replace(system, matrix=product, structure=hints)
+        below = Frontal(coarse).solve if factorize else _algebraic(coarse)
+        cycle = _level(matrix, prolongation, below)
+    return Krylov("multigrid", matrix, cycle, system.symmetric, patience)
+
+
+def _algebraic(system: Reduced) -> Preconditioner:
+    """One cycle through levels that are found from the matrix alone."""
+    pyamg, hints = require("pyamg", "amg", "solver='amg'"), system.structure
+    if system.matrix.shape[0] <= _COARSEST:
+        return SuperLU(system).solve
+    unit = system.diagonal.max()
+    matrix = system.matrix / unit
+    options = {"max_coarse": _COARSEST, "presmoother": None, "postsmoother": None}
+    with warnings.catch_warnings(record=True), np.errstate(all="ignore"):
+        if hints.components == 1:
+            # Classical coarsening along the negative entries follows anisotropy; aggregation
+            # needs three times the iterations.
+            levels = pyamg.ruge_stuben_solver(
+                matrix if system.symmetric else ((matrix + matrix.T) / 2).tocsr(),
+                strength=("classical", {"theta": 0.25, "norm": "min"}),
+                **options,
+            ).levels
+        else:
+            levels = pyamg.smoothed_aggregation_solver(
+                matrix.tobsr((hints.components,) * 2),
+                hints.modes() if hints.modes else None,
+                strength=("symmetric", {"theta": 0.0}),
+                smooth=("energy", {"maxiter": 2}),
+                improve_candidates=None,
+                **options,
+            ).levels
+    prolongations = [level.P.tocsr() for level in levels[:-1]]
+    if system.symmetric:
+        matrices = [matrix] + [level.A.tocsr() for level in levels[1:]]
+    else:
+        matrices = [matrix]
+        for prolongation in prolongations:
+            matrices.append(prolongation.T.tocsr() @ (matrices[-1] @ prolongation))
+    # Aggregates too small for all the modes leave empty equations.
+    last = matrices.pop()
+    last = last + sparse.diags(1.0 * (last.diagonal() == 0), format="csr")
+    cycle: Preconditioner = SuperLU(replace(system, matrix=last)).solve
+    for level, prolongation in zip(matrices[::-1], prolongations[::-1], strict=True):
+        cycle = _level(level, prolongation, cycle)
+    return lambda right: cycle(right / unit)
+
+
+def _level(
+    matrix: sparse.csr_matrix, prolongation: sparse.csr_matrix, below: Preconditioner
+) -> Preconditioner:
+    """A Gauss–Seidel sweep, the correction from the level `below`, and a sweep back."""
+    sweep = require("pyamg.relaxation.relaxation", "amg", "solver='amg'").gauss_seidel
+    restriction = prolongation.T
+
+    def cycle(right: Array) -> Array:
+        solution = np.zeros(len(right))
+        sweep(matrix, solution, right, sweep="forward")
+        solution += prolongation @ below(restriction @ (right - matrix @ solution))
+        sweep(matrix, solution, right, sweep="backward")
+        return solution
+
+    return cycle

@@ -1,7 +1,9 @@
 """The binding to PETSc and MPI: each rank assembles a compact share of the cells."""
 
+import weakref
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,9 @@ from scipy import sparse
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MissingExtraError, RbvemError
 
-from ..space import Space
-from .multigrid import MOST_ITERATIONS, RTOL
-from .solvers import Result, Solver
+from .krylov import MOST_ITERATIONS
+from .reduction import Reduced
+from .team import Result, Team
 
 try:
     from mpi4py import MPI
@@ -24,25 +26,25 @@ except ImportError as error:
         "--system-site-packages; or use the image of docker/Dockerfile"
     ) from error
 
+_BEFORE_DIRECT = 200  # iterations with multigrid, after which a factorization takes over
 
-class PetscSolver(Solver):
-    """All ranks of the job, as one solver. PETSc's options database has the last word."""
+
+class Ranks(Team):
+    """All ranks of the MPI job."""
 
     def __init__(self) -> None:
         self._comm = MPI.COMM_WORLD
         self.first = self._comm.rank == 0
 
-    def share(self, space: Space) -> Space:
+    def share(self, places: Array, *fingerprint: Array) -> Array | None:
         if self._comm.size == 1:
-            return space
-        topology = space.mesh.topology
-        checksum = zlib.crc32(topology.vertices.data, zlib.crc32(space.mesh.points.data))
-        if len(set(self._comm.allgather(checksum))) > 1:
+            return None
+        checksums = tuple(zlib.crc32(np.ascontiguousarray(a).data) for a in (places, *fingerprint))
+        if len(set(self._comm.allgather(checksums))) > 1:
             raise RbvemError("the ranks hold different meshes: voronoi_mesh needs a seed under MPI")
-        places = space.mesh.points[topology.vertices[topology.offsets[:-1]]]
         own = np.zeros(len(places), bool)
         own[bisect(places, self._comm.rank, self._comm.size)] = True
-        return space._part(own)
+        return own
 
     def local(self, work: Callable[[], Result]) -> Result:
         failure = None
@@ -57,73 +59,104 @@ class PetscSolver(Solver):
             raise RbvemError(next(filter(None, messages)))
         return result
 
-    def total(self, work: Callable[[], Array]) -> Array:
-        array = np.array(self.local(work), float)
+    def sum(self, array: Array) -> Array:
+        array = np.array(array, float, order="C")
         self._comm.Allreduce(MPI.IN_PLACE, array)
         return array
 
-    def solve(self, matrix: sparse.csr_matrix, right: Array, definite: bool) -> Array:
-        comm = self._comm
-        # An unknown goes to the first rank with a cell at it. Each rank's are numbered in a run.
-        owners = np.where(np.diff(matrix.indptr) > 0, comm.rank, comm.size - 1).astype(np.int32)
-        comm.Allreduce(MPI.IN_PLACE, owners, MPI.MIN)
-        order = np.argsort(owners, kind="stable")
-        counts = np.bincount(owners, minlength=comm.size)
-        shares = np.split(order, np.cumsum(counts)[:-1])
-        outgoing = [matrix[rows] if r != comm.rank else None for r, rows in enumerate(shares)]
-        block = matrix[shares[comm.rank]]
-        block = sum((part for part in comm.alltoall(outgoing) if part is not None), block)[:, order]
-        block.sort_indices()
 
-        scales = 1 / np.sqrt(np.abs(self.total(matrix.diagonal)).clip(1e-300))
-        piece, rtol = self._krylov(block, right[shares[comm.rank]], definite)
-        solution = np.empty(len(right))
-        solution[order] = np.concatenate(comm.allgather(piece))
-        residual = right - self.total(lambda: matrix @ solution)
-        # PETSc judges the preconditioned residual. This catches a method that stops unconverged.
-        miss, load, size = map(
-            np.linalg.norm, (residual * scales, right * scales, solution / scales)
-        )
-        if not miss <= min(100 * rtol * (load + size), 0.1 * load):
-            raise RbvemError(
-                f"PETSc's answer has the relative residual {miss / load:.1e}, not "
-                f"{rtol:g}: try other options, such as -ksp_type preonly -pc_type lu"
-            )
-        return solution
+class Petsc:
+    """GMRES with multigrid, or a `direct` solve. PETSc's options database has the last word."""
 
-    def _krylov(
-        self, block: sparse.csr_matrix, right: Array, definite: bool
-    ) -> tuple[Array, float]:
-        """This rank's part of the solution, from its rows, and the tolerance that applied."""
+    name, exact = "PETSc", False
+
+    def __init__(self, system: Reduced, direct: bool = False) -> None:
+        comm, hints = MPI.COMM_WORLD, system.structure
+        # In units of the diagonal, for PETSc has absolute thresholds.
+        self._unit = np.abs(system.diagonal).max() or 1.0
+        rows, self._order, self._own = _distribute(system.matrix, hints.components)
         made: list[Any] = []
-        try:
-            rows = (block.indptr.astype(PETSc.IntType), block.indices.astype(PETSc.IntType))
+        weakref.finalize(self, _destroy, made).atexit = False
+        with _translated():
+            arrays = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType)
             matrix = PETSc.Mat().createAIJ(
-                (block.shape,) * 2, csr=(*rows, block.data), comm=self._comm
+                (rows.shape,) * 2,
+                hints.components,
+                csr=(*arrays, rows.data / self._unit),
+                comm=comm,
             )
-            solver = PETSc.KSP().create(self._comm)
-            made += [matrix, solver, *matrix.createVecs()]
-            solution, load = made[2:]
-            load.array[:] = right
-            solver.setOperators(matrix)
-            solver.setType("gmres")
-            solver.setGMRESRestart(60)
-            hypre = PETSc.Sys.hasExternalPackage("hypre")
-            solver.getPC().setType("lu" if not definite else "hypre" if hypre else "gamg")
-            solver.setTolerances(rtol=RTOL, max_it=MOST_ITERATIONS)
-            solver.setFromOptions()
-            solver.solve(load, solution)
-            if (reason := solver.getConvergedReason()) < 0:
-                raise RbvemError(
-                    f"PETSc did not converge in {solver.getIterationNumber()} iterations "
-                    f"(KSPConvergedReason {reason})"
-                )
-            return solution.array_r.copy(), solver.getTolerances()[0]
-        except PETSc.Error as error:
-            raise RbvemError(f"PETSc failed: {' '.join(str(error).split())}") from error
-        finally:
-            for thing in made:
-                thing.destroy()
+            self._solver = PETSc.KSP().create(comm)
+            self._solution, self._load = matrix.createVecs()
+            made += [matrix, self._solver, self._solution, self._load]
+            if hints.modes and not direct:
+                vectors = []
+                for mode in np.linalg.qr(hints.modes())[0].T:
+                    vectors.append(self._load.duplicate())
+                    vectors[-1].array[:] = mode[self._own]
+                made += [*vectors, PETSc.NullSpace().create(vectors=vectors, comm=comm)]
+                matrix.setNearNullSpace(made[-1])
+            self._solver.setOperators(matrix)
+            self._solver.setType("gmres")
+            self._solver.setGMRESRestart(60)
+            preconditioner = self._solver.getPC()
+            if direct or not system.definite:
+                preconditioner.setType("lu")
+                if PETSc.Sys.hasExternalPackage("mumps"):
+                    preconditioner.setFactorSolverType("mumps")
+            elif hints.components == 1 and PETSc.Sys.hasExternalPackage("hypre"):
+                preconditioner.setType("hypre")
+            else:
+                preconditioner.setType("gamg")
+            self._solver.setTolerances(max_it=MOST_ITERATIONS if direct else _BEFORE_DIRECT)
+            self._solver.setFromOptions()
+
+    def solve(self, right: Array, tolerance: float) -> Array:
+        size = np.abs(right).max()
+        with _translated():
+            if not PETSc.Options().hasName("ksp_rtol"):
+                self._solver.setTolerances(rtol=tolerance)
+            self._load.array[:] = right[self._own] / size
+            self._solver.solve(self._load, self._solution)
+        if (reason := self._solver.getConvergedReason()) < 0:
+            raise RbvemError(
+                f"PETSc did not converge in {self._solver.getIterationNumber()} iterations "
+                f"(KSPConvergedReason {reason})"
+            )
+        solution = np.empty(len(right))
+        solution[self._order] = np.concatenate(MPI.COMM_WORLD.allgather(self._solution.array_r))
+        return solution * (size / self._unit)
+
+
+def _distribute(
+    share: sparse.csr_matrix, components: int
+) -> tuple[sparse.csr_matrix, Array, Array]:
+    """This rank's rows of the sum of all shares, with the columns in an order (size,) that has
+    each rank's unknowns in a run; that order; and this rank's run."""
+    comm = MPI.COMM_WORLD
+    # A node goes to the first rank with a cell at it.
+    touched = np.diff(share.indptr[::components]) > 0
+    owners = np.where(touched, comm.rank, comm.size - 1).astype(np.int32).repeat(components)
+    comm.Allreduce(MPI.IN_PLACE, owners, MPI.MIN)
+    order = np.argsort(owners, kind="stable")
+    runs = np.split(order, np.cumsum(np.bincount(owners, minlength=comm.size))[:-1])
+    outgoing = [share[run] if rank != comm.rank else None for rank, run in enumerate(runs)]
+    incoming = [part for part in comm.alltoall(outgoing) if part is not None]
+    rows = sum(incoming, share[runs[comm.rank]])[:, order]
+    rows.sort_indices()
+    return rows, order, runs[comm.rank]
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except PETSc.Error as error:
+        raise RbvemError(f"PETSc failed: {' '.join(str(error).split())}") from error
+
+
+def _destroy(things: list[Any]) -> None:
+    for thing in things:
+        thing.destroy()
 
 
 def bisect(places: Array, rank: int, size: int) -> Array:

@@ -1,17 +1,17 @@
 """The solver that an equation talks to: it shares out the work, and picks a method."""
 
 from collections.abc import Callable
+from functools import partial
 
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.errors import RbvemError
 
 from ..base.arguments import choice
 from .constraints import Constraints
 from .matrix import Matrix, Term
-from .multigrid import multigrid
+from .methods import plan
+from .reduction import Reduction
 from .structure import Structure
 from .system import System
 from .team import Team
@@ -60,21 +60,20 @@ class Solver:
     ) -> System:
         """The system of a matrix whose symmetric part is known to be positive `definite`, or is
         not. `many` says that it will be solved again and again."""
-
-        def invert(reduced: sparse.csr_matrix) -> Callable[[Array], Array]:
-            if self.name == "amg":
-                return lambda right: multigrid(reduced, right, definite)
-            try:
-                options = {"relax": 1, "options": {"SymmetricMode": True}}
-                return splu(
-                    reduced.tocsc(), "MMD_AT_PLUS_A", 0 if definite else 0.01, **options
-                ).solve
-            except RuntimeError as error:
-                raise RbvemError(f"the problem is singular ({error})") from error
-
-        return System(matrix, constraints, invert)
+        reduction = Reduction(constraints, structure)
+        return System(
+            matrix,
+            constraints,
+            reduction,
+            lambda: reduction.reduce(matrix.share(), definite, self._team),
+            partial(plan, self.name, many),
+        )
 
 
 def choose_solver(name: str) -> Solver:
     """The solver with one of the names in `SOLVERS`."""
-    return Solver(choice(name, "solver", SOLVERS), Team())
+    if choice(name, "solver", SOLVERS) != "petsc":
+        return Solver(name, Team())
+    from .petsc import Ranks
+
+    return Solver(name, Ranks())

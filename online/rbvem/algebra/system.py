@@ -1,50 +1,55 @@
-"""A matrix with its constraints, ready for any number of solves."""
+"""A matrix with its constraints, ready for any number of checked solves."""
 
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from ..base.notices import warn
 from .constraints import Constraints
 from .matrix import Matrix
+from .reduction import Inverse, Method, Reduced, Reduction
+
+# Errors as shares of the solution's variation: the aims of a factorization and of an iteration,
+# and from where a refinement that has stalled gives a warning, and an error.
+_EXACT, _ITERATIVE, _DOUBTFUL, _WRONG = 1e-12, 1e-11, 1e-6, 1e-4
+_ROUNDING = 4 * np.finfo(float).eps
+_MOST_STEPS = 40
 
 
 class System:
-    """The equations `matrix @ u = load` of the unknowns that `constraints` leaves free."""
+    """The equations `matrix @ u = load` of the unknowns that `constraints` leaves free.
+
+    A solve is a series of corrections. Each solves for the residual, which the matrix computes
+    from differences, and so takes away what rounding and the method left in the one before.
+    `plan` gives the methods to try in turn. A method is set up once, and kept until it fails.
+    """
 
     def __init__(
         self,
         matrix: Matrix,
         constraints: Constraints,
-        invert: Callable[[sparse.csr_matrix], Callable[[Array], Array]],
+        reduction: Reduction,
+        reduce: Callable[[], Reduced],
+        plan: Callable[[Reduced], list[Method]],
     ) -> None:
-        self._matrix, self._invert = matrix, invert
+        self._matrix, self._reduction, self._reduce, self._plan = matrix, reduction, reduce, plan
         self._fixed, self._values = constraints.fixed.copy(), constraints.values.copy()
-        self._leaders, self._free = constraints.leaders(), constraints.free()
-        rows = np.flatnonzero(self._free[self._leaders])
-        columns = (np.cumsum(self._free) - 1)[self._leaders[rows]]
-        shape = constraints.size, self._free.sum()
-        self._spread = sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), shape)
-
-    @cached_property
-    def _inverse(self) -> Callable[[Array], Array]:
-        return self._invert((self._spread.T @ self._matrix.share() @ self._spread).tocsr())
+        self._constants = np.ascontiguousarray(matrix.constants().T)
+        self._inverse: Inverse | None = None
+        self._attempt, self._last = 0, False
+        self._rates: list[float] = []  # by how much a second correction was less than the first
 
     def solve(self, load: Array, values: Array | None = None, start: Array | None = None) -> Array:
         """All unknowns (size,), for a `load` (size,).
 
         `values` (size,) replaces those of the constraints, and `start` (size,) is a guess.
         """
-        solution = self._begin(values, start)
-        for _ in range(8):
-            change = self._correct(solution, load)
-            if change <= 1e-9 * np.ptp(solution) + 1e-14 * np.abs(solution).max():
-                return solution
-        raise RbvemError("the problem is singular, or too nearly so")
+        first = 1e-8 if start is None else 1e-5
+        return self._persist(lambda: self._refine(self._begin(values, start), load, first))
 
     def estimate(
         self,
@@ -54,18 +59,120 @@ class System:
         tolerance: float = 1e-3,
     ) -> Array:
         """As `solve`, but unchecked, and only to about `tolerance` of the error of `start`."""
-        solution = self._begin(values, start)
-        self._correct(solution, load)
-        return solution
+
+        def once() -> Array:
+            solution = self._begin(values, start)
+            self._correct(solution, load, tolerance)
+            return solution
+
+        return self._persist(once)
+
+    def _persist(self, work: Callable[[], Array]) -> Array:
+        """Do the work, with the next method each time that it fails."""
+        while True:
+            try:
+                return work()
+            except RbvemError:
+                if self._last:
+                    raise
+            self._inverse, self._rates, self._attempt = None, [], self._attempt + 1
 
     def _begin(self, values: Array | None, start: Array | None) -> Array:
         given = np.where(self._fixed, self._values if values is None else values, 0.0)
-        return (given if start is None else np.where(self._free, start, given))[self._leaders]
+        if start is None:
+            start = np.zeros(len(given))
+            for constant in self._constants:
+                if (known := given[constant & self._fixed]).size:
+                    start[constant] = known.min() / 2 + known.max() / 2
+        return np.where(self._reduction.free, start, given)[self._reduction.leaders]
 
-    def _correct(self, solution: Array, load: Array) -> float:
-        residual = self._spread.T @ (load - self._matrix @ solution)
-        if not residual.any():
-            return 0.0
-        step = self._inverse(residual)
-        solution += self._spread @ step
-        return np.abs(step).max()
+    def _correct(self, solution: Array, load: Array, tolerance: float) -> float:
+        """Improve the solution in its place, and give the largest change."""
+        with np.errstate(all="ignore"):
+            residual = self._reduction.gather(load - self._matrix @ solution)
+            if not residual.any():
+                return 0.0
+            if self._inverse is None:
+                self._last = True
+                if not np.isfinite(residual).all():
+                    raise RbvemError("the matrix or the load overflows: choose other units")
+                reduced = self._reduce()
+                methods = self._plan(reduced)
+                self._last = self._attempt + 1 == len(methods)
+                self._inverse = methods[self._attempt](reduced)
+                del reduced
+            step = self._inverse.solve(residual, tolerance)
+            self._reduction.add(solution, step)
+            return np.abs(step).max()
+
+    def _refine(self, solution: Array, load: Array, tolerance: float) -> Array:
+        before = np.inf
+        for count in range(_MOST_STEPS):
+            change = self._correct(solution, load, tolerance)
+            if change == 0:
+                return solution
+            assert self._inverse is not None
+            if not np.isfinite(change):
+                raise self._failure(np.inf)
+            exact, size = self._inverse.exact, np.abs(solution).max()
+            aim = (_EXACT if exact else _ITERATIVE) * self._variation(solution) + _ROUNDING * size
+            rate = change / before
+            if count == 1 and change > _ROUNDING * size:
+                self._rates = [max([rate, *self._rates]), *self._rates[:1]]
+            if not count and exact and len(self._rates) > 1 and 10 * self._rates[0] * change <= aim:
+                return solution
+            left = change * (rate if exact else max(rate, tolerance))
+            if count and left <= aim:
+                return solution if exact else self._balance(solution, load)
+            if rate > (0.5 if self._last else 0.1):
+                break
+            before, tolerance = change, np.clip(aim / (10 * left or aim), 1e-8, 1e-3)
+
+        # What is left is noise from the rounding of the data, or the method has failed.
+        doubt = change / (self._variation(solution) + 1e-7 * size)
+        if doubt > (_WRONG if self._last else 1e-3 * _DOUBTFUL):
+            raise self._failure(doubt)
+        if doubt > _DOUBTFUL:
+            warn(
+                f"the problem is nearly singular: rounding leaves {doubt:.1g} of the range in doubt"
+            )
+        return solution if exact else self._balance(solution, load)
+
+    def _variation(self, solution: Array) -> float:
+        parts = [solution[mask] for mask in self._present] or [solution]
+        return max(np.ptp(part) for part in parts)
+
+    def _balance(self, solution: Array, load: Array) -> Array:
+        """Shift the free unknowns by the constant that makes their residuals add up to zero, so
+        that the fluxes balance the sources however the iteration stopped."""
+        if len(self._shifts[0]):
+            shifts, inverse = self._shifts
+            solution += inverse @ (shifts @ (load - self._matrix @ solution)) @ shifts
+        return solution
+
+    @cached_property
+    def _present(self) -> Array:
+        """The masks (k, size) of each constant's unknowns, but for those that were dropped."""
+        masks = self._constants & (self._reduction.free | self._fixed)
+        return masks[masks.any(axis=1)]
+
+    @cached_property
+    def _shifts(self) -> tuple[Array, Array]:
+        """The free parts (k, size) of the constants, and the inverse of their matrix (k, k)."""
+        shifts = 1.0 * (self._constants & self._reduction.free[self._reduction.leaders])
+        if not len(shifts):
+            return shifts, shifts
+        return shifts, np.linalg.pinv(shifts @ (self._matrix @ shifts.T))
+
+    def _failure(self, doubt: float) -> RbvemError:
+        assert self._inverse is not None
+        if not self._inverse.exact:
+            return RbvemError(
+                f"{self._inverse.name}'s answer has the relative residual {doubt:.1e}, and does "
+                "not improve: the problem is singular, or it needs a direct solver"
+            )
+        return RbvemError(
+            f"the problem is singular, or too nearly so: rounding alone changes the solution by "
+            f"{doubt:.1g} of its range. Check the boundary conditions, the reaction and the "
+            "contrast in the coefficients"
+        )

@@ -9,7 +9,7 @@ Result = TypeVar("Result")
 
 
 class Team:
-    """One process, with all the work to itself. `ranks.Ranks` is the team of an MPI job."""
+    """One process, with all the work to itself. `petsc.Ranks` is the team of an MPI job."""
 
     first = True
 
