@@ -16,7 +16,7 @@ from ...geometry.polygons import Polygons
 from ...geometry.quadrature import lobatto_functions, lobatto_points
 from ..direct.triangulation import Triangulation
 from ..element import local_size
-from .inner import energy_coefficients, impose_moments, triangle_moments
+from .inner import triangle_moments, unit_metrics
 from .piecewise import PiecewiseElement
 from .reference import lagrange
 from .triangles import Triangles
@@ -100,7 +100,8 @@ def _element(
     nodes, width = _number(pieces.corners, order)
     slots = (nodes + width * np.arange(count)[:, None, None]).reshape(count * many, -1)
 
-    entries = energy_coefficients(triangles, metrics).reshape(-1, 4) @ reference.stiffness
+    coefficients = triangles.metrics(unit_metrics(metrics)[:, None, None])
+    entries = coefficients.reshape(-1, 4) @ reference.stiffness
     rows, columns = np.broadcast_arrays(slots[:, :, None], slots[:, None])
     size = count * width
     matrix = sparse.csr_matrix((entries.ravel(), (rows.ravel(), columns.ravel())), (size, size))
@@ -117,10 +118,22 @@ def _element(
     factor = splu(matrix[:, free].T, "MMD_AT_PLUS_A", 0, 1, 1, {"SymmetricMode": True})
     functions[free] = factor.solve(loads)
     functions = functions.reshape(count, width, -1)
-    weights = impose_moments(
+    weights = _impose_moments(
         functions, moments.reshape(count, width, -1).swapaxes(1, 2) @ functions
     )
     return PiecewiseElement(polygons, order, "direct", triangles, nodes + n * order, weights)
+
+
+def _impose_moments(functions: Array, moments: Array) -> Array:
+    """Turn free functions into the basis, in place. Returns `functions` (B, R, n).
+
+    Its first columns have the least energy for their boundary values. Its last m vanish on the
+    boundary, and solve the problems whose loads are the moments. `moments` (B, m, n) are theirs.
+    """
+    rim = moments.shape[2] - moments.shape[1]
+    functions[..., rim:] = functions[..., rim:] @ np.linalg.inv(moments[..., rim:])
+    functions[..., :rim] -= functions[..., rim:] @ moments[..., :rim]
+    return functions
 
 
 def _number(corners: Array, order: int) -> tuple[Array, int]:

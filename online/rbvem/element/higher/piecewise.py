@@ -1,6 +1,7 @@
 """A basis given by its values at the nodes of Lagrange triangles."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ from .reference import lagrange
 from .triangles import Triangles
 
 _PIECE = 150_000  # numbers in the largest array of one piece of work
+
+
+class OwnEnergy(NamedTuple):
+    """The stiffness matrices (B, n, n) in the basis's own `metrics` (B or 1, 2, 2), of trace 2."""
+
+    metrics: Array
+    matrices: Array
 
 
 class PiecewiseElement(Element):
@@ -32,13 +40,20 @@ class PiecewiseElement(Element):
         triangles: Triangles,
         nodes: Array,
         weights: Array,
+        own: OwnEnergy | None = None,
     ) -> None:
         self.polygons, self.order, self.treatment = polygons, order, treatment
         self.triangles, self._nodes, self._weights = triangles, nodes, weights
         self._reference, self._rim = lagrange(order), polygons.vertices * order
-        self._size = weights.shape[2]
+        self._size, self._own = weights.shape[2], own
 
     def stiffness(self, tensors: Tensors) -> Array:
+        if self._own is not None and not tensors.varies:
+            given = tensors.of(self.polygons.cells)
+            scales = (given[:, :1, :1] + given[:, 1:, 1:]) / 2
+            if np.allclose(given / scales, self._own.metrics, rtol=1e-15, atol=0):
+                result = self._own.matrices + self._own.matrices.swapaxes(1, 2)
+                return np.multiply(result, scales / 2, out=result)
         reference, points = self._reference, self.order + 1
         bricks = reference.stiffness_at(points) if tensors.varies else reference.stiffness
 

@@ -1,7 +1,6 @@
 """Lagrange polynomials on the triangle s, t >= 0, s + t <= 1, and their bricks."""
 
 from functools import cache, cached_property
-from math import factorial
 
 import numpy as np
 
@@ -20,20 +19,19 @@ class Lagrange:
     def __init__(self, order: int) -> None:
         self.order, self._powers = order, lattice(order)[0]
         self.size = len(self._powers)
-        self._scales = factorial(order) / np.vectorize(factorial)(self._powers).prod(axis=1)
         spread = lobatto_points(order)[self._powers]
         nodes = spread + (1 - spread.sum(axis=1, keepdims=True)) / 3
-        self._weights = np.linalg.inv(self._bernstein(nodes, self._powers))
+        self._weights = np.linalg.inv(self._products(nodes, self._powers))
         self.on_rule = cache(self._on_rule)
 
     def values(self, barycentric: Array) -> Array:
         """The polynomials (P, L) at barycentric coordinates (P, 3)."""
-        return self._bernstein(barycentric, self._powers) @ self._weights
+        return self._products(barycentric, self._powers) @ self._weights
 
     def derivatives(self, barycentric: Array) -> Array:
         """Their derivatives (2, P, L) by s and t, the second and third coordinates."""
         first, second, third = (
-            self._bernstein(barycentric, (self._powers - step).clip(0)) * (self._powers @ step)
+            self._products(barycentric, (self._powers - step).clip(0)) * (self._powers @ step)
             for step in np.eye(3, dtype=int)
         )
         return np.stack([second - first, third - first]) @ self._weights
@@ -47,6 +45,16 @@ class Lagrange:
     def mass(self) -> Array:
         """The mass brick (L * L,)."""
         return self.mass_at(self.order + 1).sum(axis=0)
+
+    @cached_property
+    def condensed(self) -> Array:
+        """Stand-ins (Q, L) for the values on `triangle_rule(order - 1)`. That rule is too low for
+        the values themselves. With these it is exact against polynomials of degree order - 2."""
+        (low, low_weights), (high, weights) = map(triangle_rule, (self.order - 1, self.order))
+        tests = [self._products(at, lattice(self.order - 2)[0]).T for at in (low, high)]
+        integrals = tests[1] * weights @ self.values(high)
+        roots = np.sqrt(low_weights)
+        return np.linalg.lstsq(tests[0] * roots, integrals, rcond=None)[0] / roots[:, None]
 
     def stiffness_at(self, points: int) -> Array:
         """Each quadrature point's share (4, Q, L * L) of the stiffness bricks."""
@@ -65,12 +73,13 @@ class Lagrange:
         barycentric = triangle_rule(points)[0]
         return self.values(barycentric), self.derivatives(barycentric)
 
-    def _bernstein(self, barycentric: Array, powers: Array) -> Array:
+    def _products(self, barycentric: Array, powers: Array) -> Array:
+        """The products (P, L) of the barycentric coordinates (P, 3) to these `powers` (L, 3)."""
         table = np.ones((self.order + 1, 3, len(barycentric)))
         for k in range(self.order):
             np.multiply(table[k], barycentric.T, out=table[k + 1])
         result = table[powers[:, 0], 0] * table[powers[:, 1], 1] * table[powers[:, 2], 2]
-        return result.T * self._scales
+        return result.T
 
 
 lagrange = cache(Lagrange)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, dot
+from rbvem_shared.arrays import Array
 
 from ...geometry.polygons import Polygons
-from ...geometry.polynomials import Polynomials, monomials
+from ...geometry.polynomials import Polynomials, lower_inverse, monomials
 
 
 class Scaling(NamedTuple):
@@ -25,19 +25,16 @@ class Scaling(NamedTuple):
     def of(cls, polygons: Polygons, order: int) -> "Scaling":
         """The scaling of a batch, at an order above 2. Up to that, the two kinds are one."""
         points, weights = polygons.quadrature(order - 1)
-        shares = (weights / weights.sum(axis=1, keepdims=True))[:, None]
-        offsets = points - polygons.points[:, :1]
-        chords = polygons.points[:, :, None] - polygons.points[:, None]
-        diameters = np.sqrt(dot(chords, chords).max(axis=(1, 2)))
-        x, y = np.moveaxis((offsets - shares @ offsets) / diameters[:, None, None], 2, 0)
-        ours = Polynomials(polygons, order - 2, (points, weights)).values(points)
-        outward = np.tril((monomials(x, y, order - 2) * shares) @ ours.swapaxes(1, 2))
-        inward = np.zeros_like(outward)
-        for k in range(outward.shape[1]):
-            inward[:, k, k] = 1
-            inward[:, k] -= (outward[:, k, None, :k] @ inward[:, :k])[:, 0]
-            inward[:, k] /= outward[:, k, k, None]
-        return cls(outward, inward)
+        means = Polynomials(polygons, order - 2, (points, weights)).means
+        offsets = np.subtract(
+            points.transpose(2, 0, 1), polygons.points[:, 0].T[..., None], order="C"
+        )
+        offsets -= np.einsum("cq,kcq->kc", means[:, 0], offsets)[..., None]
+        first, second = np.triu_indices(polygons.vertices, 1)
+        chords = polygons.points.T[:, first] - polygons.points.T[:, second]
+        x, y = offsets / np.sqrt(np.einsum("knc,knc->nc", chords, chords).max(axis=0))[:, None]
+        outward = np.tril(monomials(x, y, order - 2) @ means.swapaxes(1, 2))
+        return cls(outward, lower_inverse(outward))
 
     def of_forms(self, forms: Array) -> Array:
         """Vectors (B, n) or matrices (B, n, n) over our basis, over the usual one. In place."""

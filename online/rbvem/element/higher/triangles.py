@@ -1,5 +1,6 @@
 """The triangles of a batch of cells, as images of the reference triangle."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -44,16 +45,14 @@ class Triangles(NamedTuple):
         turned = self.sides[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
         return turned / self.jacobians[..., None, None]
 
-    def metrics(self, tensors: Array | None) -> Array:
+    def metrics(self, tensors: Array) -> Array:
         """The coefficients (B, T, 4, Q) of the stiffness bricks, for tensors that broadcast to
-        (B, T, Q, 2, 2). The default is the identity."""
-        slopes = self.slopes()[..., None]
-        x, y = slopes[:, :, :, 0], slopes[:, :, :, 1]
-        flux_x, flux_y = x, y
-        if tensors is not None:
-            (a, b), (c, d) = np.moveaxis(tensors[:, :, None], (4, 5), (0, 1))
-            flux_x, flux_y = a * x + b * y, c * x + d * y
-        scale = self.jacobians[..., None, None]
-        result = (scale * x)[:, :, :, None] * flux_x[:, :, None]
-        result += (scale * y)[:, :, :, None] * flux_y[:, :, None]
-        return result.reshape(*result.shape[:2], 4, -1)
+        (B, T, Q, 2, 2)."""
+        (a, b), (c, d) = np.moveaxis(tensors, (3, 4), (0, 1))
+        (sx, sy), (tx, ty) = np.moveaxis(self.sides, (2, 3), (0, 1))[..., None]
+        normals, scale = ((ty, -tx), (-sy, sx)), 1 / self.jacobians[..., None]
+        fluxes = [((a * x + b * y) * scale, (c * x + d * y) * scale) for x, y in normals]
+        result = np.empty((*self.jacobians.shape, 4, tensors.shape[2]))
+        for k, ((x, y), (along_x, along_y)) in enumerate(product(normals, fluxes)):
+            result[:, :, k] = x * along_x + y * along_y
+        return result
