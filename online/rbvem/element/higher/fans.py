@@ -27,7 +27,7 @@ from .triangles import Triangles
 # grows with its length over its width.
 _LEAST_SINE, _MOST_DISTORTION = 0.01, 1e5
 _MOST_SPOKE_NODES = 120  # beyond them, a sparse solve is quicker
-_PIECE = 200_000
+_PIECE = 500_000
 
 
 def fits(spokes: Array, order: int) -> Array:
