@@ -14,7 +14,7 @@ from rbvem_shared.errors import MissingExtraError, RbvemError
 from rbvem_shared.files import PathLike
 from rbvem_shared.library import read_manifest
 
-from .settings import MOST_MODES, Polygons, Settings, mesh_cells, vertex_counts
+from .settings import MOST_MODES, Population, Settings, mesh_cells, vertex_counts
 
 
 def build(
@@ -68,7 +68,7 @@ def build(
     _require_engine()
     from . import driver
 
-    driver.run(settings, Polygons(settings, cells), Path(output), overwrite, comm)
+    driver.run(settings, Population(settings, cells), Path(output), overwrite, comm)
     return read_manifest(Path(output))
 
 

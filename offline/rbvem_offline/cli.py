@@ -14,8 +14,8 @@ from . import report
 from .api import build
 
 _EXAMPLES = """examples:
-  mpirun -n 4 rbvem-offline build --vertices 4-14 --output library
-  mpirun -n 4 rbvem-offline build --from-mesh mesh.vtu --adapt-to 1,0,0,1e-3 --output library
+  mpirun rbvem-offline build --vertices 4-14 --output library
+  mpirun rbvem-offline build --from-mesh mesh.vtu --adapt-to 1,0,0,1e-3 --output library
   rbvem-offline report library --plot library.png
 
 An interrupted build resumes when the same command is given again.

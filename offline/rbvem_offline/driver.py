@@ -13,7 +13,7 @@ import scipy
 from rbvem.element.bounds import relative_excess
 from rbvem.element.bricks import Bricks
 from rbvem.element.fan import FanBasis
-from rbvem.geometry.polygons import Polygons as Batch
+from rbvem.geometry.polygons import Polygons
 from rbvem_shared import fan
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
@@ -22,7 +22,7 @@ from rbvem_shared.library import Entry, write_entry
 from . import fenics, joint, meshing, paper
 from .progress import say
 from .ranks import Ranks
-from .settings import Polygons, Settings
+from .settings import Population, Settings
 from .snapshots import Snapshots
 from .workspace import Key, Workspace
 
@@ -30,7 +30,7 @@ _ATTEMPTS = 10
 _MEASURED_MODES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 30, 40)
 
 
-def run(settings: Settings, polygons: Polygons, output: Path, overwrite: bool, comm: Any) -> None:
+def run(settings: Settings, polygons: Population, output: Path, overwrite: bool, comm: Any) -> None:
     """Build the library, or finish building it. Collective over `comm`."""
     ranks, workspace = Ranks(comm), Workspace(output)
     try:
@@ -47,7 +47,7 @@ def run(settings: Settings, polygons: Polygons, output: Path, overwrite: bool, c
 
 class _Build:
     def __init__(
-        self, settings: Settings, polygons: Polygons, workspace: Workspace, snapshots: Snapshots
+        self, settings: Settings, polygons: Population, workspace: Workspace, snapshots: Snapshots
     ) -> None:
         self._settings, self._polygons, self._workspace = settings, polygons, workspace
         self._sector, self._snapshots = settings.sector(), snapshots
@@ -127,7 +127,7 @@ def _errors(entry: Entry, tests: list[dict[str, Array]]) -> dict[str, list[float
     """Statistics of the cell error against the number of modes, by the online code."""
     polygons = np.array([test["polygon"] for test in tests])
     truth = np.array([test["stiffness"] for test in tests])
-    batch = Batch(np.arange(len(tests)), polygons)
+    batch = Polygons(np.arange(len(tests)), polygons)
     most = len(entry.counts) - 1
     levels = [modes for modes in _MEASURED_MODES if modes < most] + [most]
     errors = []

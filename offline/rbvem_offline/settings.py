@@ -97,7 +97,7 @@ def mesh_cells(mesh: Mesh) -> tuple[dict[int, Array], str]:
     return cells, checksum.hexdigest()
 
 
-class Polygons:
+class Population:
     """The training and test polygons of a build. Each depends on its own number alone, so the
     library does not depend on which rank computes what, or when."""
 

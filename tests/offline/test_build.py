@@ -126,13 +126,13 @@ def crossed(condition):
     """Code that hands gmsh a self-intersecting polygon whenever `condition` holds."""
     return f"""
 from rbvem_offline import meshing
-from rbvem_offline.settings import Polygons
+from rbvem_offline.settings import Population
 meshing.SECONDS = 1  # some versions of gmsh never give up on it
-draw = Polygons.draw
+draw = Population.draw
 def bad(self, n, purpose, index, attempt):
     polygon, weight = draw(self, n, purpose, index, attempt)
     return polygon[[1, 0, *range(2, n)]] if purpose == "test" and {condition} else polygon, weight
-Polygons.draw = bad
+Population.draw = bad
 """
 
 

@@ -1,6 +1,8 @@
 """What the packages may import, and what they export."""
 
 import ast
+import graphlib
+import importlib.util
 import subprocess
 import sys
 from pathlib import Path
@@ -28,6 +30,38 @@ def imported(package):
 def test_imports_flow_one_way(package, forbidden):
     assert "numpy" in imported(package)
     assert not imported(package) & forbidden
+
+
+def source_imports():
+    """For each module of the source, the (module, name) of every import, lazy ones included."""
+    result = {}
+    for folder in ("online", "offline", "shared"):
+        for path in (ROOT / folder).rglob("*.py"):
+            parts = path.relative_to(ROOT / folder).with_suffix("").parts
+            found = result[".".join(parts).removesuffix(".__init__")] = []
+            for node in ast.walk(ast.parse(path.read_text())):
+                if isinstance(node, ast.Import):
+                    found += [(alias.name, "") for alias in node.names]
+                elif isinstance(node, ast.ImportFrom):
+                    relative = "." * node.level + (node.module or "")
+                    module = importlib.util.resolve_name(relative, ".".join(parts[:-1]))
+                    found += [(module, alias.name) for alias in node.names]
+    return result
+
+
+def test_no_import_circle():
+    imports = source_imports()
+    graph = {
+        module: {f"{m}.{name}" if f"{m}.{name}" in imports else m for m, name in found}
+        for module, found in imports.items()
+    }
+    order = list(graphlib.TopologicalSorter(graph).static_order())  # raises on a circle
+    assert order.index("rbvem.mesh.mesh") < order.index("rbvem.space.space")
+
+
+def test_no_private_name_is_imported():
+    found = [pair for pairs in source_imports().values() for pair in pairs]
+    assert [pair for pair in found if pair[1].startswith("_")] == []
 
 
 def test_numpy_and_scipy_are_enough():
