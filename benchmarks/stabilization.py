@@ -1,6 +1,7 @@
-"""Six stabilizations on three anisotropic problems: error, and time to reach it."""
+"""Stabilizations and orders on three anisotropic problems: error, and time to reach it."""
 
 import time
+from functools import cache
 
 import timing  # noqa: F401
 
@@ -38,38 +39,42 @@ problems = {
     "Test 2": TEST_2,
     "Rotated": Problem(turn @ np.diag([1, 1e-4]) @ turn.T, rotated),
 }
-sizes = [8_192, 32_768, 131_072]
-figure, axes = plt.subplots(2, 3, figsize=(12, 7), layout="constrained")
-for row, (family, make) in zip(
-    axes, {"Voronoi": voronoi, "distorted": distorted}.items(), strict=True
-):
-    meshes = [make(cells) for cells in sizes]
+FINE = [8_192, 32_768, 131_072]
+figure, axes = plt.subplots(2, 3, figsize=(12, 7.5), layout="constrained")
+families = {"Voronoi": cache(voronoi), "distorted": cache(distorted)}
+for row, (family, make) in zip(axes, families.items(), strict=True):
     for ax, (title, problem) in zip(row, problems.items(), strict=True):
         tensor = problem.diffusion
         root = np.sqrt(np.linalg.det((tensor + tensor.T) / 2))
-        for name, options, stabilization, scale in [
-            ("dofi-dofi", {}, "dofi", 1),
-            ("dofi-dofi × tr K / 2", {}, "dofi", np.trace(tensor) / 2),
-            ("dofi-dofi × √det K", {}, "dofi", root),
-            ("D-recipe", {}, "d-recipe", 1),
-            ("RB", {}, "rb", 1),
-            ("adapted RB", {"adapt_to": tensor}, "rb", 1),
-            ("adapted RB, 8 modes", {"adapt_to": tensor, "modes": 8}, "rb", 1),
+        for name, sizes, options, stabilization, scale in [
+            ("dofi-dofi", FINE, {}, "dofi", 1),
+            ("dofi-dofi × tr K / 2", FINE, {}, "dofi", np.trace(tensor) / 2),
+            ("dofi-dofi × √det K", FINE, {}, "dofi", root),
+            ("D-recipe", FINE, {}, "d-recipe", 1),
+            ("RB", FINE, {}, "rb", 1),
+            ("adapted RB", FINE, {"adapt_to": tensor}, "rb", 1),
+            ("adapted, order 2", [2_048, 8_192, 32_768], {"adapt_to": tensor, "order": 2}, "rb", 1),
+            (
+                "adapted, order 4",
+                [512, 1_024, 2_048, 4_096],
+                {"adapt_to": tensor, "order": 4},
+                "rb",
+                1,
+            ),
         ]:
             errors, seconds = [], []
-            for mesh in meshes:
+            for mesh in map(make, sizes):
                 start = time.perf_counter()
                 space = rbvem.Space(mesh, **options)
-                u = problem.solve(space, scale, stabilization=stabilization, load="boundary-mean")
+                load = "boundary-mean" if space.order == 1 else "projected"
+                u = problem.solve(space, scale, stabilization=stabilization, load=load)
                 seconds.append(time.perf_counter() - start)
-                errors.append(problem.errors(u.projection))
+                errors.append(problem.errors(u.projection if space.order == 1 else u))
             ax.loglog(seconds, [e.h1 for e in errors], "o-", label=name)
-            found = " ".join(f"{e.h1:.3f}" for e in errors)
-            print(
-                f"{family}, {title}, {name}: err1 {found};",
-                f"errK {errors[-1].energy:.3f}; {seconds[-1]:.1f} s",
-                flush=True,
+            found = ", ".join(
+                f"{e.h1:.3f} ({s:.1f} s)" for e, s in zip(errors, seconds, strict=True)
             )
-        ax.set(title=f"{title}, {family}", xlabel="seconds", ylabel="err1")
+            print(f"{family}, {title}, {name}: {found}; errK {errors[-1].energy:.3f}", flush=True)
+        ax.set(title=f"{title}, {family}", xlabel="seconds", ylabel="relative $H^1$ error")
 figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 save(figure, "stabilization.png")
