@@ -5,6 +5,7 @@ The names listed here are the public API. Everything in the subpackages may chan
 
 from rbvem_shared.errors import LibraryError, MeshError, RbvemError, RbvemWarning
 
+from . import elasticity
 from .element.standalone import element_stiffness
 from .equations import solve
 from .mesh import Mesh
@@ -20,6 +21,7 @@ __all__ = [
     "RbvemError",
     "RbvemWarning",
     "Space",
+    "elasticity",
     "element_stiffness",
     "read_mesh",
     "solve",

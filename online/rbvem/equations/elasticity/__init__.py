@@ -1,0 +1,6 @@
+"""Plane elasticity, which users reach as `rbvem.elasticity`."""
+
+from .displacement import Displacement
+from .problems import solve, stiffness
+
+__all__ = ["Displacement", "solve", "stiffness"]

@@ -1,0 +1,105 @@
+"""The user's functions: the body at rest under its loads, its matrix, and its vibrations."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rbvem_shared.arrays import Array
+
+from ...algebra import choose_solver
+from ...element.data import CellDatum
+from ...element.element import Element
+from ...mesh import Mesh
+from ...space import Space
+from ...space.forms import Forms
+from ...space.space import as_space
+from ...space.vector import VectorForms, vector_matrix
+from .displacement import Displacement
+from .energy import cell_stiffness
+from .loads import Boundary, body_load
+from .material import Material
+from .mobility import require_held
+from .reactions import Held
+
+
+def solve(
+    space_or_mesh: Space | Mesh,
+    *,
+    young: CellDatum,
+    poisson: CellDatum,
+    plane: str,
+    displacement: Any = None,
+    traction: Any = None,
+    pressure: Any = None,
+    body_force: Any = None,
+    point_loads: Any = None,
+    order: int | None = None,
+    solver: str = "auto",
+) -> Displacement:
+    """The small displacement of a linear, isotropic body of unit thickness under its loads.
+
+    young, poisson: Young's modulus and Poisson's ratio. Each is a number, one for each cell, a
+        function of x and y, or a dict from the mesh's regions to any of those.
+    plane: "stress" for a thin plate, or "strain" for the section of a long body.
+    displacement: a dict from parts to pairs (x, y). A part is the name of a boundary part, a curve
+        or a vertex set, or a predicate of x and y, asked at the midpoints of boundary edges. A
+        component is a number, a function of x and y, or None to leave it free. One function may
+        also give both. A body that can still move rigidly raises `RbvemError`.
+    traction: a dict from parts of the boundary to such pairs, the force on a unit of length.
+    pressure: the same for a number or a function; a positive one pushes on the body.
+    body_force: a pair, the force on a unit of area, with components in the forms of `young`; a
+        function that gives pairs; or a dict from regions to either.
+    point_loads: a list of (point, force).
+    order: that of the space made for a mesh; by default 1.
+    solver: as in `rbvem.solve`.
+
+    In place of a dict, one `displacement` holds on all edges that have no force, and one
+    `traction` or `pressure` on all that have no displacement.
+    """
+    space = as_space(space_or_mesh, order, "solve")
+    forms = VectorForms(Forms(space.discretization, choose_solver(solver)))
+    material = Material(space.discretization, young, poisson, plane)
+    boundary = Boundary(space.mesh, displacement, traction, pressure)
+    constraints = boundary.constraints(forms)
+    require_held(space.mesh, constraints.fixed.reshape(-1, 2)[: len(space.mesh.points)])
+
+    load = (body_load(forms, body_force) + boundary.load(forms)).ravel()
+    matrix = forms.stiffness(partial(cell_stiffness, material=material))
+    unknowns = forms.system(matrix, constraints).solve(load)
+    return _displacement(space, material, boundary, unknowns, matrix @ unknowns - load)
+
+
+def stiffness(
+    space_or_mesh: Space | Mesh,
+    *,
+    young: CellDatum,
+    poisson: CellDatum,
+    plane: str,
+    order: int | None = None,
+) -> sparse.csr_matrix:
+    """The stiffness matrix (2 size, 2 size) of the free body, with the arguments of `solve`.
+
+    Unknown k of the space has the rows 2 k for x and 2 k + 1 for y, as in `d.values.ravel()`.
+    """
+    own = as_space(space_or_mesh, order, "stiffness").discretization
+    material, moments = Material(own, young, poisson, plane), own.moments
+
+    def local(element: Element) -> Array:
+        matrices = cell_stiffness(element, material)
+        for a, b in np.ndindex(2, 2):
+            moments.of_forms(element.polygons, matrices[:, :, a, :, b])
+        return matrices
+
+    return vector_matrix(own.elements, local)
+
+
+def _displacement(
+    space: Space, material: Material, boundary: Boundary, unknowns: Array, residual: Array
+) -> Displacement:
+    """The result with these unknowns (2 size,), whose equations leave the `residual`."""
+    numbering, field = space.discretization.numbering, unknowns.reshape(-1, 2).copy()
+    field[numbering.unused] = np.nan
+    supports = [Held.of(numbering, boundary, axis, residual[axis::2]) for axis in range(2)]
+    return Displacement(space, field, material.moduli, supports)
