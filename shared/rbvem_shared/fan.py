@@ -7,6 +7,8 @@ import numpy as np
 
 from .arrays import Array, cross, dot
 
+_STRAIGHT = 1e-11  # a hanging node that rounding has bent by less leaves a cell convex
+
 
 def following(values: Array) -> Array:
     """Per-vertex values (cells, N, ...) of the next vertex."""
@@ -35,7 +37,8 @@ def spokes(polygons: Array) -> Array:
     local = polygons - polygons[:, :1]
     centres = centroids(local)
     edges = following(local) - local
-    reflex = cross(edges, following(edges)) < 0
+    ahead = following(edges)
+    reflex = cross(edges, ahead) < -_STRAIGHT * np.abs(dot(edges, ahead))
     if reflex.any():
         dented = reflex.any(axis=1)
         centres[dented] = centroids(_kernels(local[dented], edges[dented]))

@@ -5,7 +5,7 @@ A triangle's six nodes are its corners, then the midpoints of the edges opposite
 
 import numpy as np
 
-from .arrays import Array, cross
+from .arrays import Array, cross, dot
 
 # The midpoints of the edges, in barycentric coordinates: a rule exact for degree 2.
 MIDPOINTS = (1 - np.eye(3)) / 2
@@ -37,10 +37,10 @@ def opposite_sides(corners: Array) -> Array:
 
 
 def double_areas(sides: Array) -> Array:
-    """Twice the signed areas, from the two shorter sides, which is accurate for needles too."""
-    products = cross(sides[..., [1, 2, 0], :], sides[..., [2, 0, 1], :])
-    longest = (sides[..., 0] ** 2 + sides[..., 1] ** 2).argmax(axis=-1)
-    return np.take_along_axis(products, longest[..., None], axis=-1)[..., 0]
+    """Twice the signed areas, with the shortest side as a factor, which is accurate for needles."""
+    a, b, c = sides[..., 0, :], sides[..., 1, :], sides[..., 2, :]
+    # The last side has a part in both products, and the shorter of the others in one.
+    return np.where(dot(a, a) < dot(b, b), cross(c, a), cross(b, c))
 
 
 def barycentric_gradients(sides: Array) -> tuple[Array, Array]:
@@ -54,3 +54,28 @@ def midpoint_gradients(gradients: Array) -> Array:
     table = shape_derivatives(MIDPOINTS).reshape(18, 3)
     result = gradients.transpose(0, 2, 1).reshape(-1, 3) @ table.T
     return result.reshape(-1, 2, 3, 6).transpose(0, 2, 1, 3)
+
+
+def stiffness(sides: Array, tensor: Array) -> Array:
+    """The Galerkin matrices (T, 6, 6) of a symmetric tensor (2, 2), from the sides (T, 3, 2)."""
+    (a, b), (_, d) = tensor
+    turned = sides if a == d == 1 and b == 0 else sides.reshape(-1, 2) @ [[d, -b], [-b, a]]
+    pairs = dot(sides.take([1, 2, 0], 1), turned.reshape(sides.shape).take([2, 0, 1], 1))
+    return (pairs / double_areas(sides)[:, None] @ _STIFFNESS).reshape(-1, 6, 6)
+
+
+def cauchy_riemann(sides: Array) -> Array:
+    """Rows (T, 6, 12) whose squares sum to the integral of (u_x - v_y)^2 + (u_y + v_x)^2.
+
+    They act on the values of u and v at the first node, then at the second, and so on.
+    """
+    scaled = sides.reshape(-1, 6) / np.sqrt(6 * double_areas(sides))[:, None]
+    return (scaled @ _CAUCHY_RIEMANN).reshape(-1, 6, 12)
+
+
+_SLOPES = shape_derivatives(MIDPOINTS)
+_ALONG = _SLOPES[..., [1, 2, 0]] - _SLOPES[..., [2, 0, 1]]
+_STIFFNESS = np.einsum("qik,qjk->kij", _ALONG, _ALONG).reshape(3, 36) / -6
+# The gradient of a barycentric coordinate is its side, turned: [side's x or y][row][u or v].
+_TURNS = np.array([[[0, -1], [1, 0]], [[-1, 0], [0, -1]]])
+_CAUCHY_RIEMANN = np.einsum("qik,xrf->kxqrif", _SLOPES, _TURNS).reshape(6, 72)

@@ -14,11 +14,17 @@ def test_batches_agree_with_dense_algebra(monkeypatch, piece, cells, size, n):
     terms, coefficients = roots @ roots.transpose(0, 2, 1), rng.random((cells, 3 * n))
     dense = np.tensordot(coefficients, terms, 1)
 
-    weights = affine.AffineSystem(np.roll(terms[:, n:], -n, axis=2)).solve(coefficients)
+    form = affine.AffineForm(terms, n)
+    weights = form.solve(coefficients)
     assert np.abs(weights + np.linalg.solve(dense[:, n:, n:], dense[:, n:, :n])).max() < 1e-12
 
     weights = rng.standard_normal(weights.shape)
     whole = np.concatenate([np.tile(np.eye(n), (cells, 1, 1)), weights], axis=1)
     expected = whole.transpose(0, 2, 1) @ dense @ whole
-    found = affine.AffineForm(terms).galerkin(coefficients, weights)
+    found = form.galerkin(coefficients, weights)
     assert np.abs(found - expected).max() < 1e-13 * np.abs(expected).max()
+
+    sizes = [(size + 1) // 2, size]
+    for inner, found in zip(sizes, form.minima(coefficients, sizes), strict=True):
+        expected = np.linalg.inv(np.linalg.inv(dense[:, : n + inner, : n + inner])[:, :n, :n])
+        assert np.abs(found - expected).max() < 1e-12 * np.abs(expected).max()

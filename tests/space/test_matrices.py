@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 
 import rbvem
-from rbvem.element.affine import AffineSystem
+from rbvem.element.affine import AffineForm
 from samples import SKEW, dented, linear, rates, squares, zoo
 
 
@@ -53,7 +53,7 @@ def test_threads_give_the_same_matrix(monkeypatch):
 def test_the_basis_is_computed_once(monkeypatch):
     space = rbvem.Space(squares(3))
     first = space.stiffness()
-    monkeypatch.delattr(AffineSystem, "solve")
+    monkeypatch.delattr(AffineForm, "solve")
     assert abs(space.stiffness(2) - 2 * first).max() < 1e-13
 
 

@@ -1,8 +1,13 @@
 """Small matrices that are sums of coefficients times fixed ones, in batches.
 
-The cell is the last axis in memory, so that every loop is long. A BLAS or LAPACK call for each
-cell is slower at these sizes, and takes a lock on which threads queue.
+For many cells with few modes, the cell is the last axis in memory, so that every loop is long. A
+BLAS or LAPACK call for each cell is slower at these sizes, and takes a lock on which threads
+queue. Those calls win where the matrices are large, or the cells too few to pay for Python's loop
+over the rows.
 """
+
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -12,25 +17,95 @@ from rbvem_shared.arrays import Array, slices
 _PIECE = 2_000_000
 # A batch of a multiple of this many cells takes the fewest calls.
 UNIT = 16
+_FEW_CELLS, _MANY_ROWS = 100, 34
+# The same where each matrix is formed whole, but with enough cells to pay for reading the terms.
+_WHOLE_PIECE, _WHOLE_CELLS = 120_000, 24
 
 
-class AffineSystem:
-    """The systems A W + B = 0, where [A, B] is a combination of `terms` (terms, R, R + N).
+class AffineForm:
+    """The symmetric matrices M that are combinations of `terms` (terms, S, S).
 
-    Each A must be symmetric and positive definite.
+    Their first N rows are the outer ones. M is [[C, B^T], [B, A]], with A positive definite.
     """
 
-    def __init__(self, terms: Array) -> None:
-        self._size, self._width = terms.shape[1:]
-        self._rows = [np.ascontiguousarray(terms[:, k, k:]) for k in range(self._size)]
+    def __init__(self, terms: Array, n: int) -> None:
+        self._n, self._size, self._width = n, terms.shape[1] - n, terms.shape[1]
+        self._terms = np.roll(
+            terms, (-n, -n), (1, 2)
+        )  # the inner rows first, as they are eliminated
 
     def solve(self, coefficients: Array) -> Array:
-        """W (B, R, N) for the coefficients (B, terms)."""
-        size, width = self._size, self._width
-        result = np.empty((size, width - size, len(coefficients)))
-        for rows in slices(len(coefficients), _PIECE // (size * width), UNIT):
+        """The weights W (B, S - N, N) with A W + B = 0, for the coefficients (B, terms)."""
+        size, width, count = self._size, self._width, len(coefficients)
+        if self._whole_is_quicker(count):
+            result = np.empty((count, size, self._n))
+            for rows, matrices in self._whole(coefficients):
+                result[rows] = np.linalg.solve(
+                    matrices[:, :size, :size], -matrices[:, :size, size:]
+                )
+            return result
+        result = np.empty((size, self._n, count))
+        for rows in slices(count, _PIECE // (size * width), UNIT):
             self._eliminate(coefficients[rows], result[..., rows])
         return result.transpose(2, 0, 1)
+
+    def galerkin(self, coefficients: Array, weights: Array) -> Array:
+        """V^T M V (B, N, N), where V is the identity on top of the weights (B, S - N, N)."""
+        size, n, count = self._size, self._n, len(weights)
+        if self._whole_is_quicker(count):
+            result = np.empty((count, n, n))
+            for rows, matrices in self._whole(coefficients):
+                inner = np.ascontiguousarray(weights[rows])
+                product = matrices[..., size:] + matrices[..., :size] @ inner
+                result[rows] = product[:, size:] + inner.transpose(0, 2, 1) @ product[:, :size]
+            return (result + result.transpose(0, 2, 1)) / 2
+        result = np.empty((n, n, count))
+        for rows in slices(count, _PIECE // (2 * self._width * n), UNIT):
+            half = self._half(coefficients[rows], weights[rows].transpose(1, 2, 0))
+            np.add(half, half.transpose(1, 0, 2), out=result[..., rows])
+        return result.T
+
+    def minima(self, coefficients: Array, sizes: list[int]) -> Array:
+        """C - B^T A^-1 B (sizes, B, N, N), with the inner rows cut down to each of the sizes.
+
+        One factorization gives them all, from its last N rows. C is no part of those.
+        """
+        size, outer = self._size, np.arange(self._size, self._width)
+        result = np.empty((len(sizes), len(coefficients), self._n, self._n))
+        for rows, matrices in self._whole(coefficients):
+            result[:, rows] = matrices[:, size:, size:]
+            matrices[:, outer, outer] = 1e100
+            factor = np.linalg.cholesky(matrices)[:, size:]
+            turned = np.ascontiguousarray(factor.transpose(0, 2, 1))
+            for k, inner in enumerate(sizes):
+                result[k, rows] -= factor[..., :inner] @ turned[:, :inner]
+        return result
+
+    def _whole_is_quicker(self, count: int) -> bool:
+        return count < _FEW_CELLS or self._size > _MANY_ROWS
+
+    def _whole(self, coefficients: Array) -> Iterator[tuple[slice, Array]]:
+        """Pieces of the batch, each with its matrices (B, S, S), which the next overwrites."""
+        flat = self._terms.reshape(len(self._terms), -1)
+        count = min(len(coefficients), max(_WHOLE_CELLS, _WHOLE_PIECE // flat.shape[1]))
+        room = np.empty((count, flat.shape[1]))
+        for rows in slices(len(coefficients), count):
+            matrices = np.matmul(coefficients[rows], flat, out=room[: rows.stop - rows.start])
+            yield rows, matrices.reshape(-1, self._width, self._width)
+
+    @cached_property
+    def _inner_rows(self) -> list[Array]:
+        """The rows of [A, B] from the diagonal on."""
+        return [np.ascontiguousarray(self._terms[:, k, k:]) for k in range(self._size)]
+
+    @cached_property
+    def _upper_rows(self) -> list[Array]:
+        """The rows of the triangle U, where M = U + U^T."""
+        terms = np.roll(self._terms, (self._n, self._n), (1, 2))
+        rows = [terms[:, k, k:].copy() for k in range(self._width)]
+        for row in rows:
+            row[:, 0] /= 2
+        return rows
 
     def _eliminate(self, coefficients: Array, solution: Array) -> None:
         """Symmetric Gaussian elimination, row by row, into `solution` (R, N, B)."""
@@ -38,7 +113,7 @@ class AffineSystem:
         # The given row comes first, then the finished ones: the next is one sum over them all.
         rows, factors = np.empty((size + 1, self._width, count)), np.empty((size, count))
         upper, scales, factors[0] = rows[1:], np.empty((size, count)), 1
-        for k, terms in enumerate(self._rows):
+        for k, terms in enumerate(self._inner_rows):
             _combine(coefficients, terms, rows[0, k:])
             np.multiply(upper[:k, k], scales[:k], out=factors[1 : k + 1])
             np.einsum("jc,jmc->mc", factors[: k + 1], rows[: k + 1, k:], out=upper[k, k:])
@@ -48,31 +123,11 @@ class AffineSystem:
             known += upper[k, size:]
             np.multiply(known, scales[k], out=solution[k])
 
-
-class AffineForm:
-    """The products V^T A V, where A is a combination of the symmetric `terms` (terms, S, S) and
-    V (S, N) is the identity on top of weights W."""
-
-    def __init__(self, terms: Array) -> None:
-        # A = U + U^T, and these are the rows of the triangle U.
-        self._rows = [terms[:, k, k:].copy() for k in range(terms.shape[1])]
-        for row in self._rows:
-            row[:, 0] /= 2
-
-    def galerkin(self, coefficients: Array, weights: Array) -> Array:
-        """The matrices (B, N, N) for the coefficients (B, terms) and W (B, S - N, N)."""
-        size, n = len(self._rows), weights.shape[2]
-        result = np.empty((n, n, len(weights)))
-        for rows in slices(len(weights), _PIECE // (2 * size * n), UNIT):
-            half = self._half(coefficients[rows], weights[rows].transpose(1, 2, 0))
-            np.add(half, half.transpose(1, 0, 2), out=result[..., rows])
-        return result.T
-
     def _half(self, coefficients: Array, weights: Array) -> Array:
         """V^T U V (N, N, B), for W (S - N, N, B)."""
-        size, (n, count) = len(self._rows), weights.shape[1:]
+        size, (n, count) = self._width, weights.shape[1:]
         row, product = np.empty((size, count)), np.empty((size, n, count))
-        for k, terms in enumerate(self._rows):
+        for k, terms in enumerate(self._upper_rows):
             _combine(coefficients, terms, row[k:])
             first = max(k, n)
             np.einsum("jc,jnc->nc", row[first:], weights[first - n :], out=product[k])

@@ -13,7 +13,12 @@ def relative_excess(upper: Array, lower: Array) -> Array:
     """
     functions = whitening(upper)
     gap = functions @ (upper - lower) @ functions.transpose(0, 2, 1)
-    share = np.linalg.eigvalsh(gap)[:, -1].clip(0, None)
+    return from_share(np.linalg.eigvalsh(gap)[:, -1])
+
+
+def from_share(share: Array) -> Array:
+    """The same from the largest share (upper - lower) / upper."""
+    share = share.clip(0, None)
     return np.sqrt(np.divide(share, 1 - share, np.full(len(share), np.inf), where=share < 1))
 
 

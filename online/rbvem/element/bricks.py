@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from rbvem_shared.arrays import Array, slices, times
+from rbvem_shared.arrays import Array
 from rbvem_shared.library import Entry, unpack
 from rbvem_shared.sector import Sector
 
-from .affine import AffineForm, AffineSystem
+from .affine import AffineForm
 from .moments import moment_weights
 
 
@@ -36,23 +36,21 @@ class Bricks:
         self.size = n + 1 + self._count
         self._spread = _spread(n, self._count, entry.rotation)
         terms = _assemble(entry.bricks[:, :3], self._spread)
-        self.stiffness = AffineForm(terms)  # 3 N terms, in the order of the coefficients
+        self.stiffness = AffineForm(terms, n)  # 3 N terms, in the order of the coefficients
         self.separate = entry.rotation is None
-        if self.separate:
+        self._systems = []
+        for j in range(n if self.separate else 0):
             # Basis function j has its own lifting, and the j-th function of each tuple.
-            own = [n + 1 + j + n * np.arange(modes + 1) for j in range(n)]
-            blocks = [terms[:, index[1:, None], np.r_[index[1:], index[0]]] for index in own]
-            for j, block in enumerate(blocks):
-                block[..., -1] += terms[:, own[j][1:], j]
-            self._systems = [AffineSystem(block) for block in blocks]
-        else:
-            self._systems = [AffineSystem(np.roll(terms[:, n:], -n, axis=2))]
+            own = n + 1 + j + n * np.arange(modes + 1)
+            block = terms[:, own[:, None], own]
+            block[:, 0, 1:] = block[:, 1:, 0] = block[:, 1:, 0] + terms[:, own[1:], j]
+            self._systems.append(AffineForm(block, 1))
 
     def solve(self, coefficients: Array) -> Array:
         """The weights (B, S - N, N) of the interior functions that minimize each basis
         function's energy, for the coefficients (B, 3 N)."""
         if not self.separate:
-            return self._systems[0].solve(coefficients)
+            return self.stiffness.solve(coefficients)
         n = self._n
         weights = np.zeros((len(coefficients), self.size - n, n), order="F")
         for j, system in enumerate(self._systems):
@@ -60,10 +58,15 @@ class Bricks:
             weights[:, 1 + n + j :: n, j] = system.solve(coefficients)[..., 0]
         return weights
 
+    def energies(self, coefficients: Array, modes: list[int]) -> Array:
+        """The least energies (modes, B, N, N) that these ascending numbers of modes, up to our own,
+        can reach. Only for the joint layout, whose spaces are nested."""
+        return self.stiffness.minima(coefficients, [1 + int(self._entry.counts[m]) for m in modes])
+
     @cached_property
     def mass(self) -> AffineForm:
         """The mass bricks; their N coefficients are the sectors' Jacobians."""
-        return AffineForm(_assemble(self._entry.bricks[:, 3:], self._spread))
+        return AffineForm(_assemble(self._entry.bricks[:, 3:], self._spread), self._n)
 
     def interpolate(self, sectors: Array, s: Array, t: Array, gradient: bool) -> Array:
         """The reference functions' values (P, 1, S), or derivatives by s and t (P, 2, S)."""
@@ -108,38 +111,45 @@ class DualBricks:
     def __init__(self, entry: Entry, n: int, modes: int) -> None:
         assert entry.dual_counts is not None and entry.dual_bricks is not None
         assert entry.dual_means is not None
-        count = int(entry.dual_counts[min(modes, len(entry.dual_counts) - 1)])
+        self._n, self._counts = n, entry.dual_counts
+        count = self._size(modes) - n
         spread = np.delete(_spread(n, count, entry.dual_rotation), n, axis=2)
         means = np.r_[0.5, 0.5, 0.0, entry.dual_means[:count]] @ spread
-        self._loads = means - np.roll(means, 1, axis=0)  # (N, S): round the cell, hat j d psi
-        size = n + count
-        terms = np.zeros((3 * n + 1, size, size + n))
-        terms[:-1, :, :size] = _assemble(entry.dual_bricks, spread)
-        terms[-1, :, size:] = -self._loads.T
-        self._system = AffineSystem(terms)
+        loads = means - np.roll(means, 1, axis=0)  # (N, S): round the cell, hat j d psi
+        terms = np.zeros((3 * n + 1, 2 * n + count, 2 * n + count))
+        terms[:-1, n:, n:] = _assemble(entry.dual_bricks, spread)
+        terms[-1, :n, n:], terms[-1, n:, :n] = loads, loads.T
+        self._form = AffineForm(terms, n)
 
-    def energy(self, coefficients: Array) -> Array:
-        """Matrices (B, N, N) that lie below the true ones, for the coefficients (B, 3 N)."""
+    def energies(self, coefficients: Array, modes: list[int]) -> Array:
+        """Matrices (modes, B, N, N) that lie below the true ones, for the coefficients (B, 3 N) and
+        these ascending numbers of modes, up to our own."""
         extended = np.column_stack([coefficients, np.ones(len(coefficients))])
-        pieces = slices(len(extended), 2_000_000 // self._loads.size)
-        solutions = (self._system.solve(extended[piece]) for piece in pieces)
-        return np.concatenate([times(self._loads[None], solution) for solution in solutions])
+        return -self._form.minima(extended, [self._size(m) for m in modes])
+
+    def _size(self, modes: int) -> int:
+        return self._n + int(self._counts[min(modes, len(self._counts) - 1)])
 
 
 def _spread(n: int, count: int, rotation: Array | None) -> Array:
     """Each reference function (N sectors, 3 + R, S) in terms of a sector's stored ones."""
     spread, index = np.zeros((n, 3 + count, n + 1 + count)), np.arange(n)
     spread[index, 0, index] = spread[index, 1, (index + 1) % n] = spread[:, 2, n] = 1
+    turn = None if rotation is None else np.ascontiguousarray(rotation[:count, :count].T)
     power = np.eye(count)
     for sector in spread:
-        sector[3:, n + 1 :] = power.T
-        if rotation is not None:
-            power = rotation[:count, :count] @ power
+        sector[3:, n + 1 :] = power
+        if turn is not None:
+            power = power @ turn
     return spread
 
 
 def _assemble(packed: Array, spread: Array) -> Array:
     """Bricks (terms N, S, S) between all reference functions, from the stored sectors'."""
-    local = unpack(packed, spread.shape[1]).transpose(1, 0, 2, 3)
-    terms = spread.transpose(0, 2, 1) @ local @ spread
+    local = np.broadcast_to(
+        unpack(packed, spread.shape[1]), (len(spread), packed.shape[1], *spread.shape[1:2] * 2)
+    )
+    terms = np.empty((packed.shape[1], len(spread), spread.shape[2], spread.shape[2]))
+    for k, sector in enumerate(spread):
+        np.matmul(sector.T, local[k] @ sector, out=terms[:, k])
     return terms.reshape(-1, *terms.shape[2:])

@@ -5,34 +5,54 @@ from collections.abc import Iterator
 import numpy as np
 
 from rbvem_shared import fan
-from rbvem_shared.arrays import Array, cross, slices, times
+from rbvem_shared.arrays import Array, cross, dot, slices, times
 
 from ..geometry.polygons import Polygons
 from ..geometry.quadrature import triangle_rule
 from .basis import Basis, Samples, Table
 from .bounds import relative_excess
 from .bricks import Bricks
-from .direct import DirectBasis
+from .direct import adaptive_basis
 
 # A sector's length over its width. The library's error grows like its square root, from below 1
 # at 100; the rounding error grows in proportion, which is what limits a stretched cell.
 _MOST_DISTORTION = 1e3
 _MOST_STRETCHED_DISTORTION = 1e8
+_MOST_SHORT_EDGE_DISTORTION = 1.1e5
+_MOST_SLANT = 31  # the cotangent of the angle between a short edge and its spoke
 _SAMPLE_ORDER = 10
+_REFERENCE_TOL = 0.1  # of the direct computation that stands in for a missing dual space
 
 
-def serves(spokes: Array, metrics: Array | None) -> Array:
-    """Whether a library can serve each cell: it is star-shaped and has no sliver of a sector."""
-    served = fan.distortion(spokes) < _MOST_DISTORTION
+def serves(spokes: Array, metrics: Array | None, short_edges: bool = False) -> Array:
+    """Whether a library can serve each cell: it is star-shaped and has no sliver of a sector.
+
+    With `short_edges`, a sliver passes if it is only the sector of a short edge. The basis is too
+    stiff there, which ties two close vertices together, and a solution does not notice.
+    """
+    distortion = fan.distortion(spokes)
+    served = distortion < _MOST_DISTORTION
+    if short_edges and not served.all():
+        cell, k = np.nonzero(~served & (distortion < _MOST_SHORT_EDGE_DISTORTION))
+        spoke = spokes[cell, k]
+        edge = spokes[cell, (k + 1) % spokes.shape[1]] - spoke
+        served[cell, k] = dot(spoke, edge) ** 2 < (_MOST_SLANT * cross(spoke, edge)) ** 2
     if metrics is not None:
         served &= fan.distortion(spokes @ fan.stretch(metrics)) < _MOST_STRETCHED_DISTORTION
     return np.ones(len(spokes), bool) if served.all() else np.logical_and.reduce(served, axis=1)
+
+
+def own_coefficients(spokes: Array, metrics: Array | None) -> Array:
+    """The coefficients (B, 3 N) of the energy that a basis minimizes, and of its conjugates'."""
+    tensors = None if metrics is None else _unit_tensors(metrics)
+    return fan.coefficients(spokes, tensors).reshape(len(spokes), -1)
 
 
 class FanBasis(Basis):
     """Vertex hats plus the interior functions that minimize the energy.
 
     The energy is that of the tensors `metrics` (B or 1, 2, 2), or else of the identity.
+    `bounds` (B,) may be given if they are known.
     """
 
     def __init__(
@@ -41,21 +61,11 @@ class FanBasis(Basis):
         spokes: Array,
         bricks: Bricks,
         metrics: Array | None,
-        weights: Array | None = None,
+        bounds: Array | None = None,
     ) -> None:
         self.polygons, self.treatment = polygons, f"modes={bricks.modes}"
         self._first_spokes, self._bricks, self._metrics = spokes[:, :1].copy("F"), bricks, metrics
-        self._bounds: Array | None = None
-        self._weights = self._solve(spokes) if weights is None else weights
-
-    def __getitem__(self, rows: Array) -> "FanBasis":
-        metrics = self._metrics
-        if metrics is not None and len(metrics) == len(self.polygons):
-            metrics = metrics[rows]
-        spokes, weights = (np.asfortranarray(a[rows]) for a in (self._spokes(), self._weights))
-        part = FanBasis(self.polygons[rows], spokes, self._bricks, metrics, weights)
-        part._bounds = None if self._bounds is None else self._bounds[rows]
-        return part
+        self._bounds, self._weights = bounds, self._solve(spokes)
 
     def energy(self, tensors: Array) -> Array:
         coefficients = fan.coefficients(self._spokes(), tensors).reshape(len(self.polygons), -1)
@@ -66,14 +76,18 @@ class FanBasis(Basis):
 
     def bounds(self) -> Array:
         if self._bounds is None:
-            coefficients = self._own_coefficients(self._spokes())
-            upper = self._bricks.stiffness.galerkin(coefficients, self._weights)
-            if dual := self._bricks.dual():
-                lower = dual.energy(coefficients)
-            else:
-                lower = DirectBasis(self.polygons, self._metrics, 0.1).lower_energy()
-            self._bounds = relative_excess(upper, lower)
+            self._bounds = relative_excess(*self.brackets())
         return self._bounds
+
+    def brackets(self) -> tuple[Array, Array]:
+        """The matrices (B, N, N) of the basis's own energy, and some below the true ones."""
+        coefficients = own_coefficients(self._spokes(), self._metrics)
+        upper = self._bricks.stiffness.galerkin(coefficients, self._weights)
+        if dual := self._bricks.dual():
+            return upper, dual.energies(coefficients, [self._bricks.modes])[0]
+        fine = adaptive_basis(self.polygons, self._metrics, _REFERENCE_TOL)
+        tensors = np.eye(2)[None] if self._metrics is None else _unit_tensors(self._metrics)
+        return upper, fine.energy(tensors) / (1 + fine.bounds() ** 2)[:, None, None]
 
     def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
         n, combined = self.polygons.vertices, self._combine(values)
@@ -145,18 +159,8 @@ class FanBasis(Basis):
         points = self.polygons.points[rows]
         return points - points[:, :1] + self._first_spokes[rows]
 
-    def _own_coefficients(self, spokes: Array) -> Array:
-        """The coefficients of the basis's own energy. With determinant 1, the tensor is also
-        that of the conjugates."""
-        metrics = self._metrics
-        if metrics is not None:
-            maps = fan.stretch(metrics)
-            (a, b), (_, d) = (maps @ maps).transpose(1, 2, 0)
-            metrics = np.array([[d, -b], [-b, a]]).transpose(2, 0, 1)
-        return fan.coefficients(spokes, metrics).reshape(len(spokes), -1)
-
     def _solve(self, spokes: Array) -> Array:
-        weights = self._bricks.solve(self._own_coefficients(spokes))
+        weights = self._bricks.solve(own_coefficients(spokes, self._metrics))
         if self._bricks.separate:
             # The paper's functions miss the linear ones, so they carry only what the projection
             # leaves over. The hats carry the projection, given its value at the centre.
@@ -170,6 +174,13 @@ class FanBasis(Basis):
         """The weights (B, S, k) of all reference functions, for vertex values (B, N, k)."""
         # In C order, since points pick whole cells from it.
         return np.ascontiguousarray(np.concatenate([values, times(self._weights, values)], axis=1))
+
+
+def _unit_tensors(metrics: Array) -> Array:
+    """The symmetric parts of tensors (B, 2, 2), scaled to determinant 1."""
+    maps = fan.stretch(metrics)
+    (a, b), (_, d) = (maps @ maps).transpose(1, 2, 0)
+    return np.array([[d, -b], [-b, a]]).transpose(2, 0, 1)
 
 
 def _inverse_maps(spokes: Array, ahead: Array) -> Array:

@@ -1,30 +1,28 @@
 """Which basis each cell gets."""
 
-import warnings
-from functools import partial
 from numbers import Integral, Real
 
 import numpy as np
 
 from rbvem_shared import fan
 from rbvem_shared.arrays import Array, slices
-from rbvem_shared.errors import RbvemError, RbvemWarning
+from rbvem_shared.errors import MeshError, RbvemError
 from rbvem_shared.files import PathLike
 
+from ..base.notices import warn
 from ..base.threads import thread_map
 from ..geometry.polygons import Polygons
 from .affine import UNIT
 from .basis import Basis
-from .bricks import Bricks
 from .data import Tensors
-from .direct import DirectBasis
+from .direct import MOST_ADAPTIVE_VERTICES, adaptive_basis, coarse_bases
 from .fan import FanBasis, serves
+from .ladder import Ladder
 from .library import open_library
 from .linear import TriangleBasis
 
+MOST_VERTICES = 2000  # of one cell: its matrices are dense, so memory grows with the square
 _DEFAULT_MODES = 2
-_DEFAULT_DIRECT_TOL = 0.1
-_LADDER = (1, 2, 4, 6, 8, 12, 16, 24, 40)
 
 
 def chunks(cells: int, vertices: int) -> list[slice]:
@@ -58,69 +56,62 @@ class Treatment:
             self._library.check(n, modes or 1)
 
     def apply(self, batches: list[Polygons]) -> list[Basis]:
-        """Bases that together cover the batches' cells.
-
-        Cells climb a ladder of modes until one serves them, and the rest are computed directly.
-        """
-        bases: list[Basis] = [TriangleBasis(b) for b in batches if b.vertices == 3]
-        pending, step = [b for b in batches if b.vertices > 3], 0
-        ladders = {n: self._ladder(n) for n in {b.vertices for b in pending}}
-        direct: list[Polygons] = []
-        while pending:
-            direct += [b for b in pending if step >= len(ladders[b.vertices])]
-            pending = [b for b in pending if step < len(ladders[b.vertices])]
-            modes = {b.vertices: ladders[b.vertices][step] for b in pending}
-            bricks = {n: self._library.bricks(n, m) for n, m in modes.items()}
-            results = thread_map(partial(self._try, bricks), pending)
-            bases += [basis for basis, _, _ in results if basis]
-            direct += [unserved for _, _, unserved in results if unserved]
-            failed = _pooled([failed for _, failed, _ in results if failed])
-            pending = [b[rows] for b in failed for rows in chunks(len(b), b.vertices)]
-            step += 1
-        for batch in _pooled(direct):
-            whole = DirectBasis(batch, self._metric(batch), self._tol or _DEFAULT_DIRECT_TOL)
+        """Bases that together cover the batches' cells: the library's wherever it serves, and
+        directly computed ones for the rest."""
+        self._refuse_large(batches)
+        results = thread_map(self._serve, batches)
+        bases = [basis for served, _ in results for basis in served]
+        direct = _pooled([(b, rest) for b, (_, rest) in zip(batches, results, strict=True)])
+        if self._tol is None:
+            return bases + coarse_bases([(batch, self._metric(batch)) for batch in direct])
+        for batch in direct:
+            whole = adaptive_basis(batch, self._metric(batch), self._tol)
             bases += [whole[rows] for rows in chunks(len(batch), batch.vertices)]
-        if self._tol is not None:
-            _warn_of_misses(bases, self._tol)
+        _warn_of_misses(bases, self._tol)
         return bases
 
-    def _ladder(self, n: int) -> list[int]:
-        if not (most := self._library.most_modes(n)):
-            return []
-        if self._tol is None:
-            return [int(self._modes or min(most, _DEFAULT_MODES))]
-        return [modes for modes in _LADDER if modes < most] + [most]
+    def _refuse_large(self, batches: list[Polygons]) -> None:
+        most = MOST_VERTICES if self._tol is None else MOST_ADAPTIVE_VERTICES
+        if large := [(b.cells.min(), b.vertices) for b in batches if b.vertices > most]:
+            cell, vertices = min(large)
+            limit = f"{most:,}" if self._tol is None else f"{most:,} with tol="
+            raise MeshError(
+                f"cell {cell} has {vertices:,} vertices, and the limit is {limit}: split the cell"
+            )
 
     def _metric(self, batch: Polygons) -> Array | None:
         return self._metrics.on(batch) if self._metrics else None
 
-    def _try(
-        self, bricks: dict[int, Bricks], batch: Polygons
-    ) -> tuple[FanBasis | None, Polygons | None, Polygons | None]:
-        """Split a batch: the basis of the cells that pass, those that need more modes, and those
-        that no number of modes can serve."""
-        spokes, metrics, unserved = fan.spokes(batch.points), self._metric(batch), None
-        if not (served := serves(spokes, metrics)).all():
-            if not served.any():
-                return None, None, batch
-            unserved, batch, spokes = batch[~served], batch[served], spokes[served]
-            metrics = self._metric(batch)
-        basis = FanBasis(batch, spokes, bricks[batch.vertices], metrics)
-        if self._tol is None or (passed := basis.bounds() <= self._tol).all():
-            return basis, None, unserved
-        return (
-            (basis[passed], batch[~passed], unserved) if passed.any() else (None, batch, unserved)
-        )
+    def _serve(self, batch: Polygons) -> tuple[list[Basis], Array]:
+        """The bases of the cells that need no direct computation, and a mask (B,) of the rest."""
+        n, rest = batch.vertices, np.ones(len(batch), bool)
+        if n == 3:
+            return [TriangleBasis(batch)], ~rest
+        if not (most := self._library.most_modes(n)):
+            return [], rest
+        spokes, metrics = fan.spokes(batch.points), self._metric(batch)
+        rest = ~(served := serves(spokes, metrics, short_edges=self._tol is None))
+        if rest.all():
+            return [], rest
+        if rest.any():
+            batch, spokes = batch[served], np.asfortranarray(spokes[served])
+            metrics = metrics if metrics is None or len(metrics) == 1 else metrics[served]
+        if self._tol is None:
+            bricks = self._library.bricks(n, int(self._modes or min(most, _DEFAULT_MODES)))
+            return [FanBasis(batch, spokes, bricks, metrics)], rest
+        bases, rest[served] = Ladder(batch, spokes, metrics, self._library).climb(self._tol)
+        return list(bases), rest
 
 
-def _pooled(batches: list[Polygons]) -> list[Polygons]:
-    """One batch for each vertex count."""
+def _pooled(parts: list[tuple[Polygons, Array]]) -> list[Polygons]:
+    """One batch for each vertex count, ascending, of the cells that the masks mark."""
+    parts = [(batch, marked) for batch, marked in parts if marked.any()]
     return [
         Polygons(
-            np.concatenate([b.cells for b in batches if b.vertices == n]),
-            np.concatenate([b.points for b in batches if b.vertices == n]),
+            np.concatenate([b.cells[marked] for b, marked in parts if b.vertices == n]),
+            np.concatenate([b.points[marked] for b, marked in parts if b.vertices == n]),
         )
-        for n in sorted({b.vertices for b in batches})
+        for n in sorted({batch.vertices for batch, _ in parts})
     ]
 
 
@@ -131,9 +122,7 @@ def _warn_of_misses(bases: list[Basis], tol: float) -> None:
     bounds = np.concatenate([basis.bounds() for basis in bases])
     missed = np.argsort(-bounds)[: (bounds > tol).sum()]
     listed = ", ".join(f"cell {cells[k]} reached {bounds[k]:.2g}" for k in missed[:5])
-    warnings.warn(
+    warn(
         f"{len(missed)} of {len(cells)} cells miss tol={tol:g}, even by direct computation: "
-        f"{listed}{', ...' * (len(missed) > 5)}",
-        RbvemWarning,
-        stacklevel=4,
+        f"{listed}{', ...' * (len(missed) > 5)}"
     )

@@ -1,15 +1,31 @@
-"""Triangulation of simple polygons by ear clipping, for a whole batch at once."""
+"""Triangulation of a batch of simple polygons that holds out against rounding."""
 
 import numpy as np
 
 from rbvem_shared.arrays import Array, cross, dot, slices
 from rbvem_shared.fan import following, preceding
+from rbvem_shared.quadratic import double_areas, opposite_sides
+
+from .delaunay import triangulate
 
 
 def clip_ears(polygons: Array) -> Array:
-    """Triangles (B, N - 2, 3), counter-clockwise, as indices into the polygons (B, N, 2)."""
+    """Triangles (B, N - 2, 3), counter-clockwise, as indices into the polygons (B, N, 2).
+
+    They are Delaunay's. Where rounding spoils those, the slower clipping of ears takes over.
+    """
     count, n = polygons.shape[:2]
-    return np.concatenate([_clip(polygons[rows]) for rows in slices(count, 200_000 // n**2)])
+    result = np.empty((count, n - 2, 3), np.intp)
+    for rows in slices(count, 20_000 // n):
+        points = np.ascontiguousarray(polygons[rows], float).reshape(-1, 2)
+        flat = points.view(complex).ravel()
+        triangles = triangulate(flat, 0 * flat, np.full(len(flat) // n, n))
+        result[rows] = triangles.reshape(-1, n - 2, 3) % n
+        areas = double_areas(opposite_sides(points.take(triangles, axis=0)))
+        spoilt = rows.start + np.flatnonzero((areas <= 0).reshape(-1, n - 2).any(axis=1))
+        for part in slices(len(spoilt), 200_000 // n**2):
+            result[spoilt[part]] = _clip(polygons[spoilt[part]])
+    return result
 
 
 def _clip(points: Array) -> Array:

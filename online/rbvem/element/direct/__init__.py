@@ -1,5 +1,6 @@
-"""Any simple polygon, by adaptive quadratic finite elements on the cell itself."""
+"""Any simple polygon, by quadratic finite elements on the cell itself."""
 
-from .basis import DirectBasis
+from .adaptive import MOST_ADAPTIVE_VERTICES, adaptive_basis
+from .once import coarse_bases
 
-__all__ = ["DirectBasis"]
+__all__ = ["MOST_ADAPTIVE_VERTICES", "adaptive_basis", "coarse_bases"]

@@ -1,58 +1,167 @@
-"""Polygons up to similarity, so that similar cells are solved once, and get the same answer."""
+"""Polygons with piecewise quadratic basis functions: their matrices, and where a point lies."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, cross, dot
-from rbvem_shared.fan import following, preceding
+from rbvem_shared import quadratic
+from rbvem_shared.arrays import Array, ranges, slices
 
-_TIE = 1e-7  # lengths and angles this close count as equal in choosing a first vertex
-_SAME = 2.0**-40  # and this close, in sharing a solution
+from ...geometry.boxes import BoxTree, least
 
-
-class Placement(NamedTuple):
-    """Where each of B cells lies in the plane of its shape."""
-
-    shape: Array  # (B,)
-    order: Array  # (B, N): the cell's vertex at each of the shape's
-    maps: Array  # (B, 2, 2): a vector v in the cell is v @ map in the shape
+# Every symmetric tensor is a sum of these, and an isotropic one needs only the first.
+TENSORS = np.array([[[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]]], float)
+_PIECE = 60_000  # nodal values gathered at once, which the cache should hold
 
 
-def classify(polygons: Array, stretches: Array | None) -> tuple[Array, Array, Placement]:
-    """The shapes among polygons (B, N, 2), each stretched by a map (B or 1, 2, 2) if given.
+class Shapes:
+    """Polygons with `counts` (C,) triangles, and the nodal `values` (nodes, N) of their bases.
 
-    Returns their edge vectors (shapes, N, 2), the first of which is (1, 0) and a longest; a cell
-    of each shape; and every cell's placement.
+    A triangle has its first corner at `high` + `low` (T,), `sides` (T, 3, 2) and `nodes` (T, 6).
     """
-    count, n = polygons.shape[:2]
-    edges = following(polygons) - polygons
-    edges = edges if stretches is None else edges @ stretches
-    lengths = np.hypot(edges[..., 0], edges[..., 1])
-    logs = np.log(lengths / lengths.sum(axis=1, keepdims=True))
-    turns = np.arctan2(cross(preceding(edges), edges), dot(preceding(edges), edges))
 
-    # Of the 2N walks round the polygon, take the one with the greatest lengths and turns.
-    starts, senses = np.tile(np.arange(n), 2), np.repeat([1, -1], n)
-    visits = (starts[:, None] + senses[:, None] * np.arange(n)) % n
-    along = (visits - (senses < 0)[:, None]) % n
-    tied = np.ones((count, 2 * n), bool)
-    for step in range(n):
-        for values in (logs[:, along[:, step]], turns[:, visits[:, step]]):
-            values = np.where(tied, values, -np.inf)
-            tied = values > values.max(axis=1, keepdims=True) - _TIE
-        if tied.sum() == count:
-            break
-    # On a nearly symmetric polygon, direction in the plane decides, so vertex numbers never do.
-    heading = (edges @ [0.8147, 0.5799])[:, along[:, 0]] * senses
-    walk = np.where(tied, heading, -np.inf).argmax(axis=1)
-    rows, order, sense = np.arange(count)[:, None], visits[walk], senses[walk, None]
-    edges = edges[rows, along[walk]] * sense[..., None]
+    def __init__(
+        self, counts: Array, high: Array, low: Array, sides: Array, nodes: Array, values: Array
+    ) -> None:
+        self.counts, self.starts = counts, np.cumsum(counts) - counts
+        self.high, self.low, self.sides, self.nodes, self.values = high, low, sides, nodes, values
+        self._energies: dict[int, Array] = {}
 
-    axis = edges[:, 0] / dot(edges[:, 0], edges[:, 0])[:, None]
-    frames = np.stack([axis, axis[:, ::-1] * [-1, 1] * sense], axis=2)
-    keys = np.rint(np.hstack([logs[rows, along[walk]], turns[rows, order]]) / _SAME)
-    keys = np.ascontiguousarray(keys, np.int64).view(f"V{16 * n}")[:, 0]
-    _, first, shape = np.unique(keys, return_index=True, return_inverse=True)
-    maps = frames if stretches is None else stretches @ frames
-    return edges[first] @ frames[first], first, Placement(shape, order, maps)
+    @classmethod
+    def joined(cls, parts: "list[Shapes]") -> "Shapes":
+        """The polygons of all parts, in turn."""
+        offsets = np.cumsum([0] + [len(part.values) for part in parts])
+        arrays = [
+            (part.counts, part.high, part.low, part.sides, part.nodes + offset, part.values)
+            for part, offset in zip(parts, offsets, strict=False)
+        ]
+        return cls(*map(np.concatenate, zip(*arrays, strict=True)))
+
+    def select(self, rows: Array, n: int) -> "Shapes":
+        """The polygons `rows`, which have n vertices."""
+        if len(rows) == len(self.counts) and n == self.values.shape[1]:
+            return self
+        kept = ranges(self.starts[rows], self.counts[rows])
+        nodes, used = self.nodes.take(kept, axis=0), np.zeros(len(self.values), bool)
+        used[nodes] = True
+        geometry = self.high[kept], self.low[kept], self.sides.take(kept, axis=0)
+        values = self.values[:, :n].compress(used, axis=0)
+        return Shapes(self.counts[rows], *geometry, (np.cumsum(used) - 1)[nodes], values)
+
+    def energies(self, k: int) -> Array:
+        """The Galerkin matrices (C, N, N) of TENSORS[k]."""
+        if k not in self._energies:
+            self._energies[k] = self._forms(lambda sides: quadratic.stiffness(sides, TENSORS[k]))
+        return self._energies[k]
+
+    @cached_property
+    def masses(self) -> Array:
+        """The mass matrices (C, N, N)."""
+        return self._forms(lambda s: quadratic.double_areas(s)[:, None, None] * quadratic.MASS / 2)
+
+    def gaps(self, conjugates: Array) -> Array:
+        """The integrals (C, N, N) of the products of grad u - rot psi, for the basis functions u
+        and the functions psi with the nodal values `conjugates`.
+
+        Less these, the energies are below the true ones. A sum of squares keeps that so, however
+        poor the linear solves were.
+        """
+        result = self._zeros()
+        for owners, _, misfits in self._misfits(conjugates):
+            _accumulate(result, owners, misfits, misfits)
+        return result
+
+    def indicators(self, conjugates: Array, functions: Array, wanted: Array) -> Array:
+        """Each triangle's share in the gaps of the functions with the vertex values (C, N, k), for
+        the polygons that the mask `wanted` marks."""
+        result = np.zeros(len(self.sides) + 1)
+        for owners, triangles, misfits in self._misfits(conjugates, wanted):
+            rows = (misfits @ functions[owners]).reshape(len(triangles), -1)
+            result[triangles] = np.einsum("tk,tk->t", rows, rows)
+        return result[:-1][np.repeat(wanted, self.counts)]
+
+    @cached_property
+    def gradients(self) -> Array:
+        """The gradients (T, 3, 2) of the triangles' barycentric coordinates."""
+        return quadratic.barycentric_gradients(self.sides)[0]
+
+    def locate(self, shapes: Array, high: Array, low: Array) -> tuple[Array, Array]:
+        """The triangle (P,) of each point high + low, and its barycentric coordinates (P, 3).
+
+        A point outside is moved onto the nearest triangle.
+        """
+
+        def barycentric(points: Array, triangles: Array) -> Array:
+            z = (high[points] - self.high[triangles]) + (low[points] - self.low[triangles])
+            slopes = self.gradients[triangles]
+            return slopes[..., 0] * z.real[:, None] + slopes[..., 1] * z.imag[:, None] + [1, 0, 0]
+
+        def depth(points: Array, triangles: Array) -> Array:
+            return -barycentric(points, triangles).min(axis=1)
+
+        index, rough = np.arange(len(shapes)), high + low
+        starts, counts = self._tree.lookup(np.stack([rough.real, rough.imag], axis=1), shapes)
+        triangles, misses = least(depth, index, starts, counts, self._tree.items)
+        lost = np.flatnonzero(misses > 1e-6)
+        starts, counts = self.starts[shapes[lost]], self.counts[shapes[lost]]
+        triangles[lost], _ = least(depth, lost, starts, counts, np.arange(len(self.sides)))
+        result = barycentric(index, triangles).clip(0)
+        return triangles, result / result.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def _tree(self) -> BoxTree:
+        first = (self.high + self.low).view(float).reshape(-1, 2)
+        corners = first + np.stack([0 * first, self.sides[:, 2], -self.sides[:, 1]])
+        margin = 1e-14 * np.abs(corners).max(axis=(0, 2))[:, None]
+        owners = np.repeat(np.arange(len(self.counts)), self.counts)
+        return BoxTree(corners.min(axis=0) - margin, corners.max(axis=0) + margin, owners)
+
+    def _blocks(self, wanted: Array | bool = True) -> Iterator[tuple[Array, Array]]:
+        """Equal blocks of triangles, piece by piece: the polygon of each block, and the triangles
+        in a row, with -1 where a polygon's last block is not full."""
+        n = self.values.shape[1]
+        size = min(int(self.counts.mean() + 0.5), max(16, min(n, 256)))
+        blocks = -(-self.counts // size) * wanted
+        owners = np.repeat(np.arange(len(blocks)), blocks)
+        places = size * ranges(0 * blocks, blocks)[:, None] + np.arange(size)
+        triangles = np.where(
+            places < self.counts[owners, None], places + self.starts[owners, None], -1
+        )
+        for piece in slices(len(owners), _PIECE // (6 * size * n)):
+            yield owners[piece], triangles[piece].ravel()
+
+    def _forms(self, local: Callable[[Array], Array]) -> Array:
+        """The matrices (C, N, N) of the form whose triangles' (T, 6, 6) are local(sides)."""
+        result = self._zeros()
+        for owners, triangles in self._blocks():
+            matrices = local(self.sides.take(triangles, axis=0))
+            matrices[triangles < 0] = 0
+            nodal = self.values.take(self.nodes.take(triangles, axis=0), axis=0)
+            _accumulate(result, owners, nodal, matrices @ nodal)
+        return (result + result.transpose(0, 2, 1)) / 2
+
+    def _misfits(
+        self, conjugates: Array, wanted: Array | bool = True
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """The blocks, with rows (blocks, k, N) whose squares sum to those of grad u - rot psi."""
+        both = np.stack([self.values, conjugates], axis=1)
+        for owners, triangles in self._blocks(wanted):
+            rows = quadratic.cauchy_riemann(self.sides.take(triangles, axis=0))
+            rows[triangles < 0] = 0
+            nodal = both.take(self.nodes.take(triangles, axis=0), axis=0)
+            misfits = rows @ nodal.reshape(len(rows), 12, -1)
+            yield owners, triangles, misfits.reshape(len(owners), -1, both.shape[2])
+
+    def _zeros(self) -> Array:
+        return np.zeros((len(self.counts), self.values.shape[1], self.values.shape[1]))
+
+
+def _accumulate(result: Array, owners: Array, left: Array, right: Array) -> None:
+    """Add left^T right, for each block of rows, to the matrix of its owner."""
+    shape = len(owners), -1, result.shape[1]
+    products = left.reshape(shape).transpose(0, 2, 1) @ right.reshape(shape)
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+    if len(firsts) < len(owners):
+        products = np.add.reduceat(products, firsts)
+    result[owners[0] : owners[-1] + 1] += products

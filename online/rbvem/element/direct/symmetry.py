@@ -11,7 +11,8 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.fan import following, preceding
 
-from .triangulation import FoldedError, Triangulation, corner_points
+from .triangles import FoldedError, corner_points
+from .triangulation import Triangulation
 
 _SAME = 1e-9
 _SHORTEST = 1e-5  # copies have the precision of one float, which a shorter edge would notice

@@ -1,9 +1,4 @@
-"""Delaunay triangulations of many polygons at once, refined by longest-edge bisection.
-
-Points are complex numbers, each the sum of a `high` and a `low` part: a mesh graded towards an
-edge of 1e-12 needs more digits than one float has. Half-edge 3 t + k is the side of triangle t
-opposite its corner k, and `twin` is the same side seen from the next triangle, or -1.
-"""
+"""Delaunay triangulations of many polygons at once, refined by longest-edge bisection."""
 
 import copy
 
@@ -12,32 +7,20 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ...geometry.ears import clip_ears
+from .triangles import Triangles, corner_points, two_sum
+
+__all__ = ["Triangulation", "corner_points"]
 
 # Decisions are taken on a slightly sheared copy. That leaves no ties for rounding to break.
 _SHEAR = 0.00137 + 0.00291j
 _MOST_ROUNDS = 5000
+_AHEAD, _BACK = np.array([[1, 1, -2], [2, -1, -1]])
 
 
-class FoldedError(ArithmeticError):
-    """Polygon `args[0]` has no triangulation in floating point."""
+class Triangulation(Triangles):
+    """The polygons with the vertices `high` + `low` (C, N).
 
-
-def corner_points(edges: Array) -> tuple[Array, Array]:
-    """The vertices (high, low), each (C, N), of polygons with the edge vectors (C, N, 2)."""
-    steps = edges[..., 0] + 1j * edges[..., 1]
-    high, low = np.zeros((2, *steps.shape), complex)
-    for k in range(steps.shape[1] - 1, 0, -1):  # edge 0, the longest, absorbs the rounding
-        ahead = (k + 1) % steps.shape[1]
-        high[:, k], error = _two_sum(high[:, ahead], -steps[:, k])
-        low[:, k] = low[:, ahead] + error
-    return high, low
-
-
-class Triangulation:
-    """The polygons with the vertices `high` + `low` (C, N); vertex j of polygon c is point c N + j.
-
-    `owner` (T,) is each triangle's polygon. `position` is a point's place on the boundary, from
-    j to j + 1 along edge j, and NaN inside.
+    Vertex j of polygon c is point c N + j.
     """
 
     def __init__(self, high: Array, low: Array) -> None:
@@ -51,21 +34,9 @@ class Triangulation:
         self.connect()
         self._longest = np.zeros(len(self.owner), int)
         self.diameters, self._limits = np.full((2, len(self.owner)), np.inf)
+        self._angles = np.empty((len(self.owner), 3), complex)  # exp(i angle) at each corner
+        self._room: dict[str, Array] = {}
         self._restore(np.arange(len(self.owner)))
-
-    def connect(self) -> None:
-        """Find the twins from the triangles."""
-        start, end = self.triangles[:, [1, 2, 0]].ravel(), self.triangles[:, [2, 0, 1]].ravel()
-        keys = np.minimum(start, end) * len(self.high) + np.maximum(start, end)
-        order = np.argsort(keys)
-        pairs = np.flatnonzero(np.diff(keys[order]) == 0)
-        self.twin = np.full(len(start), -1)
-        self._join(order[pairs], order[pairs + 1])
-
-    def sides(self) -> Array:
-        """The side vectors (T, 3, 2) opposite each triangle's corners."""
-        sides = self._vector(self.triangles[:, [1, 2, 0]], self.triangles[:, [2, 0, 1]])
-        return np.stack([sides.real, sides.imag], axis=2)
 
     def part(self, polygons: Array) -> "Triangulation":
         """Those polygons that the mask `polygons` marks, with their triangles sorted by owner."""
@@ -74,12 +45,14 @@ class Triangulation:
         halves = (3 * kept[:, None] + np.arange(3)).ravel()
         moved = np.full(len(self.twin) + 1, -1)
         moved[halves] = np.arange(len(halves))
-        used, triangles = np.unique(self.triangles[kept], return_inverse=True)
+        triangles, used = self.triangles.take(kept, axis=0), np.zeros(len(self.high), bool)
+        used[triangles] = True
         part = copy.copy(self)
         part.high, part.low, part.position = self.high[used], self.low[used], self.position[used]
-        part.triangles, part.twin = triangles.reshape(-1, 3), moved[self.twin[halves]]
+        part.triangles, part.twin = (np.cumsum(used) - 1)[triangles], moved[self.twin[halves]]
         part.owner, part.diameters = self.owner[kept], self.diameters[kept]
         part._longest = moved[self._longest[kept]]
+        part._angles, part._room = self._angles.take(kept, axis=0), {}
         return part
 
     def refine(self, limits: Array, at_points: Array | None = None) -> None:
@@ -89,15 +62,16 @@ class Triangulation:
         Only an edge that is the longest of both its triangles is cut, and a path of ever longer
         edges leads to one. That grades the mesh and keeps its angles (M.-C. Rivara's method).
         """
-        self._limits = limits
+        self._limits, suspects = limits.copy(), np.arange(len(limits))
         if at_points is not None:
             at_points = np.append(at_points, np.inf)  # the last is that of every new point
         for _ in range(_MOST_ROUNDS):
-            limits = self._limits
+            limits = self._limits[suspects]
             if at_points is not None:
-                a, b, c = at_points.take(self.triangles, mode="clip").T
+                a, b, c = at_points.take(self.triangles.take(suspects, axis=0), mode="clip").T
                 limits = np.minimum(np.minimum(a, b), np.minimum(c, limits))
-            front = self._longest[self.diameters > limits]
+            suspects = suspects[self.diameters[suspects] > limits]
+            front = self._longest[suspects]
             if not front.size:
                 return
             seen, cut = np.zeros((2, len(self.twin)), bool)
@@ -108,14 +82,9 @@ class Triangulation:
                 last = (across < 0) | (onward == across)
                 cut[np.maximum(front, across)[last]] = True
                 front = onward[~last & ~seen[onward]]
-            self._restore(self._split(np.flatnonzero(cut)))
-
-    def _vector(self, start: Array, end: Array) -> Array:
-        return (self.high[end] - self.high[start]) + (self.low[end] - self.low[start])
-
-    def _sheared(self, start: Array, end: Array) -> Array:
-        vector = self._vector(start, end)
-        return vector + _SHEAR * vector.conj()
+            touched = self._restore(self._split(np.flatnonzero(cut)))
+            touched[suspects] = True
+            suspects = np.flatnonzero(touched)
 
     def _corners(self, halves: Array) -> tuple[Array, Array, Array]:
         """The apex opposite each half-edge, its start and its end."""
@@ -124,75 +93,90 @@ class Triangulation:
 
     def _split(self, halves: Array) -> Array:
         """Cut edges, no two of one triangle, at their midpoints. Returns the changed triangles."""
-        _, start, end = self._corners(halves)
-        inner = self.twin[halves] >= 0
-        high, error = _two_sum(self.high[start], self.high[end])
-        ahead = np.where(self.position[end] == 0, self.vertices, self.position[end])
-        middle = len(self.high) + np.arange(len(halves))
-        self.position = np.append(
-            self.position, np.where(inner, np.nan, (self.position[start] + ahead) / 2)
-        )
-        self.low = np.append(self.low, (error + self.low[start] + self.low[end]) / 2)
-        self.high = np.append(self.high, high / 2)
-
-        here, there = np.flatnonzero(inner), len(halves) + np.arange(inner.sum())
-        halves, middle = (
-            np.append(halves, self.twin[halves[inner]]),
-            np.append(middle, middle[inner]),
-        )
+        count, inner = len(halves), np.flatnonzero(self.twin[halves] >= 0)
+        halves = np.concatenate([halves, self.twin[halves[inner]]])
         apex, start, end = self._corners(halves)
+        a, b = start[:count], end[:count]
+        middle = len(self.high) + np.concatenate([np.arange(count), inner])
+        high, error = two_sum(self.high[a], self.high[b])
+        position = (
+            self.position[a] + np.where((at := self.position[b]) == 0, self.vertices, at)
+        ) / 2
+        position[inner] = np.nan
+        self._extend(high=high / 2, low=(error + self.low[a] + self.low[b]) / 2, position=position)
+
         old, new = halves // 3, len(self.owner) + np.arange(len(halves))
-        self.triangles[old] = np.column_stack([apex, start, middle])
-        self.triangles = np.vstack([self.triangles, np.column_stack([apex, middle, end])])
-        self.owner = np.append(self.owner, self.owner[old])
-        self._longest = np.append(self._longest, new)
-        self.diameters = np.append(self.diameters, self.diameters[old])
-        self._limits = np.append(self._limits, self._limits[old])
-        self.twin = np.append(self.twin, np.full(3 * len(new), -1))
+        self.triangles[old] = np.array([apex, start, middle]).T
+        self._extend(
+            triangles=np.array([apex, middle, end]).T,
+            owner=self.owner[old],
+            twin=np.full(3 * len(new), -1),
+            diameters=np.empty(len(new)),
+            _longest=new,
+            _limits=self._limits[old],
+            _angles=np.empty((len(new), 3)),
+        )
         self._move([_previous(halves), _next(halves)], [3 * old + 2, 3 * new + 1])
         self.twin[3 * old] = -1
         self._join(3 * old + 1, 3 * new + 2)
-        self._join(3 * old[here], 3 * new[there])
-        self._join(3 * new[here], 3 * old[there])
-        return np.append(old, new)
+        self._join(3 * old[inner], 3 * new[count:])
+        self._join(3 * new[inner], 3 * old[count:])
+        return np.concatenate([old, new])
 
-    def _restore(self, changed: Array) -> None:
-        """Flip edges until the triangulation is Delaunay again, and measure what changed."""
-        touched = np.zeros(len(self.owner), bool)
+    def _extend(self, **rows: Array) -> None:
+        """Append rows to the named arrays. Each is the start of a longer one, and seldom moves."""
+        for name, extra in rows.items():
+            array, room = getattr(self, name), self._room.get(name)
+            size = len(array) + len(extra)
+            if room is None or array.base is not room or len(room) < size:
+                room = self._room[name] = np.empty((2 * size, *array.shape[1:]), array.dtype)
+                room[: len(array)] = array
+            room[len(array) : size] = extra
+            setattr(self, name, room[:size])
+
+    def _restore(self, changed: Array) -> Array:
+        """Flip edges until the triangulation is Delaunay again. Returns a mask of what changed."""
+        touched, measured = np.zeros(len(self.owner), bool), changed
         for _ in range(_MOST_ROUNDS):
-            touched[changed] = True
+            touched[measured] = True
+            self._measure(measured)
             halves = (3 * changed[:, None] + np.arange(3)).ravel()
-            across = self.twin[halves]
-            halves = np.unique(np.maximum(halves, across)[across >= 0])
-            across = self.twin[halves]
-            (p, a, b), q = self._corners(halves), self.triangles.ravel()[across]
-            # The argument is the sum of the two angles that face the edge.
-            turn = self._sheared(p, b) / self._sheared(p, a)
-            turn = turn * self._sheared(q, a) / self._sheared(q, b)
-            bad = np.flatnonzero(turn.imag < -1e-9 * np.abs(turn))
+            across, angles = self.twin[halves], self._angles.ravel()
+            # The two angles that face an edge must not exceed a straight one.
+            bad = np.flatnonzero(((angles[halves] * angles[across]).imag < -1e-9) & (across >= 0))
             if not bad.size:
                 break
-            t, u = halves[bad] // 3, across[bad] // 3
-            changed = np.append(t, u)
+            h, g = np.maximum(halves[bad], across[bad]), np.minimum(halves[bad], across[bad])
+            t, u = h // 3, g // 3
             # No triangle may take part in two flips at once: the last to ask for it has it.
             winner = np.empty(len(self.owner), int)
-            winner[np.column_stack([t, u]).ravel()] = np.repeat(bad, 2)
+            winner[np.array([t, u]).T.ravel()] = np.repeat(bad, 2)
             free = (winner[t] == bad) & (winner[u] == bad)
-            t, u, bad = t[free], u[free], bad[free]
-            h, g = halves[bad], across[bad]
-            self.triangles[t] = np.column_stack([p[bad], a[bad], q[bad]])
-            self.triangles[u] = np.column_stack([q[bad], b[bad], p[bad]])
+            changed = np.concatenate([t, u])
+            changed = changed[np.tile(bad, 2) == winner[changed]]
+            t, u, h, g = t[free], u[free], h[free], g[free]
+            (p, a, b), q = self._corners(h), self.triangles.ravel()[g]
+            measured = np.concatenate([t, u])
+            self.triangles[t], self.triangles[u] = np.array([p, a, q]).T, np.array([q, b, p]).T
             self._move(
                 [_next(g), _previous(h), _next(h), _previous(g)],
                 [3 * t, 3 * t + 2, 3 * u, 3 * u + 2],
             )
             self._join(3 * t + 1, 3 * u + 1)
             self._limits[t] = self._limits[u] = np.maximum(self._limits[t], self._limits[u])
-        changed = np.flatnonzero(touched)
-        corners = self.triangles[changed]
-        lengths = np.abs(self._sheared(corners[:, [1, 2, 0]], corners[:, [2, 0, 1]]))
-        self._longest[changed] = 3 * changed + lengths.argmax(axis=1)
-        self.diameters[changed] = lengths.max(axis=1)
+        return touched
+
+    def _measure(self, triangles: Array) -> None:
+        """Find the triangles' angles and longest sides."""
+        corners = self.triangles.take(triangles, axis=0).T[[1, 2, 0, 1]]
+        high, low = self.high[corners], self.low[corners]
+        sides = (high[1:] - high[:-1]) + (low[1:] - low[:-1])
+        sides += _SHEAR * sides.conj()
+        a, b, c = lengths = np.sqrt(sides.real**2 + sides.imag**2)
+        self.diameters[triangles] = diameters = np.maximum(np.maximum(a, b), c)
+        self._longest[triangles] = 3 * triangles + (a < diameters) * (1 + (b < diameters))
+        sides *= 1 / lengths
+        self._angles[triangles] = (-sides[[1, 2, 0]] * sides[[2, 0, 1]].conj()).T
 
     def _move(self, sources: list[Array], targets: list[Array]) -> None:
         """Give half-edges new numbers, keeping their twins, which may be moving too."""
@@ -205,20 +189,10 @@ class Triangulation:
         self.twin[new] = -1
         self._join(new[inner], moved[across[inner]])
 
-    def _join(self, left: Array, right: Array) -> None:
-        self.twin[left], self.twin[right] = right, left
-
 
 def _next(halves: Array) -> Array:
-    return halves + np.where(halves % 3 == 2, -2, 1)
+    return halves + _AHEAD[halves % 3]
 
 
 def _previous(halves: Array) -> Array:
-    return halves + np.where(halves % 3 == 0, 2, -1)
-
-
-def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:
-    """a + b, and exactly what its rounding lost (D. Knuth)."""
-    total = a + b
-    share = total - a
-    return total, (a - (total - share)) + (b - share)
+    return halves + _BACK[halves % 3]
