@@ -94,7 +94,8 @@ class Displacement:
         """The smoothed stresses (vertices, 2, 2), from all cells or from those of a `region`.
 
         That is a name in `mesh.regions`, or cells given as a region is. A vertex gets NaN if none
-        of these cells has it, or if two of their materials meet there, each with its own stress.
+        of these cells has it, or if it has two stresses: where two of their materials meet, or
+        on a curve that holds the body.
         """
         mesh = self._space.mesh
         cells = np.arange(len(mesh.areas))
@@ -106,9 +107,7 @@ class Displacement:
         elif region is not None:
             cells = select(region, len(cells), lambda: mesh.centroids, "region", "cells")
         offsets, vertices = take_cells(mesh.topology.offsets, mesh.topology.vertices, cells)
-        nodes, stress = self._stresses.smoothed(
-            mesh.points, vertices, cells.repeat(np.diff(offsets))
-        )
+        nodes, stress = self._stresses.smoothed(mesh.points, offsets, vertices, cells)
         stress[nodes.points[len(mesh.points) :]] = np.nan
         return stress[: len(mesh.points), :2, :2]
 
@@ -156,7 +155,8 @@ class Displacement:
 
     @cached_property
     def _stresses(self) -> Stresses:
-        return Stresses(self._space.discretization, self._moduli, self._unknowns)
+        edges = np.vstack([held.edges for held in self._supports])
+        return Stresses(self._space.discretization, self._moduli, self._unknowns, edges)
 
     @property
     def _output(self) -> Output:

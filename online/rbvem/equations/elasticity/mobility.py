@@ -12,7 +12,8 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ...mesh import Mesh
-from ...mesh.topology import components, edge_keys, key_pairs, next_slots, pair_keys
+from ...mesh.topology import components, key_pairs, pair_keys
+from .smoothing import twins
 
 # Supports that are closer than the root of this, over their piece's size, do not stop a turn.
 _SLACK = 1e-13
@@ -46,10 +47,7 @@ class _Pieces:
     def __init__(self, mesh: Mesh) -> None:
         offsets, tails = mesh.topology.offsets, mesh.topology.vertices
         owners = np.repeat(np.arange(len(mesh.areas)), np.diff(offsets))
-        keys = edge_keys(tails, tails[next_slots(offsets)])
-        order = np.argsort(keys)
-        twins = np.flatnonzero(np.diff(keys[order]) == 0)
-        links = owners[np.column_stack([order[twins], order[twins + 1]])]
+        links = owners[twins(offsets, tails)]
         self.cells, labels = np.unique(components(len(mesh.areas), links), return_inverse=True)
         self._points, self._pieces = mesh.points, np.full(len(mesh.points), -1)
         self._pieces[tails] = labels[owners]

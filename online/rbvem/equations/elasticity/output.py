@@ -29,7 +29,7 @@ FIELDS = {
 
 
 class Grid(NamedTuple):
-    """C polygons with fields at their n points. Each material has its own points."""
+    """C polygons with fields at their n points. Each side of a seam has its own points."""
 
     points: Array  # (n, 2); the mesh's own come first
     offsets: Array  # (C + 1,)
@@ -115,7 +115,7 @@ class Output:
             )
             points, vertices, cells = x.points, x.triangles.ravel(), x.cells
             offsets, values = np.arange(0, len(vertices) + 1, 3), np.c_[x.values, y.values]
-        nodes, stress = self._stresses.smoothed(points, vertices, cells.repeat(np.diff(offsets)))
+        nodes, stress = self._stresses.smoothed(points, offsets, vertices, cells)
         return Grid(
             points[nodes.points], offsets, nodes.numbers, cells, values[nodes.points], stress
         )

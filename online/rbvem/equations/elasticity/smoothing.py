@@ -1,4 +1,4 @@
-"""Which cells are of one material at a point, and fits over such cells."""
+"""The seams across which stresses may jump, and fits that do not cross them."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from scipy import sparse
 from rbvem_shared.arrays import Array, slices
 
 from ...mesh import Mesh
+from ...mesh.topology import components, edge_keys, next_slots
 from .material import Moduli
 
 # Two cells' moduli jump if they differ by more than this many of their standard deviations.
@@ -15,50 +16,69 @@ _JUMP = 5.0
 # A fit has no slope in a direction in which the cells around have less than this share of the
 # variance of the cell's own vertices, as across a single layer of cells.
 _FLAT = 0.1
+# The weight of a vertex with fewer than three cells, whose checkerboard would not cancel.
+_RIM = 1e-4
+
+
+def twins(offsets: Array, vertices: Array) -> Array:
+    """The pairs of slots (E, 2) that stand for one edge, among polygons as in `Topology`."""
+    keys = edge_keys(vertices, vertices[next_slots(offsets)])
+    order = np.argsort(keys)
+    first = np.flatnonzero(np.diff(keys[order]) == 0)
+    return np.column_stack([order[first], order[first + 1]])
+
+
+def find_seams(mesh: Mesh, moduli: Moduli, held: Array) -> Array:
+    """The `edge_keys` of the pairs of cells between which the material jumps, or which one of the
+    edges `held` (E, 2) by a support separates."""
+    means, offsets, vertices = moduli.series[:, 0], mesh.topology.offsets, mesh.topology.vertices
+    if not mesh.curves and (means == means[0]).all():
+        return np.zeros(0, np.int64)
+    slots = twins(offsets, vertices)
+    a, b = np.repeat(np.arange(len(means)), np.diff(offsets))[slots.T]
+    limits = _JUMP * (moduli.spreads[a] + moduli.spreads[b]) + 1e-9 * means[a]
+    jumps = (np.abs(means[a] - means[b]) > limits)[:, :2].any(axis=1)
+    return edge_keys(a, b)[jumps | np.isin(edge_keys(*vertices[slots.T]), edge_keys(*held.T))]
 
 
 class Nodes(NamedTuple):
-    """A node is a point with one of the materials that meet there.
-
-    The first nodes have the numbers of their points.
-    """
+    """A node is a point, on one side of the seams there. The first have their points' numbers."""
 
     points: Array  # (nodes,): the point of each
-    numbers: Array  # (S,): the node of each pair of a point and a cell
+    numbers: Array  # (slots,): the node of each corner of a polygon
 
     @classmethod
-    def of(cls, count: int, indices: Array, cells: Array, moduli: Moduli) -> "Nodes":
-        """The nodes of pairs (S,) of an index of `count` points and a cell."""
-        result = cls(np.arange(count), indices)
-        for k in range(2):
-            if np.ptp(moduli.series[:, 0, k]):
-                result = result.split(moduli.series[cells, 0, k], moduli.spreads[cells, k])
-        return result
-
-    def split(self, means: Array, spreads: Array) -> "Nodes":
-        """The nodes, split wherever a modulus (S,) jumps."""
-        order = np.lexsort((means, self.numbers))
-        numbers, means, spreads = self.numbers[order], means[order], spreads[order]
-        same = np.diff(numbers) == 0
-        jumps = same & (np.diff(means) > _JUMP * (spreads[1:] + spreads[:-1]) + 1e-9 * means[1:])
-        starts, jumps = np.r_[True, jumps | ~same], np.r_[False, jumps]
-        renumbered = np.where(jumps, len(self.points) + np.cumsum(jumps) - 1, numbers)
-        result = np.empty_like(order)
-        result[order] = renumbered[starts][np.cumsum(starts) - 1]
-        return Nodes(np.r_[self.points, self.points[numbers[jumps]]], result)
+    def of(
+        cls, count: int, offsets: Array, vertices: Array, owners: Array, seams: Array
+    ) -> "Nodes":
+        """The nodes of polygons on `count` points, whose slots lie in the cells `owners`."""
+        if not seams.size:
+            return cls(np.arange(count), vertices)
+        pairs, marked = twins(offsets, vertices), np.zeros(count, bool)
+        apart = np.isin(edge_keys(*owners[pairs.T]), seams)
+        marked[vertices[pairs[apart]]] = True
+        joined, slots = pairs[~apart], np.flatnonzero(marked[vertices])
+        links = np.column_stack([joined.ravel(), next_slots(offsets)[joined[:, ::-1].ravel()]])
+        roots = components(len(vertices), links[marked[vertices[links[:, 0]]]])
+        sides, back = np.unique(roots[slots], return_inverse=True)
+        points, further, numbers = vertices[sides], np.ones(len(sides), bool), vertices.copy()
+        further[np.unique(points, return_index=True)[1]] = False
+        numbers[slots] = np.where(further, count + np.cumsum(further) - 1, points)[back]
+        return cls(np.r_[np.arange(count), points[further]], numbers)
 
 
-def linear_fits(mesh: Mesh, moduli: Moduli, means: Array) -> Array:
+def linear_fits(mesh: Mesh, seams: Array, means: Array) -> Array:
     """From the cells' `means` (cells, k), a value at the centroid and a gradient (cells, 3, k).
 
-    They fit, in least squares, the cells of the same material that touch the cell. Each counts by
-    its area and by the vertices that it shares, which cancels a checkerboard.
+    They fit, in least squares, the cells that touch the cell on its side of the seams. Each counts
+    by its area and by the vertices that it shares, which cancels a checkerboard.
     """
     offsets, vertices, centres = mesh.topology.offsets, mesh.topology.vertices, mesh.centroids
     owners = np.repeat(np.arange(len(means)), np.diff(offsets))
-    nodes = Nodes.of(len(mesh.points), vertices, owners, moduli)
+    nodes = Nodes.of(len(mesh.points), offsets, vertices, owners, seams)
     incidence = sparse.csr_matrix((np.ones(len(owners)), nodes.numbers, offsets))
-    weighted = (incidence.T @ sparse.diags(mesh.areas)).tocsr()
+    weights = np.where(np.bincount(nodes.numbers) < 3, _RIM, 1.0)
+    weighted = (sparse.diags(weights) @ incidence.T @ sparse.diags(mesh.areas)).tocsr()
     result = np.empty((len(means), 3, means.shape[1]))
     for rows in slices(len(means), 20_000):
         patch = incidence[rows] @ weighted

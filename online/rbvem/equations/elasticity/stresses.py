@@ -1,7 +1,8 @@
 """The strain and the stress of a displacement, at any point and smoothed."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,10 +13,10 @@ from ...base.threads import thread_map
 from ...element.basis import Table
 from ...element.element import Element
 from ...geometry.polynomials import Polynomials
-from ...mesh.topology import key_pairs, pair_keys
+from ...mesh.topology import key_pairs, offsets_of, pair_keys
 from ...space.discretization import Discretization
 from .material import Moduli
-from .smoothing import Nodes, linear_fits
+from .smoothing import Nodes, find_seams, linear_fits
 
 
 class State(NamedTuple):
@@ -44,15 +45,18 @@ def von_mises(stress: Array) -> Array:
 
 
 class Stresses:
-    """The states of the field with the `unknowns` (size, 2).
+    """The states of the field with the `unknowns` (size, 2), whose supports hold `edges` (E, 2).
 
     The mean stress comes from the projection of the divergence that the stiffness has. At order 1
     that is one number for a cell, and on quadrilaterals it can alternate from cell to cell. So
     there a cell takes the linear function that fits the numbers around it.
     """
 
-    def __init__(self, discretization: Discretization, moduli: Moduli, unknowns: Array) -> None:
+    def __init__(
+        self, discretization: Discretization, moduli: Moduli, unknowns: Array, edges: Array
+    ) -> None:
         self._discretization, self._moduli, self._unknowns = discretization, moduli, unknowns
+        self._seams = find_seams(discretization.mesh, moduli, edges)
 
     def at(self, cells: Array, points: Array) -> State:
         """The state at points (P, 2) in `cells` (P,)."""
@@ -62,20 +66,23 @@ class Stresses:
         )
         return self._recovered(cells, points)._replace(shear=_shear(u, v))
 
-    def smoothed(self, points: Array, indices: Array, cells: Array) -> tuple[Nodes, Array]:
-        """For pairs (S,) of an index of `points` (n, 2) and a cell there: their nodes, and the
-        mean (nodes, 3, 3) of what the cells' polynomials give for the stress at each."""
-        keys, back = np.unique(pair_keys(indices, cells), return_inverse=True)
-        indices, cells = key_pairs(keys)
-        nodes = Nodes.of(len(points), indices, cells, self._moduli)
-        stress = self._recovered(cells, points[indices]).stress().reshape(-1, 9)
+    def smoothed(
+        self, points: Array, offsets: Array, vertices: Array, cells: Array
+    ) -> tuple[Nodes, Array]:
+        """For polygons on `points` (n, 2) that lie in `cells`: their nodes, and at each the mean
+        stress (nodes, 3, 3) of the polynomials of the cells there, or NaN if there is none."""
+        owners = np.repeat(cells, np.diff(offsets))
+        nodes = Nodes.of(len(points), offsets, vertices, owners, self._seams)
+        numbers, cells = key_pairs(np.unique(pair_keys(nodes.numbers, owners)))
+        counts = np.bincount(numbers, minlength=len(nodes.points))
         gather = sparse.csr_matrix(
-            (np.ones(len(keys)), (nodes.numbers, np.arange(len(keys)))),
-            (len(nodes.points), len(keys)),
+            (1 / counts[numbers], np.arange(len(numbers)), offsets_of(counts)),
+            (len(counts), len(numbers)),
         )
-        counts = np.diff(gather.indptr)
-        means = gather @ stress / np.where(counts, counts, np.nan)[:, None]
-        return nodes._replace(numbers=nodes.numbers[back]), means.reshape(-1, 3, 3)
+        stress = self._recovered(cells, points[nodes.points[numbers]]).stress()
+        means = gather @ stress.reshape(-1, 9)
+        means[counts == 0] = np.nan
+        return nodes, means.reshape(-1, 3, 3)
 
     def _recovered(self, cells: Array, points: Array) -> State:
         """The state that the cells' polynomials give."""
@@ -87,7 +94,7 @@ class Stresses:
             result[index, 3:] = (table[..., : moduli.shape[1]] @ moduli[own])[:, 0]
         return State(result[:, 0], result[:, 1:3], result[:, 3:])
 
-    def _tables(self, cells: Array, points: Array) -> Any:
+    def _tables(self, cells: Array, points: Array) -> Iterator[tuple[Array | slice, Array]]:
         """Piece by piece, some of the points, and the polynomials (P, 1, M) of `_series` there."""
         own = self._discretization
         if own.order == 1:
@@ -127,7 +134,7 @@ class Stresses:
             return np.concatenate([mean, _shear(u, v)], axis=2)
 
         series = cover.by_cell(thread_map(project, range(len(cover.batches))))
-        return linear_fits(own.mesh, moduli, series[:, 0]) if own.order == 1 else series
+        return linear_fits(own.mesh, self._seams, series[:, 0]) if own.order == 1 else series
 
 
 def _projected_slopes(element: Element, polynomials: Polynomials, local: Array) -> Array:
