@@ -24,9 +24,9 @@ def lattice(rows, columns):
     return sparse.kronsum(*bands[::-1], "csr"), 1.0 * np.argwhere(np.ones((rows, columns)))
 
 
-def check(matrix, points, symmetric, tolerance=1e-11):
+def check(matrix, points, symmetric, tolerance=1e-11, kind=float):
     expected = np.cos(np.arange(len(points)))
-    found = Factorization(matrix, points, symmetric).solve(matrix @ expected)
+    found = Factorization(matrix, points, symmetric, kind).solve(matrix @ expected)
     assert np.abs(found - expected).max() < tolerance
 
 
@@ -64,7 +64,7 @@ def test_depth_first_with_slices(monkeypatch, symmetric):
 
 def test_single_precision():
     matrix, points = lattice(60, 60)
-    check(matrix.astype(np.float32), points, True, 1e-4)
+    check(1e-60 * matrix, points, True, 1e-4, np.float32)
 
 
 def test_zero_stored_on_one_side_only():

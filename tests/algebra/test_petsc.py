@@ -1,5 +1,7 @@
 """Solving across MPI ranks."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -23,6 +25,7 @@ problems = [
     dict(reaction=-30, source=1),
 ]
 cases = [(mesh, p) for p in problems] + [(rbvem.voronoi_mesh(2, seed=0), problems[0])]
+cases += [(rbvem.voronoi_mesh(n, seed=0), p | {"order": 3}) for n in (2, 90) for p in problems[::3]]
 serial = [rbvem.solve(m, solver="direct", **p).values for m, p in cases]
 computed, apply = [], Treatment.apply
 Treatment.apply = lambda self, batches: computed.append(batches) or apply(self, batches)
@@ -79,3 +82,17 @@ def test_bad_data_on_one_rank_raise_on_all():
 def test_different_meshes_raise_on_all():
     output, _ = run(2, FAILING.format("1").replace("seed=0", "seed=None"))
     assert output.count("the ranks hold different meshes") == 2
+
+
+OFFSETS = """
+import sys
+sys.path.insert(0, sys.argv[1])
+from offsets import misses
+sys.stdout.write(f"{max(max(misses(order, 'petsc').values()) for order in (1, 3))} ")
+"""
+
+
+def test_an_offset_costs_no_accuracy():
+    output, _ = run(2, OFFSETS, Path(__file__).parents[1])
+    first, second = map(float, output.split())
+    assert first == second < 1e-6

@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg
 
 import rbvem
+from offsets import misses
 from rbvem.algebra import krylov, methods
 from samples import SKEW
 
@@ -53,3 +54,21 @@ def test_resonance_raises():
     a, m = (matrix[free][:, free].toarray() for matrix in (space.stiffness(), space.mass()))
     with pytest.raises(rbvem.RbvemError, match="singular"):
         rbvem.solve(space, reaction=-scipy.linalg.eigvalsh(a, m)[0], source=1)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 6])
+@pytest.mark.parametrize("method", ["SuperLU", "fronts", "amg", "two levels"])
+def test_an_offset_costs_no_accuracy(monkeypatch, order, method):
+    monkeypatch.setattr(methods, "FRONTS_FROM", 10**9 if method == "SuperLU" else 0)
+    monkeypatch.setattr(methods, "SINGLE_FROM", 0)
+    monkeypatch.setattr(methods, "TWO_LEVELS_FROM", 0)
+    found = misses(order, {"amg": "amg", "two levels": "auto"}.get(method, "direct"))
+    assert max(found.values()) < 1e-6, found
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_multigrid_agrees_at_higher_order(name, order):
+    space = rbvem.Space(rbvem.voronoi_mesh(150, lloyd=5, seed=0), order=order)
+    direct, amg = (rbvem.solve(space, solver=s, **PROBLEMS[name]).values for s in ("direct", "amg"))
+    assert np.abs(amg - direct).max() < 1e-9 * np.abs(direct).max()

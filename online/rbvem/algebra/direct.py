@@ -1,7 +1,6 @@
 """Factorizations: by fronts in single or double precision, and by SuperLU."""
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from rbvem_shared.arrays import Array
@@ -10,8 +9,18 @@ from rbvem_shared.errors import RbvemError
 from .frontal import Factorization
 from .reduction import Reduced
 
-# The largest condition number, of the matrix with a unit diagonal, that single precision takes.
-_SINGLE_CONDITION = 5e5
+# Rounding acts like a source in proportion to the diagonal. This is the largest response to the
+# diagonal itself with which corrections in single precision converge.
+_SINGLE_RESPONSE = 2e6
+
+
+def suits_single(system: Reduced) -> bool:
+    """Whether single precision is likely to do: not for a high contrast, nor for a solid, which
+    is too often slender or nearly incompressible."""
+    nodal = system.diagonal[: len(system.diagonal) - system.structure.interior]
+    if not (system.definite and system.structure.components == 1 and system.diagonal.min() > 0):
+        return False
+    return bool(nodal.size and 0.1 * nodal.sum() < _SINGLE_RESPONSE * np.quantile(nodal, 0.05))
 
 
 class Frontal:
@@ -22,26 +31,19 @@ class Frontal:
 
     def __init__(self, system: Reduced, single: bool = False) -> None:
         matrix, points = system.matrix, system.structure.points()
-        matrix.sum_duplicates()
-        self._scales = np.ones(1)
-        if single:
-            self._scales = 1 / np.sqrt(np.abs(system.diagonal))
-            data = self._scales.repeat(np.diff(matrix.indptr))
-            data *= self._scales[matrix.indices]
-            data = np.multiply(data, matrix.data, np.empty(len(data), np.float32))
-            matrix = sparse.csr_matrix((data, matrix.indices, matrix.indptr), matrix.shape)
+        symmetric, kind = system.definite and system.symmetric, np.float32 if single else float
         try:
-            self._factors = Factorization(matrix, points, system.definite and system.symmetric)
+            self._factors = Factorization(matrix, points, symmetric, kind)
         except (np.linalg.LinAlgError, MemoryError) as error:
             raise _failure(system, error) from None
-        # A mode that is softer than the rounding would be missed by every correction alike.
-        if single and not self._factors.solve(np.ones(len(points))).max() < _SINGLE_CONDITION:
-            raise RbvemError("single precision is too coarse for this matrix")
+        if single:
+            # A mode that is softer than the rounding would be missed by every correction alike.
+            nodal = np.arange(len(points)) < len(points) - system.structure.interior
+            if not np.abs(self.solve(system.diagonal * nodal)).max() < _SINGLE_RESPONSE:
+                raise RbvemError("single precision is too coarse for this matrix")
 
     def solve(self, right: Array, tolerance: float = 0.0) -> Array:
-        right = right * self._scales
-        unit = np.abs(right).max() or 1.0
-        return self._factors.solve(right / unit) * (unit * self._scales)
+        return self._factors.solve(right)
 
 
 class SuperLU:

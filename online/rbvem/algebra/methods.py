@@ -4,12 +4,12 @@ from functools import partial
 from importlib.util import find_spec
 
 from .condensation import condensed
-from .direct import Frontal, SuperLU
+from .direct import Frontal, SuperLU, suits_single
 from .multigrid import multigrid
 from .reduction import Method, Reduced
 
-# Entries of the matrix from which fronts beat SuperLU, and from which single precision pays.
-FRONTS_FROM, SINGLE_FROM = 60_000, 600_000
+# Unknowns from which fronts beat SuperLU, and from which single precision pays.
+FRONTS_FROM, SINGLE_FROM = 5_000, 50_000
 # Unknowns from which "auto" starts with multigrid: at order 1, and at a higher order.
 MULTIGRID_FROM, TWO_LEVELS_FROM = 2_000_000, 300_000
 # Unknowns up to which a factorization is tried after another method has failed.
@@ -38,11 +38,9 @@ def plan(name: str, many: bool, system: Reduced) -> list[Method]:
 
 
 def _direct(system: Reduced, many: bool) -> list[Method]:
-    if system.matrix.nnz < FRONTS_FROM:
+    size = system.matrix.shape[0]
+    if size < FRONTS_FROM:
         return [SuperLU]
-    methods: list[Method] = [Frontal, SuperLU]
-    # Solids are too often slender, or nearly incompressible, for single precision.
-    mild = system.definite and system.structure.components == 1
-    if system.matrix.nnz > SINGLE_FROM and mild and not many:
-        methods.insert(0, partial(Frontal, single=True))
-    return methods
+    if size > SINGLE_FROM and not many and suits_single(system):
+        return [partial(Frontal, single=True), Frontal, SuperLU]
+    return [Frontal, SuperLU]

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from rbvem_shared.arrays import Array
 
-_LEAF = 24  # unknowns in a box that is not cut again, with its share of the separators
-_SHORT = 40  # unknowns in a separator that is eliminated together with the next two
+_LEAF = 16  # unknowns of a box that is not cut again, beyond the entries of a row
+_SHORT = 64  # unknowns in a separator that is eliminated together with the next two
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Dissection:
 def dissect(matrix: sparse.csr_matrix, points: Array) -> Dissection:
     """The dissection of a matrix with a symmetric pattern and no empty row, from (size, 2)."""
     size = len(points)
-    leaf = max(_LEAF, 0.6 * matrix.nnz / size)
+    leaf = _LEAF + matrix.nnz / size
     depth = max(0, round(np.log2(size / leaf)))
     places = np.ascontiguousarray(points.T)
     places = places - places.min(axis=1, keepdims=True)

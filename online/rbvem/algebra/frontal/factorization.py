@@ -8,32 +8,40 @@ from rbvem_shared.arrays import Array
 from .dissection import Dissection, dissect
 from .fronts import Batch, Fronts, Update
 
-_SUBTREE = 16_000  # unknowns whose fronts are made level by level; above, depth first
+_SUBTREE = 35_000  # unknowns whose fronts are made level by level; above, depth first
 
 
 class Factorization:
-    """The factors of a matrix whose unknowns are at `points` (size, 2).
+    """The factors, of type `kind`, of a matrix whose unknowns are at `points` (size, 2).
 
-    They have the matrix's precision, and its entries should be near 1. A `symmetric` one must
-    be positive definite; any other is pivoted within each front only. A singular front raises
-    np.linalg.LinAlgError.
+    A `symmetric` matrix must be positive definite; any other is pivoted within each front only.
+    A singular front raises np.linalg.LinAlgError.
     """
 
-    def __init__(self, matrix: sparse.csr_matrix, points: Array, symmetric: bool) -> None:
+    def __init__(
+        self, matrix: sparse.csr_matrix, points: Array, symmetric: bool, kind: type = float
+    ) -> None:
         matrix, mirror = _mirrored(matrix, symmetric)
-        tree, self._type = dissect(matrix, points), matrix.dtype
+        tree = dissect(matrix, points)
+        self._order, self._kind = tree.order, kind
+        magnitudes = np.abs(matrix.diagonal())[tree.order]
+        self._scales = 1 / np.sqrt(np.where(magnitudes > 0, magnitudes, magnitudes.max() or 1))
+        fronts = Fronts(matrix, mirror, tree.order, self._scales, kind)
         batches: list[list[Batch]] = [[] for _ in tree.depths]
-        _descend(tree, Fronts(matrix, mirror, tree.order), batches, len(tree.depths) - 1, 0, 1)
-        self._order, self._levels = tree.order, [_Level(level) for level in batches]
+        _descend(tree, fronts, batches, len(tree.depths) - 1, 0, 1)
+        self._levels = [_Level(level) for level in batches]
 
     def solve(self, right: Array) -> Array:
         """The solution (size,) for a right-hand side (size,)."""
-        vector = np.append(right[self._order], 0).astype(self._type)
+        right = right[self._order] * self._scales
+        unit = np.abs(right).max() or 1.0
+        vector: Array = np.zeros(len(right) + 1, self._kind)
+        vector[:-1] = right / unit
         halves = [level.forward(vector) for level in self._levels]
         for level, half in zip(self._levels[::-1], halves[::-1], strict=True):
             level.backward(vector, half)
         solution = np.empty(len(right))
-        solution[self._order] = vector[:-1]
+        solution[self._order] = vector[:-1] * self._scales * unit
         return solution
 
 
