@@ -7,7 +7,7 @@ from rbvem_shared.errors import LibraryError, MeshError, RbvemError, RbvemWarnin
 
 from . import elasticity
 from .element.standalone import element_stiffness
-from .equations import solve
+from .equations import eigenmodes, solve
 from .mesh import Mesh
 from .mesh.files import read_mesh
 from .meshing import voronoi_mesh
@@ -21,6 +21,7 @@ __all__ = [
     "RbvemError",
     "RbvemWarning",
     "Space",
+    "eigenmodes",
     "elasticity",
     "element_stiffness",
     "read_mesh",

@@ -1,5 +1,6 @@
 """The user's constants and functions of x and y, asked at points."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -12,6 +13,19 @@ from rbvem_shared.errors import RbvemError
 from .arguments import real_array
 
 Datum: TypeAlias = ArrayLike | Callable[[Array, Array], Any]
+
+
+class MeshFunction(ABC):
+    """A function of x and y that is quicker to ask when the points' cells are known."""
+
+    @property
+    @abstractmethod
+    def mesh(self) -> Any:
+        """The mesh of those cells."""
+
+    @abstractmethod
+    def in_cells(self, points: Array, cells: Array) -> Array:
+        """The values (G, Q) at points (G, Q, 2) in the `cells` (G,)."""
 
 
 def sample(datum: Datum, points: Array, name: str, shape: tuple[int, ...] = ()) -> Array:
@@ -31,7 +45,8 @@ def sample(datum: Datum, points: Array, name: str, shape: tuple[int, ...] = ()) 
     if not np.isfinite(result).all():
         k = np.argwhere(~np.isfinite(result))[0, 0]
         raise RbvemError(f"{name} is not finite at ({x[k]:.9g}, {y[k]:.9g})")
-    if callable(datum) and len(x) > 1:
+    trusted = isinstance(getattr(datum, "function", datum), MeshFunction)
+    if callable(datum) and len(x) > 1 and not trusted:
         _require_pointwise(datum, x, y, raw, name)
     return result[: points.size // 2].reshape(*points.shape[:-1], *shape)
 
@@ -40,7 +55,14 @@ def _ask(datum: Any, x: Array, y: Array, name: str) -> Array:
     """The datum's answer (points, ...). It gets copies, which it is free to change."""
     try:
         given = datum(x.copy(), y.copy()) if callable(datum) else datum
-    except RbvemError:
+    except RbvemError as error:
+        if isinstance(getattr(datum, "function", datum), MeshFunction):
+            cause = str(error).partition("], ")[2].partition(":")[0]
+            if "outside" in cause:
+                raise RbvemError(
+                    f"{name} is a Function whose mesh does not cover this one: the point {cause}. "
+                    "To fill the gap, give lambda x, y: u(x, y, outside=0.0)"
+                ) from None
         raise
     except (TypeError, ValueError) as error:
         raise RbvemError(

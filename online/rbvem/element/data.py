@@ -1,4 +1,4 @@
-"""The user's data, checked and turned into arrays: numbers, tensors, and functions of x and y."""
+"""The user's data on cells, checked: numbers, vectors, tensors, and functions of x and y."""
 
 import copy
 from collections.abc import Mapping
@@ -11,9 +11,10 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..base.arguments import real_array
-from ..base.callbacks import Callback
+from ..base.callbacks import Callback, kept
 from ..base.notices import warn
-from ..base.sampling import Datum, sample
+from ..base.sampling import Datum, MeshFunction, sample
+from ..base.times import Pair, at_time, changes
 from ..geometry.polygons import Polygons
 from ..mesh import Mesh
 
@@ -40,19 +41,21 @@ class Scalars:
     """
 
     _shape: tuple[int, ...] = ()
+    _kind = "a number"
 
     def __init__(self, datum: CellDatum, mesh: Mesh | int, name: str) -> None:
         self.name, self._warned = name, set[str]()
         count = len(mesh.areas) if isinstance(mesh, Mesh) else mesh
         # Each cell takes its value from `_array`, unless `_owners` names one of the functions.
-        self._functions: list[Callback] = []
+        self._functions: list[Any] = []
+        self._mesh = mesh if isinstance(mesh, Mesh) else None
         self._owners: Array | None = None
         if isinstance(datum, Mapping):
             self._array = self._by_region(
                 datum, mesh.regions if isinstance(mesh, Mesh) else {}, count
             )
-        elif callable(datum):
-            self._functions, self._array = [Callback(datum, name)], np.zeros((1, *self._shape))
+        elif (function := self._function(datum, name)) is not None:
+            self._functions, self._array = [function], np.zeros((1, *self._shape))
         else:
             self._array = self._tabulate(datum, count, name)
             self._check(self._array, np.arange(count) if len(self._array) > 1 else None)
@@ -78,11 +81,11 @@ class Scalars:
         if not self.varies:
             return self.of(cells)[:, None]
         if self._owners is None:
-            return sample(self._functions[0], points, self.name, self._shape)
+            return self._sample(self._functions[0], points, cells)
         result, owners = np.repeat(self.of(cells)[:, None], points.shape[1], 1), self._owners[cells]
         for k in np.unique(owners[owners >= 0]):
             own = owners == k
-            result[own] = sample(self._functions[k], points[own], self.name, self._shape)
+            result[own] = self._sample(self._functions[k], points[own], cells[own])
         return result
 
     def require_valid(self, values: Array, cells: Array) -> None:
@@ -93,7 +96,14 @@ class Scalars:
         """The same on a mesh whose cells lie in the cells `parents` of this one."""
         result = copy.copy(self)
         owners = None if self._owners is None else self._owners[parents]
-        vars(result).update(_array=self.of(parents), _owners=owners)
+        vars(result).update(_array=self.of(parents), _owners=owners, _mesh=None)
+        return result
+
+    def at_time(self, time: float) -> Self:
+        """The same with its functions of x, y and t taken at this time."""
+        result = copy.copy(self)
+        functions = [at_time(function, time) for function in self._functions]
+        vars(result).update(_functions=[Pair(*f) if type(f) is tuple else f for f in functions])
         return result
 
     def warn_once(self, topic: str, message: str) -> None:
@@ -108,9 +118,25 @@ class Scalars:
         return bool(self._functions)
 
     @property
+    def changes(self) -> bool:
+        """Whether it depends on the time."""
+        return any(map(changes, self._functions))
+
+    @property
     def vanishes(self) -> bool:
         """Whether it is known to be zero everywhere."""
         return not self.varies and not self._array.any()
+
+    def _function(self, datum: Any, name: str) -> Any:
+        """The datum as a function, if it is one."""
+        return Callback(datum, name) if callable(datum) else None
+
+    def _sample(self, function: Any, points: Array, cells: Array) -> Array:
+        own = function.function if isinstance(function, Callback) else None
+        if isinstance(own, MeshFunction) and own.mesh is self._mesh and len(self._shape) != 1:
+            values = own.in_cells(points, cells)  # which spares the search for them
+            return values[..., None, None] * np.eye(2) if self._shape else values
+        return sample(function, points, self.name, self._shape)
 
     def _by_region(
         self, data: Mapping[Any, Any], regions: Mapping[str, Array], count: int
@@ -121,9 +147,9 @@ class Scalars:
             label = f"{self.name}[{key!r}]"
             if (cells := regions.get(str(key))) is None:
                 raise RbvemError(f"{label}: the mesh has no such region; {known}")
-            if callable(datum):
+            if (function := self._function(datum, label)) is not None:
                 owners[cells] = len(self._functions)
-                self._functions.append(Callback(datum, label))
+                self._functions.append(function)
             else:
                 values = self._tabulate(datum, count, label)
                 array[cells], owners[cells] = values[cells] if len(values) > 1 else values, -1
@@ -140,11 +166,11 @@ class Scalars:
 
     def _tabulate(self, datum: Any, cells: int, name: str) -> Array:
         array = real_array(datum, name).copy()
-        if array.shape not in ((), self._shape, (cells,), (cells, *self._shape)):
-            kind = "a number or a 2 x 2 matrix" if self._shape else "a number"
+        numbers = [(), (cells,)] * (len(self._shape) != 1)
+        if array.shape not in (self._shape, (cells, *self._shape), *numbers):
             raise RbvemError(
-                f"{name} must be {kind}, one for each of the {cells} cells, a function of x and y, "
-                f"or a dict by region, not an array of shape {array.shape}"
+                f"{name} must be {self._kind}, one for each of the {cells} cells, a function of x "
+                f"and y, or a dict by region, not an array of shape {array.shape}"
             )
         varies = array.shape not in ((), self._shape)
         array = array if varies else array[None]
@@ -153,16 +179,42 @@ class Scalars:
         return array
 
     def _check(self, values: Array, cells: Array | None) -> None:
-        _require(np.isfinite(values), "is not finite", values, self.name, cells)
+        finite = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+        _require(finite, "is not finite", values, self.name, cells)
 
     def _check_averaged(self, values: Array, points: Array) -> None:
         """Warn of values (G, Q, ...) whose fault the mean would hide."""
 
 
+class Capacities(Scalars):
+    """The same for a number that must be positive."""
+
+    def at(self, points: Array, cells: Array) -> Array:
+        values = super().at(points, cells)
+        if self.varies:
+            self._check(values.min(axis=1), cells)
+        return values
+
+    def _check(self, values: Array, cells: Array | None) -> None:
+        super()._check(values, cells)
+        _require(values > 0, "is not positive", values, self.name, cells)
+
+
+class Vectors(Scalars):
+    """The same for a vector, whose two components may also be given as a datum each."""
+
+    _shape, _kind = (2,), "a pair of numbers"
+
+    def _function(self, datum: Any, name: str) -> Any:
+        if isinstance(datum, tuple | list) and len(datum) == 2 and any(map(callable, datum)):
+            return Pair(*kept(datum, name))
+        return super()._function(datum, name)
+
+
 class Tensors(Scalars):
     """The same for a positive definite 2 x 2 tensor; a number is a multiple of the identity."""
 
-    _shape = (2, 2)
+    _shape, _kind = (2, 2), "a number or a 2 x 2 matrix"
 
     def _check(self, values: Array, cells: Array | None) -> None:
         _check_tensors(values, self.name, cells)

@@ -1,5 +1,6 @@
 """The equations: each turns its data into a matrix, a load and constraints, and solves."""
 
+from .modes import eigenmodes
 from .steady import solve
 
-__all__ = ["solve"]
+__all__ = ["eigenmodes", "solve"]

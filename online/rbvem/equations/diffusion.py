@@ -1,22 +1,28 @@
-"""The diffusion-reaction problem, from its data to its solution."""
+"""The scalar problem, from its data to its solution."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
 
-from ..algebra import choose_solver
-from ..element.data import Scalars, Tensors
+from ..algebra import SOLVERS, Constraints, Matrix, choose_solver
+from ..base.arguments import choice
+from ..element.data import Scalars, Tensors, Vectors
+from ..mesh import Mesh
 from ..space import Function, Space
 from ..space.forms import Forms
+from .advection import Upwinding, dissipates
 from .conditions import Conditions
-from .floating import Floating
+from .fluxes import flux
+from .linear import Operator, solve_system
+from .periodic import Periodic
+from .points import PointSources
 
 
 @dataclass
 class Diffusion:
-    """-div(K grad u) + c u = f on a space, with its data checked."""
+    """-div(K grad u) + b . grad u + c u = f on a space, with its data checked."""
 
     space: Space
     diffusion: Tensors
@@ -26,21 +32,144 @@ class Diffusion:
     stabilization: str
     load: str
     solver: str
+    advection: Vectors | None = None
+    point_sources: PointSources | None = None
 
-    def solve(self) -> Function:
-        """The solution."""
-        forms = Forms(self.space.discretization, choose_solver(self.solver))
-        numbering, conditions = forms.numbering, self.conditions
+    @classmethod
+    def of(
+        cls,
+        space: Space,
+        conditions: Conditions,
+        *,
+        diffusion: Any,
+        reaction: Any,
+        source: Any = 0.0,
+        advection: Any = None,
+        point_sources: Any = None,
+        stabilization: str,
+        load: str = "projected",
+        solver: str,
+    ) -> "Diffusion":
+        """The problem with these arguments of `solve`."""
+        space.discretization.recipe.check_stabilization(stabilization)
+        space.discretization.recipe.check_load(load)
+        velocity = None if advection is None else Vectors(advection, space.mesh, "advection")
+        velocity = None if velocity is None or velocity.vanishes else velocity
+        if velocity and load != "projected":
+            raise RbvemError(f"load={load!r} does not go with advection, whose load is upwinded")
+        return cls(
+            space,
+            Tensors(diffusion, space.mesh, "diffusion"),
+            Scalars(reaction, space.mesh, "reaction"),
+            Scalars(source, space.mesh, "source"),
+            conditions,
+            stabilization,
+            load,
+            choice(solver, "solver", SOLVERS),
+            velocity,
+            PointSources.of(space, point_sources),
+        )
 
-        def loads(extra: int) -> list[Array]:
-            return [forms.load(self.source, self.load, extra), conditions.load(numbering, extra)]
+    @property
+    def periodic(self) -> Periodic | None:
+        """The periodic conditions."""
+        return self.conditions.periodic
 
-        constraints = conditions.constraints(numbering)
-        absorption = forms.mass(self.reaction) + forms.solver.whole(conditions.matrix(numbering))
+    def solve(self, start: Array | None = None) -> Function:
+        """The solution. `start` (size,) is a guess at its `unknowns`."""
+        forms = self.forms()
+        constraints = self.conditions.constraints(forms.numbering)
+        unknowns, reactions = solve_system(
+            forms,
+            self.operator(forms, constraints),
+            lambda extra: [self.cell_load(forms, extra), *self.other_loads(forms, extra)],
+            constraints,
+            self.conditions.offsets(forms.numbering),
+            start,
+        )
+        return Function(self.space, unknowns, self, reactions=reactions)
+
+    def forms(self) -> Forms:
+        """What assembles for the solver."""
+        return Forms(self.space.discretization, choose_solver(self.solver))
+
+    def operator(self, forms: Forms, constraints: Constraints) -> Operator:
+        """The left side of the equation, with Robin's term."""
+        robin = forms.solver.whole(self.conditions.matrix(forms.numbering))
+        absorption = forms.mass(self.reaction) + robin
         matrix = forms.stiffness(self.diffusion, self.stabilization) + absorption
         rates = absorption.diagonal()
-        floating = Floating(forms, constraints, rates != 0)
-        system = forms.system(matrix, constraints, definite=bool((rates >= 0).all()))
-        unknowns = floating.centre(system.solve(floating.balance(loads)))
-        unknowns[numbering.unused] = np.nan
-        return Function(self.space, unknowns, self)
+        definite = bool((rates >= 0).all())
+        if (upwinding := self._upwinding) is None:
+            return Operator(matrix, rates != 0, definite)
+        constants = forms.numbering.constant[:, None] if self.reaction.vanishes else None
+        transport = forms.matrix(upwinding.matrix, constants)
+        definite = dissipates(forms, transport, constraints) and definite
+        return Operator(matrix + transport, rates != 0, definite, conservative=False)
+
+    def mass(self, forms: Forms, capacity: Scalars) -> Matrix:
+        """The matrix of the term `capacity` times du/dt."""
+        if (upwinding := self._upwinding) is None:
+            return forms.mass(capacity)
+        return forms.matrix(lambda e: e.mass(capacity) + upwinding.mass(e, capacity))
+
+    def cell_load(self, forms: Forms, extra: int = 0) -> Array:
+        """The load (size,) of the source, by a rule with `extra` more points each way."""
+        if (upwinding := self._upwinding) is None or self.source.vanishes:
+            return forms.load(self.source, self.load, extra)
+        return forms.vector(lambda element: upwinding.load(element, self.source, extra))
+
+    def other_loads(self, forms: Forms, extra: int = 0) -> list[Array]:
+        """Those of the boundary and of the point sources."""
+        points = [self.point_sources.load(forms)] if self.point_sources else []
+        return [self.conditions.load(forms.numbering, extra), *points]
+
+    def flux(self, u: Function, part: Any) -> float:
+        """See `Function.flux`."""
+        return flux(u, part, self.conditions, self.diffusion)
+
+    def refined(self, mesh: Mesh, parents: Array) -> "Diffusion":
+        """The same problem on a mesh from `split`, whose cells lie in our cells `parents`."""
+        space = self.space.refined(mesh, parents)
+        return replace(
+            self,
+            space=space,
+            diffusion=self.diffusion.inherited(parents),
+            reaction=self.reaction.inherited(parents),
+            source=self.source.inherited(parents),
+            conditions=self.conditions.refined(mesh),
+            advection=self.advection and self.advection.inherited(parents),
+            point_sources=self.point_sources and self.point_sources.moved(space),
+        )
+
+    def at_time(self, time: float) -> "Diffusion":
+        """The problem with its data as they are at this time."""
+        return replace(
+            self,
+            diffusion=self.diffusion.at_time(time),
+            reaction=self.reaction.at_time(time),
+            source=self.source.at_time(time),
+            conditions=self.conditions.at_time(time),
+            advection=self.advection and self.advection.at_time(time),
+            point_sources=self.point_sources and self.point_sources.at_time(time),
+        )
+
+    @property
+    def _upwinding(self) -> Upwinding | None:
+        return Upwinding(self.advection, self.diffusion, self.reaction) if self.advection else None
+
+
+class Snapshot(NamedTuple):
+    """The origin of a function that has a `problem`'s operator and conditions, but is not its
+    steady solution: a step in time, or an eigenmode."""
+
+    problem: Diffusion
+
+    @property
+    def diffusion(self) -> Tensors:
+        """The problem's."""
+        return self.problem.diffusion
+
+    def flux(self, u: Function, part: Any) -> float:
+        """See `Function.flux`."""
+        return self.problem.flux(u, part)

@@ -14,6 +14,8 @@ from ..space.forms import Forms
 
 # Net loads, as shares of the total. Between the two, data for a curved domain miss on a polygon.
 _ROUNDING, _INCOMPATIBLE = 1e-8, 1e-2
+# The same two where the net load has the error of the discretization, and not only of quadrature.
+_DISCRETE = 1e-2, 1e-1
 
 
 class Floating:
@@ -29,6 +31,9 @@ class Floating:
             return
         tails = mesh.topology.vertices
         links = np.column_stack([tails, tails[next_slots(mesh.topology.offsets)]])
+        leaders = constraints.leaders()[: len(mesh.points)]
+        tied = np.flatnonzero(leaders != np.arange(len(leaders)))
+        links = np.vstack([links, np.column_stack([tied, leaders[tied]])])
         labels = components(len(mesh.points), links)[numbering.anchors()]
         self.pins = np.setdiff1d(labels[mesh.boundary_vertices], labels[held])
         if self.pins.size:
@@ -52,23 +57,46 @@ class Floating:
             for vector in (load, np.abs(terms).sum(axis=0), np.sum(loads(4), axis=0))
         )
         shares = (np.abs(finer) - 3 * np.abs(net - finer)) / np.where(total > 0, total, 1)
-        if shares[worst := shares.argmax()] > _ROUNDING:
-            message = (
-                f"the data are incompatible on the piece of the mesh with vertex "
-                f"{self.pins[worst]}: with only Neumann conditions, the source and the flux must "
-                f"integrate to zero, but give {net[worst]:.3g}, which is {shares[worst]:.2g} of "
-                "their size"
-            )
-            if shares[worst] > _INCOMPATIBLE:
-                raise RbvemError(message)
-            warn(f"{message}; that much is taken off the source")
+        self._check(net, shares, "integrate to zero", _ROUNDING, _INCOMPATIBLE)
         return self._less(load, self._volumes, net)
+
+    def balance_by_trial(self, terms: list[Array], residual: Callable[[Array], Array]) -> Array:
+        """The same for an operator whose equations do not add up to zero, as with advection.
+
+        residual(load) is what the pinned solution leaves of a load.
+        """
+        load = np.sum(terms, axis=0)
+        if not self.pins.size:
+            return load
+        left, unit = (self._sums(self._one * residual(f)) for f in (load, self._volumes))
+        net, total = self._areas * left / unit, self._sums(self._one * np.abs(terms).sum(axis=0))
+        shares = np.abs(net) / np.where(total > 0, total, np.inf)
+        self._check(net, shares, "balance, as the flow weighs them", *_DISCRETE)
+        return self._less(load, self._volumes, net)
+
+    def pinned(self, unknowns: Array) -> Array:
+        """The function with these unknowns, less its value at each piece's pin."""
+        if not self.pins.size:
+            return unknowns
+        return self._less(unknowns, self._one, unknowns[self.pins] * self._areas)
 
     def centre(self, unknowns: Array) -> Array:
         """The function with these unknowns, less its mean on each piece."""
         if not self.pins.size:
             return unknowns
         return self._less(unknowns, self._one, self._sums(unknowns * self._volumes))
+
+    def _check(self, net: Array, shares: Array, rule: str, warning: float, error: float) -> None:
+        if shares[worst := shares.argmax()] > warning:
+            message = (
+                f"the data are incompatible on the piece of the mesh with vertex "
+                f"{self.pins[worst]}: with only Neumann or periodic conditions, the source and the "
+                f"flux must {rule}, but give {net[worst]:.3g}, which is {shares[worst]:.2g} of "
+                "their size"
+            )
+            if shares[worst] > error:
+                raise RbvemError(message)
+            warn(f"{message}; that much is taken off the source")
 
     def _less(self, vector: Array, unit: Array, integrals: Array) -> Array:
         result, own = vector.copy(), self._unknowns

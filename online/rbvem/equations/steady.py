@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from ..algebra import SOLVERS
-from ..base.arguments import choice
-from ..element.data import CellDatum, Scalars, Tensors
+from ..element.data import CellDatum
 from ..mesh import Mesh
 from ..space import Function, Space
 from ..space.space import as_space
@@ -18,25 +16,32 @@ def solve(
     diffusion: CellDatum = 1.0,
     reaction: CellDatum = 0.0,
     source: CellDatum = 0.0,
+    advection: CellDatum | None = None,
+    point_sources: Any = None,
     dirichlet: Any = None,
     neumann: Any = None,
     robin: Any = None,
+    periodic: Any = None,
     order: int | None = None,
     stabilization: str = "rb",
     load: str = "projected",
     solver: str = "auto",
 ) -> Function:
-    """Solve -div(K grad u) + c u = f, with K `diffusion`, c `reaction` and f `source`.
+    """Solve -div(K grad u) + b . grad u + c u = f.
 
-    Each is a constant, one value for each cell, a function of x and y, or a dict from the mesh's
-    regions to any of those. K is a number or a positive definite 2 x 2 matrix.
+    K is `diffusion`, b `advection`, c `reaction` and f `source`. Each is a constant, one value for
+    each cell, a function of x and y (such as a `Function`), or a dict from the mesh's regions to
+    any of those. K is a number or a positive definite 2 x 2 matrix, and b is a pair.
+    `point_sources` is a list of ((x, y), rate), which add to f.
 
     `dirichlet` gives u, `neumann` the outward K grad u . n, and `robin` a pair (alpha, g) for
     K grad u . n + alpha u = g. Each is a dict from a part of the boundary to its datum, or one
     datum for all edges that no dict names. A part is a name in `mesh.boundaries`, or a predicate
     of x and y, asked at the midpoints of edges; in `dirichlet` it may also name a curve or a
-    vertex set. Other edges have zero flux; with none of the three arguments, u = 0 on the
-    boundary. Where only fluxes are given, u has zero mean.
+    vertex set. `periodic` lists pairs of parts that a translation or a rotation matches, or is
+    True for the mesh's own links; with (first, second, jump), u is greater by jump on the second.
+    Other edges have zero flux; with none of the four arguments, u = 0 on the boundary. Where
+    nothing fixes its constant, u has zero mean.
 
     order: that of the space made for a mesh; by default 1.
     stabilization: "rb", or at order 1 "dofi" or "d-recipe".
@@ -46,16 +51,16 @@ def solve(
         share the cells. A solve that does not converge raises `RbvemError`.
     """
     space = as_space(space_or_mesh, order, "solve")
-    space.discretization.recipe.check_stabilization(stabilization)
-    space.discretization.recipe.check_load(load)
-    problem = Diffusion(
+    problem = Diffusion.of(
         space,
-        Tensors(diffusion, space.mesh, "diffusion"),
-        Scalars(reaction, space.mesh, "reaction"),
-        Scalars(source, space.mesh, "source"),
-        Conditions(space.mesh, dirichlet, neumann, robin),
-        stabilization,
-        load,
-        choice(solver, "solver", SOLVERS),
+        Conditions(space.mesh, dirichlet, neumann, robin, periodic),
+        diffusion=diffusion,
+        reaction=reaction,
+        source=source,
+        advection=advection,
+        point_sources=point_sources,
+        stabilization=stabilization,
+        load=load,
+        solver=solver,
     )
     return problem.solve()

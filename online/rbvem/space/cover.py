@@ -34,9 +34,12 @@ class Cover(Generic[Batch]):
         return self._assembler.vector(lambda k: local(self.batches[k]))
 
     def by_cell(self, parts: list[Array]) -> Array:
-        """One array (cells, ...) in the mesh's order, from an array (B, ...) for each batch."""
+        """One array (cells, ...) in the mesh's order, from an array (B, ...) for each batch.
+
+        A cell that is in no batch gets zeros.
+        """
         joined = np.concatenate(parts)
-        result = np.empty_like(joined)
+        result = np.zeros((len(self.numbering.mesh.areas), *joined.shape[1:]), joined.dtype)
         result[np.concatenate([batch.polygons.cells for batch in self.batches])] = joined
         return result
 

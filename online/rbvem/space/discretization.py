@@ -138,6 +138,24 @@ class Discretization:
             thread_map(take_moments, self.polygons)
         return result
 
+    def integrals(self, unknowns: Array, broken: bool = False) -> Array:
+        """The integrals over each cell (cells,) of a function, or of its `broken` projection."""
+        mesh, numbering = self.mesh, self.numbering
+        if self.order > 1:
+            return mesh.areas * unknowns[numbering.nodes :: numbering.moments]
+        if broken:
+            where = np.arange(len(mesh.areas)), mesh.centroids
+            return mesh.areas * self.projections.evaluate(unknowns, *where, False)[:, 0]
+        pairs = zip(self._volumes, self.elements.unknowns, strict=True)
+        return self.elements.by_cell(
+            [(shares * unknowns[own]).sum(axis=1) for shares, own in pairs]
+        )
+
+    @cached_property
+    def _volumes(self) -> list[Array]:
+        """The integrals (B, N) of each batch's basis functions, at order 1."""
+        return thread_map(lambda element: element.mass().sum(axis=2), self.elements.batches)
+
     def error_bounds(self) -> Array:
         """Each cell's bound (cells,) on the error of its basis."""
         return self.elements.by_cell(thread_map(lambda e: e.bounds(), self.elements.batches))

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+import numpy as np
+from scipy import sparse
+
 from rbvem_shared.arrays import Array
 
 from ..algebra import Constraints, Matrix, Solver, System
@@ -17,7 +20,9 @@ class Forms:
         self.solver, self.numbering = solver, discretization.numbering
         points, topology = discretization.mesh.points, discretization.mesh.topology
         places = points.take(topology.vertices[topology.offsets[:-1]], axis=0)
-        self.own = discretization.part(solver.share(places, points, topology.vertices))
+        self._mask = solver.share(places, points, topology.vertices)
+        self.own = discretization.part(self._mask)
+        self._probes: dict[bytes, sparse.csr_matrix] = {}
 
     def stiffness(self, tensors: Tensors, stabilization: str = "rb") -> Matrix:
         """The integrals of K grad e_j . grad e_i."""
@@ -31,6 +36,19 @@ class Forms:
     def load(self, source: Scalars, load: str = "projected", extra: int = 0) -> Array:
         """See `Discretization.load`."""
         return self.solver.vector(lambda: self.own.load(source, load, extra))
+
+    def point_load(self, cells: Array, points: Array, rates: Array) -> Array:
+        """The sum (size,) of `rates` (P,) times the basis at points (P, 2) in `cells` (P,)."""
+
+        def work() -> Array:
+            own = cells if self._mask is None else np.where(self._mask[cells], cells, -1)
+            if own.max() < 0:
+                return np.zeros(self.numbering.size)
+            if (key := points.tobytes()) not in self._probes:
+                self._probes[key] = self.own.probes(own, points)
+            return self._probes[key].T @ rates
+
+        return self.solver.vector(work)
 
     def matrix(self, local: Callable[[Element], Array], constants: Array | None = None) -> Matrix:
         """The sum of each element's matrices (B, n, n), which send the `constants` to zero."""

@@ -10,8 +10,10 @@ from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike
 
 from ..base.arguments import real_array
-from ..base.sampling import Datum
+from ..base.sampling import Datum, MeshFunction
 from ..element.data import CellDatum, Tensors
+from ..mesh import Mesh
+from ..mesh.selections import select
 from .cover import Cover
 from .discretization import Discretization
 from .norms import Errors, errors
@@ -22,26 +24,42 @@ from .picture import plot_function
 class Origin(Protocol):
     """The problem that a function solves. The equations provide it."""
 
-    diffusion: Tensors
+    @property
+    def diffusion(self) -> Tensors:
+        """The tensor of its energy."""
+
+    def flux(self, u: "Function", part: Any) -> float:
+        """See `Function.flux`."""
 
 
-class Function:
+class Function(MeshFunction):
     """A continuous function on a mesh, or its broken projection.
 
     It is made by `solve`, `Space.function` and their like, never directly.
     """
 
     def __init__(
-        self, space: Any, unknowns: Array, origin: Origin | None = None, broken: bool = False
+        self,
+        space: Any,
+        unknowns: Array,
+        origin: Origin | None = None,
+        broken: bool = False,
+        reactions: tuple[Array, Array] | None = None,
     ) -> None:
         self._space, self._broken = space, broken
         self.unknowns, self.origin = unknowns, origin  # with the elements' moments, unlike `values`
+        self.reactions = reactions  # the constrained unknowns, and what their equations leave over
         self._values: Array | None = None
 
     @property
     def space(self) -> Any:
         """The `Space` that it belongs to."""
         return self._space
+
+    @property
+    def mesh(self) -> Mesh:
+        """That of its space."""
+        return self._discretization.mesh
 
     @property
     def values(self) -> Array:
@@ -55,7 +73,7 @@ class Function:
     @property
     def projection(self) -> "Function":
         """The usual picture of a virtual function: a polynomial on each cell, with jumps."""
-        return Function(self._space, self.unknowns, self.origin, broken=True)
+        return Function(self._space, self.unknowns, self.origin, True, self.reactions)
 
     def __call__(
         self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | None = None
@@ -71,6 +89,39 @@ class Function:
     ) -> Array:
         """The gradients (..., 2) at the same; on an edge, that of one of its cells."""
         return self._evaluate(points, y, outside, True)
+
+    def in_cells(self, points: Array, cells: Array) -> Array:
+        where = np.repeat(cells, points.shape[1]), points.reshape(-1, 2)
+        return self._cover.evaluate(self.unknowns, *where, False).reshape(points.shape[:2])
+
+    def integral(self, region: Any = None) -> float:
+        """The integral over the mesh, or over a region: a name in `mesh.regions`, the cells'
+        indices, a mask, or a predicate of x and y, which is asked at the centroids."""
+        mesh, parts = self.mesh, self._discretization.integrals(self.unknowns, self._broken)
+        if region is None:
+            return float(parts.sum())
+        if not isinstance(region, str):
+            return float(
+                parts[select(region, len(parts), lambda: mesh.centroids, "region", "cells")].sum()
+            )
+        if region not in mesh.regions:
+            known = ", ".join(map(repr, mesh.regions)) or "none"
+            raise RbvemError(f"the mesh has no region {region!r}: it has {known}")
+        return float(parts[mesh.regions[region]].sum())
+
+    def flux(self, part: Any) -> float:
+        """The integral of K grad u . n over a part of the boundary, with n outward.
+
+        That is what flows in by diffusion, as in `neumann`. The part is a name or a predicate, or
+        a curve or vertex set on which `dirichlet` gave u. The fluxes of all parts balance the
+        sources to rounding.
+        """
+        if self.origin is None:
+            raise RbvemError(
+                "flux needs the equation that the function solves: it is for the results of "
+                "solve, evolve and eigenmodes"
+            )
+        return self.origin.flux(self, part)
 
     def errors(
         self, exact: Datum, gradient: Datum | None = None, *, diffusion: CellDatum | None = None

@@ -1,0 +1,140 @@
+"""The term b . grad u, made stable by streamline upwinding (Brooks and Hughes's SUPG).
+
+On each cell, the whole equation is tested with tau b . grad v besides v. The exact solution
+satisfies that too, so the order is kept.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+
+from ..algebra import Constraints, Matrix
+from ..element.basis import Table
+from ..element.data import Scalars, Tensors, Vectors
+from ..element.element import Element
+from ..geometry.polygons import Polygons
+from ..geometry.polynomials import Polynomials, dimension
+from ..space.forms import Forms
+
+_ROUNDING = 1e-7  # an integral of b . grad e_j that is no more of its parts' sizes counts as 0
+
+
+class Upwinding(NamedTuple):
+    """What the `velocity` b adds to the equation with this diffusion K and reaction c."""
+
+    velocity: Vectors
+    diffusion: Tensors
+    reaction: Scalars
+
+    def matrix(self, element: Element) -> Array:
+        """The integrals (B, n, n) of v b . grad u + tau b . grad v (L u), with L the operator.
+
+        In L, K grad u is projected on the polynomials of degree order - 1, which have a divergence.
+        """
+        polygons, order = element.polygons, element.order
+        polynomials = Polynomials(polygons, order - 1) if order > 1 else None
+        delays = self._delays(polygons, order, polynomials)
+
+        def integrals(table: Table) -> Array:
+            cells, along = polygons.cells[table.rows], self._along(table, polygons)
+            weights = table.weights[..., None]
+            upwind = (along * (delays[table.rows, None, None] * weights)).swapaxes(1, 2)
+            result = ((table.values * weights).swapaxes(1, 2) + upwind) @ along
+            if not self.reaction.vanishes:
+                result += upwind @ (self.reaction.at(table.points, cells)[..., None] * table.values)
+            if polynomials is None:
+                return result
+            tensors = self.diffusion.at(table.points, cells)[..., None]
+            x, y = table.gradients[:, 0], table.gradients[:, 1]
+            tests = polynomials.values(table.points, table.rows)[:, 1:] * table.weights[:, None]
+            slopes = polynomials.gradients(table.points, table.rows)[:, :, 1:]
+            moments = [tests @ (tensors[:, :, a, 0] * x + tensors[:, :, a, 1] * y) for a in (0, 1)]
+            divergences = [slopes[:, a] @ upwind.swapaxes(1, 2) for a in (0, 1)]
+            return np.concatenate([result, *moments, *divergences], axis=1)
+
+        sums = element.integrate(integrals, order + 1)
+        if polynomials is None:
+            return sums
+        n = sums.shape[2]
+        moments, divergences = np.split(sums[:, n:], 2, axis=1)
+        return sums[:, :n] - divergences.swapaxes(1, 2) @ moments / polygons.areas[:, None, None]
+
+    def mass(self, element: Element, capacity: Scalars) -> Array:
+        """The integrals (B, n, n) of tau b . grad v times the capacity times u."""
+        polygons = element.polygons
+        delays = self._delays(polygons, element.order)
+
+        def integrals(table: Table) -> Array:
+            weights = table.weights * capacity.at(table.points, polygons.cells[table.rows])
+            return self._along(table, polygons).swapaxes(1, 2) @ (weights[..., None] * table.values)
+
+        return delays[:, None, None] * element.integrate(integrals, element.order + 1)
+
+    def load(self, element: Element, source: Scalars, extra: int = 0) -> Array:
+        """The integrals (B, n) of a source against v + tau b . grad v."""
+        polygons = element.polygons
+        delays = self._delays(polygons, element.order)
+
+        def integrals(table: Table) -> Array:
+            weights = table.weights * source.at(table.points, polygons.cells[table.rows])
+            tests = table.values + delays[table.rows, None, None] * self._along(table, polygons)
+            return (weights[:, None] @ tests)[:, 0]
+
+        return element.integrate(integrals, element.order + 1 + extra)
+
+    def _along(self, table: Table, polygons: Polygons) -> Array:
+        """b . grad e_j (G, Q, n)."""
+        b = self.velocity.at(table.points, polygons.cells[table.rows])
+        return b[..., :1] * table.gradients[:, 0] + b[..., 1:] * table.gradients[:, 1]
+
+    def _delays(
+        self, polygons: Polygons, order: int, polynomials: Polynomials | None = None
+    ) -> Array:
+        """tau (B,): half the time to pass from node to node, unless diffusion or reaction is
+        quicker. A cell's length along the flow is Tezduyar's, from its mean gradients."""
+        points, weights = polygons.quadrature(2 if self.velocity.varies else 1)
+        b = np.broadcast_to(self.velocity.at(points, polygons.cells), points.shape)
+        squares = (b * weights[..., None]).swapaxes(1, 2) @ b / polygons.areas[:, None, None]
+        slopes, tensors = polygons.gradients, self.diffusion.on(polygons)
+        passage = np.sqrt(((squares @ slopes) * slopes).sum(axis=1).clip(0)).sum(axis=1)
+        speeds = np.where(passage > 0, squares[:, 0, 0] + squares[:, 1, 1], 1)
+        spreading = 3 * (passage / speeds) ** 2 * (tensors * squares).sum(axis=(1, 2))
+        if order > 1:
+            polynomials = polynomials or Polynomials(polygons, order - 1)
+            spreading = np.maximum(spreading, _steepness(polygons, polynomials, tensors))
+        rates = np.hypot(np.hypot(order * passage, spreading), self.reaction.on(polygons))
+        return 1 / np.where(rates > 0, rates, np.inf)
+
+
+def _steepness(polygons: Polygons, polynomials: Polynomials, tensors: Array) -> Array:
+    """The largest ratio (B,) of |div s|^2 to s . K^-1 s, integrated, among polynomial fields s.
+
+    With tau below its inverse, the upwinding cannot undo the diffusion's ellipticity.
+    """
+    points, weights = polygons.quadrature(polynomials.degree)
+    tests = polynomials.values(points)[:, : dimension(polynomials.degree - 1)]
+    tests *= (weights / polygons.areas[:, None])[:, None]
+    derivatives = tests[:, None] @ polynomials.gradients(points).swapaxes(2, 3)
+    symmetric = np.broadcast_to(tensors + tensors.swapaxes(1, 2), (len(points), 2, 2)) / 2
+    weighted = np.einsum("cab,cblm->calm", symmetric, derivatives)
+    return np.linalg.eigvalsh((derivatives @ weighted.swapaxes(2, 3)).sum(axis=1))[:, -1]
+
+
+def dissipates(forms: Forms, transport: Matrix, constraints: Constraints) -> bool:
+    """Whether the advection's matrix has no negative symmetric part.
+
+    That part integrates b . grad (u v) / 2. So it is not negative if b has no divergence, and
+    enters only where u is given: which the integrals of b . grad e_j show.
+    """
+    numbering, share, leaders = forms.numbering, transport.share(), constraints.leaders()
+    sums = forms.solver.vector(
+        lambda: np.array([part.T @ numbering.constant for part in (share, abs(share))])
+    )
+    net, total = (np.bincount(leaders, row, numbering.size) for row in sums)
+    net[numbering.nodes :] = -np.abs(net[numbering.nodes :])
+    if numbering.moments:  # a moment's own parts may all be rounding
+        cells = total[numbering.nodes :].reshape(-1, numbering.moments)
+        cells[:] = cells.max(axis=1, keepdims=True)
+    return bool((net >= -_ROUNDING * total)[constraints.free()].all())
