@@ -53,7 +53,7 @@ class Cover(Generic[Batch]):
             local, where = values[self.unknowns[k]][..., None], points.take(index, axis=0)
             result[index] = self.batches[k].evaluate(local, rows, where, gradient)[..., 0]
 
-        thread_map(work, self._jobs(cells))
+        thread_map(work, self.jobs(cells))
         return result
 
     def probes(self, cells: Array, points: Array) -> tuple[Array, Array, Array]:
@@ -67,7 +67,7 @@ class Cover(Generic[Batch]):
             return np.repeat(index, n), self.unknowns[k][rows].ravel(), entries.ravel()
 
         nothing = np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0)
-        rows, columns, entries = zip(nothing, *thread_map(work, self._jobs(cells)), strict=True)
+        rows, columns, entries = zip(nothing, *thread_map(work, self.jobs(cells)), strict=True)
         return np.concatenate(rows), np.concatenate(columns), np.concatenate(entries)
 
     @cached_property
@@ -77,7 +77,7 @@ class Cover(Generic[Batch]):
         numbers = [np.full(len(v), k, kind) for k, v in enumerate(self.unknowns)]
         return self.by_cell(numbers), self.by_cell([np.arange(len(v)) for v in self.unknowns])
 
-    def _jobs(self, cells: Array) -> list[tuple[int, Array, Array]]:
+    def jobs(self, cells: Array) -> list[tuple[int, Array, Array]]:
         """The points of each batch, in bounded pieces: batch, points, and their cells' rows."""
         numbers, rows = self._places[0][cells], self._places[1]
         order = np.argsort(numbers, kind="stable")
