@@ -1,7 +1,12 @@
 """One small mesh, written out in each text format as the format's description has it."""
 
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pytest
+
+import rbvem
 
 # A quadrilateral, two triangles and a quadrilateral, in that order, on [0, 2.5] x [-0.5, 1.25].
 POINTS = np.array([[x, y] for y in (-0.5, 0.375, 1.25) for x in (0.0, 1.125, 2.5)])
@@ -61,11 +66,36 @@ TEXTS = {
     "$Elements\n4 7 1 7\n1 1 1 2\n1 1 4\n2 4 7\n2 1 3 1\n3 1 2 5 4\n2 1 2 2\n4 2 3 6\n5 2 6 5\n"
     "2 1 3 2\n6 4 5 8 7\n7 5 6 9 8\n$EndElements\n"
     f'$NodeData\n1\n"u"\n1\n0.0\n3\n0\n1\n9\n{lines(list(enumerate(U, 1))[::-1])}$EndNodeData\n',
+    "veamy.txt": f"9\n{XY}5\n{FROM_1}",
+    "mesh.inp": "*Heading\n** A plate\n*Node\n"
+    + lines([f"{k},", f"{x},", y] for k, (x, y) in enumerate(POINTS.tolist(), 1))
+    + "*Element, type=CPS4R\n1, 1, 2, 5, 4\n*Element, type=DC2D3\n2, 2, 3, 6\n3, 2, 6, 5\n"
+    "*Element, type=CPE4H\n4, 4, 5, 8, 7\n5, 5, 6, 9, 8\n*Elset, elset=a, generate\n1, 4, 3\n"
+    "*Surface, name=left\na, S4\n",
+    "mesh.2dm": "MESH2D\n"
+    + lines([f"E{len(c)}{'TQ'[len(c) - 3]}", k, *np.add(c, 1), 1] for k, c in enumerate(CELLS, 1))
+    + lines(["ND", k, *p, 0] for k, p in enumerate(POINTS.tolist(), 1))
+    + "NS 1 4\nNS -7 1 left\n",
+    "mesh.disv": "BEGIN DIMENSIONS\nNLAY 1\nNCPL 5\nNVERT 9\nEND DIMENSIONS\nBEGIN GRIDDATA\n"
+    "top\nINTERNAL FACTOR 2\n1 3*2 3\nbotm\nCONSTANT -1\nEND GRIDDATA\nBEGIN VERTICES\n"
+    + lines([k, *p] for k, p in enumerate(POINTS.tolist(), 1))
+    + "END VERTICES\nBEGIN CELL2D\n"
+    + lines([k, 0, 0, len(c), *np.add(c, 1)] for k, c in enumerate(CELLS, 1))
+    + "END CELL2D\n",
+}
+# The formats that hold triangles only, with the unit square in two of them
+TRIANGLES = {
+    "freefem.msh": "4 2 4\n0 0 1\n1.0 0 1\n1.0 1.0 2\n0 1.0 0\n1 2 3 0\n1 3 4 7\n"
+    "1 2 1\n2 3 2\n3 4 2\n1 3 9\n",
+    "square.node": "4 2 1 1\n0 0 0 0.5 1\n1 1.0 0 1.5 1\n2 1.0 1.0 2.5 2\n3 0 1.0 3.5 0\n",
+    "square.ele": "2 3 1\n0 0 1 2 0\n1 0 2 3 7\n",
+    "square.edge": "5 1\n0 0 1 1\n1 1 2 2\n2 2 3 2\n3 3 0 0\n4 0 2 9\n",
 }
 
 
 class Sample:
-    points, cells, left, u, texts = POINTS, CELLS, LEFT, U, TEXTS
+    points, cells, left, u, texts, triangles = POINTS, CELLS, LEFT, U, TEXTS, TRIANGLES
+    fixtures = Path(__file__).parents[1] / "fixtures"
 
     def check(self, mesh, left=False):
         assert np.array_equal(mesh.points, POINTS)
@@ -95,3 +125,74 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def read():
+    """Read a mesh that gives just the warnings that match `told`, and make the patch test on it."""
+
+    def read(path, *told):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            mesh = rbvem.read_mesh(path)
+        messages = [str(w.message) for w in caught if w.category is rbvem.RbvemWarning]
+        assert len(messages) == len(told), messages
+        for message, words in zip(messages, told, strict=True):
+            assert words in message and path.name in message
+
+        def linear(x, y):
+            return 1 + 2 * x - 3 * y
+
+        used = np.unique(mesh.topology.vertices)
+        exact = linear(*mesh.points[used].T)
+        error = rbvem.solve(mesh, dirichlet=linear).values[used] - exact
+        assert np.abs(error).max() < 1e-9 * np.ptp(exact)
+        return mesh
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def named():
+    """One kind of a mesh's parts as plain lists, in order, with edges in rising direction."""
+
+    def named(parts):
+        return {
+            name: sorted(np.sort(part).tolist()) if part.ndim == 2 else part.tolist()
+            for name, part in parts.items()
+        }
+
+    return named
+
+
+@pytest.fixture
+def ugrid(tmp_path):
+    """Write the sample as a UGRID file: if `turned`, with a column for each cell, from 0."""
+    netcdf = pytest.importorskip("netCDF4")
+
+    def write(form, turned):
+        first = int(not turned)
+        faces = np.array([np.r_[np.add(cell, first), [-9] * (4 - len(cell))] for cell in CELLS])
+        with netcdf.Dataset(tmp_path / "grid.nc", "w", format=form) as file:
+            for name, size in {"n": 9, "f": 5, "e": 3, "k": 4, "two": 2, "1": 1, "t": None}.items():
+                file.createDimension(name, size)
+
+            def add(name, dimensions, values, kind="i4", **attributes):
+                variable = file.createVariable(name, kind, dimensions.split(), fill_value=-9)
+                variable.setncatts(attributes)
+                variable[...] = values
+
+            roles = {"face_node_connectivity": "faces", "edge_node_connectivity": "edges"}
+            roles |= {"node_coordinates": "x y", "face_dimension": "f", "topology_dimension": 2}
+            add("grid", "", 0, cf_role="mesh_topology", **roles)
+            for name, values in zip("xyu", [*POINTS.T, U], strict=True):
+                add(name, "n", values, "f8")
+            add("faces", *(("k f", faces.T) if turned else ("f k", faces)), start_index=first)
+            add("edges", "e two", [[0, 3], [3, 6], [1, 4]])
+            add("kind", "e", [2, 2, 1], flag_values=np.int32([1, 2]), flag_meanings="internal left")
+            add("material", "f", [3, 3, 3, 4, 4])
+            add("pond", "1", [4], cf_role="location_index_set", mesh="grid", location="face")
+            add("depth", "t f", [[0, 1, 2, 3, 4], [5, 6, 7, 8, -9]], "f8")
+        return tmp_path / "grid.nc"
+
+    return write

@@ -16,7 +16,7 @@ import pytest
 import scipy.io
 
 from rbvem import RbvemError, RbvemWarning
-from rbvem.formats import foreign
+from rbvem.formats.tools import child
 from rbvem.formats.values import read_points
 from rbvem.mesh import Mesh
 from rbvem.mesh.files import read_mesh, read_values
@@ -50,7 +50,7 @@ def damaged(data, rng):
 
 @pytest.fixture
 def fuzz(saved, monkeypatch, capfd):
-    def not_ours(path):
+    def not_ours(*_):
         raise RbvemError("left to meshio")
 
     def run(name, data, *readers):
@@ -73,7 +73,7 @@ def fuzz(saved, monkeypatch, capfd):
         assert refused > ROUNDS // 10
         assert capfd.readouterr() == ("", "")
 
-    monkeypatch.setattr(foreign, "read", not_ours)
+    monkeypatch.setattr(child, "isolated", not_ours)
     return run
 
 
@@ -87,8 +87,35 @@ def test_text_meshes(fuzz, sample, mesh, text_name):
     fuzz(text_name, data, read_mesh, lambda path: read_values(path, mesh))
 
 
-@pytest.mark.parametrize("name", ["own.vtu", "own.mat"])
-def test_own_files(fuzz, mesh, tmp_path, name):
+@pytest.mark.parametrize("name", ["freefem.msh", "square.node", "square.ele", "square.edge"])
+def test_meshes_of_triangles(fuzz, sample, saved, name):
+    paths = {file: saved(file, text) for file, text in sample.triangles.items()}
+    fuzz(name, paths[name].read_bytes(), lambda _: read_mesh(paths[name.replace("edge", "ele")]))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "gmsh/binary-2.msh",
+        "gmsh/parametric-binary-2.msh",
+        "gmsh/order-4-incomplete.msh",
+        "inputs/partitioned.msh",
+        "inputs/two_parts.inp",
+        "inputs/lymph.mat",
+        "inputs/clipped.vtu",
+    ],
+)
+@pytest.mark.filterwarnings("ignore::rbvem.RbvemWarning")
+def test_fixtures(fuzz, sample, name):
+    fuzz(name.partition("/")[2], (sample.fixtures / name).read_bytes(), read_mesh)
+
+
+@pytest.mark.parametrize("name", ["own.vtu", "own.mat", "own.obj"])
+@pytest.mark.filterwarnings("ignore::rbvem.RbvemWarning")
+def test_own_files(fuzz, sample, tmp_path, name):
+    named = {"regions": {"a": [0, 1], "b": [1]}, "curves": {"c": [[1, 4]]}, "periodic": [[[2, 0]]]}
+    named |= {"vertex_sets": {"d\1": [4]}, "cell_data": {"K": np.ones((5, 2, 2))}}
+    mesh = Mesh(sample.points, sample.cells, boundaries={"left": list(sample.left)}, **named)
     mesh.write(tmp_path / name)
     fuzz(name, (tmp_path / name).read_bytes(), read_mesh)
 

@@ -35,6 +35,16 @@ def save_73(path, variables):
             node, kind = group.create_group(name), b"struct"
             for key, item in value.items():
                 store(node, key, item)
+        elif value.dtype.names:
+            node, kind, pool = (
+                group.create_group(name),
+                b"struct",
+                group.file.require_group("#refs#"),
+            )
+            node.attrs["MATLAB_fields"] = list(value.dtype.names)
+            for key in value.dtype.names:
+                refs = [store(pool, str(len(pool)), item).ref for item in value[key]]
+                node[key] = np.array([refs], h5py.ref_dtype)
         elif value.dtype == object:
             pool = group.file.require_group("#refs#")
             refs = [store(pool, str(len(pool)), item).ref for item in value.ravel()]
@@ -202,7 +212,7 @@ def test_parser_agrees_with_scipy_on_files_that_matlab_wrote():
         if isinstance(ours, np.ndarray):
             assert np.array_equal(ours, theirs.toarray() if hasattr(theirs, "toarray") else theirs)
         elif isinstance(ours, str):
-            assert [ours] == theirs.tolist()
+            assert ([ours] if ours else []) == theirs.tolist()
         elif isinstance(ours, Lists):
             assert ours.sizes.tolist() == [cell.size for cell in theirs.ravel("F")]
             assert ours.values.tolist() == [v for cell in theirs.ravel("F") for v in cell.flat]
@@ -217,3 +227,53 @@ def test_parser_agrees_with_scipy_on_files_that_matlab_wrote():
         for name, value in mat5.read(path.read_bytes()).items():
             compare(value, theirs[name])
     assert kinds >= {np.ndarray, str, Lists, dict, list}
+
+
+def structs(**fields):
+    rows = [
+        tuple(np.array(v, float, ndmin=2) for v in row)
+        for row in zip(*fields.values(), strict=True)
+    ]
+    return np.array(rows, [(name, object) for name in fields])
+
+
+@pytest.mark.parametrize("version", SAVERS)
+@pytest.mark.parametrize("size", [(2, 1), (11, 10)])
+def test_struct_arrays(tmp_path, read, named, version, size):
+    points, cells = grid(*size)
+    material = 1 + np.arange(len(cells)) % 2
+    mesh = {
+        "vertex": structs(x=points[:, 0], y=points[:, 1], marker=5 * (points.sum(axis=1) == 0)),
+        "polygon": structs(vertices=cells + 1, marker=material, k=material / 4),
+        "edge": structs(vertices=[[1, 2], [2, 3], cells[0, 1:3] + 1], marker=[5, 0, 8]),
+    }
+    SAVERS[version](tmp_path / "a.mat", {"mesh": mesh})
+    mesh = read(tmp_path / "a.mat")
+    assert np.array_equal(mesh.points, points) and np.array_equal(mesh.cells, cells)
+    assert np.array_equal(mesh.regions["2"], np.arange(1, len(cells), 2))
+    assert np.array_equal(mesh.cell_data["k"], material / 4)
+    assert named(mesh.boundaries) == {"5": [[0, 1]]} and named(mesh.vertex_sets) == {"5": [0]}
+    assert named(mesh.curves) == {"8": [cells[0, 1:3].tolist()]}
+
+
+@pytest.mark.parametrize("middles", [[5, 6, 7], [6, 7, 5]])
+def test_quadratic_triangles_with_subdomains_and_edges(tmp_path, read, named, middles):
+    p = np.array([[0, 2, 2, 0, 1, 2.2, 1, 1, 0], [0, 0, 2, 2, 0, 1, 1, 2, 1]])
+    second = [7, 8, 9] if middles[0] == 5 else [8, 9, 7]
+    t = np.array([[1, 2, 3, *middles, 4], [1, 3, 4, *second, 6]]).T
+    e = np.array([[1, 2, 0, 1, 1, 4, 0], [1, 3, 0, 1, 2, 4, 6]]).T
+    scipy.io.savemat(tmp_path / "a.mat", {"p": p, "e": e, "t": t})
+    mesh = read(tmp_path / "a.mat")
+    assert mesh.areas == pytest.approx([2.2, 2])
+    assert named(mesh.regions) == {"4": [0], "6": [1]}
+    assert named(mesh.boundaries) == {"1": [[0, 4], [1, 4]]}
+    assert named(mesh.curves) == {"2": [[0, 6], [2, 6]]}
+
+
+def test_vectors_on_cells(sample, tmp_path, read, named):
+    variables = LAYOUTS["mVEM"](sample.points, sample.cells)
+    fields = {"K": np.arange(5.0), "material": [3, 3, 3, 4, 4], "u": sample.u, "h": 0.1}
+    scipy.io.savemat(tmp_path / "a.mat", variables | fields | {"boundary": [1, 40]})
+    mesh = read(tmp_path / "a.mat", "parts boundary are left out")
+    assert list(mesh.cell_data) == ["K", "material"]
+    assert named(mesh.regions) == {"3": [0, 1, 2], "4": [3, 4]}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rbvem import MeshError, RbvemError
-from rbvem.formats import foreign
+from rbvem.formats.tools import child
 from rbvem.mesh.files import read_mesh, read_values
 
 
@@ -132,7 +132,7 @@ def test_meshio_neither_prints_exits_nor_hangs(
     meshio, saved, capfd, monkeypatch, name, content, cause
 ):
     if name == "a.ply":
-        monkeypatch.setattr(foreign, "SECONDS", 2.0)
+        monkeypatch.setattr(child, "SECONDS", 2.0)
     if cause == "header" and sys.platform != "linux":
         pytest.skip("memory is limited on Linux only")
     with pytest.raises(MeshError, match=f"{name}: .*{cause}"):

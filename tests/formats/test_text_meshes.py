@@ -56,19 +56,19 @@ def test_public_boundaries_and_the_invalid_mesh():
 @pytest.mark.parametrize("form", SAVED_AS)
 def test_files_as_people_save_them(sample, saved, text_name, form, capfd):
     mesh = read_mesh(saved(text_name.upper(), SAVED_AS[form](sample.texts[text_name])))
-    sample.check(mesh, left=text_name.endswith((".obj", ".txt", ".msh")))
+    sample.check(mesh, left="left" in sample.texts[text_name])
     assert capfd.readouterr() == ("", "")
 
 
 def test_comments(sample, saved, text_name):
     comment = "<!-- é -->" if text_name.endswith(".vtu") else "# née 1 2 3"
-    source = sample.texts[text_name].replace("1.125 0.375", "@").splitlines()
+    source = re.sub("1.125,? 0.375", r"@\g<0>", sample.texts[text_name]).splitlines()
     source.insert(next(k for k, line in enumerate(source) if "@" in line), comment)
-    source = "\n".join(source).replace("@", "1.125 0.375")
+    source = "\n".join(source).replace("@", "")
     sample.check(read_mesh(saved(text_name, source.encode("cp1252"))))
 
 
-@pytest.mark.parametrize("name", ["mesh.obj", "mesh.txt", "version4.msh"])
+@pytest.mark.parametrize("name", ["mesh.obj", "mesh.txt", "version4.msh", "mesh.inp", "mesh.2dm"])
 def test_a_name_in_a_code_page_is_not_guessed_silently(sample, saved, name):
     source = sample.texts[name].replace("left", "côté")
     assert list(read_mesh(saved(name, source)).boundaries) == ["côté"]
@@ -151,6 +151,28 @@ def test_repair_is_passed_on(saved):
         ("version2.msh", "2.2 0 8", "4 0 8\n$Nodes\n1 9", "format 4.0"),
         ("version4.msh", "2 1 3 1", "3 1 4 1", "gmsh type 4"),
         ("version4.msh", "4 2 3 6", "4 2 3 0", "node 0 is used"),
+        ("veamy.txt", "3 2 3 6", "3 2 3 0", "point 0 is used but not defined"),
+        ("veamy.txt", "3 2 3 6", "3 2 3 6 5", "line 13: the cell has more vertices"),
+        ("veamy.txt", "\n5\n", "\n4\n", "line 16: the number of supports or loads"),
+        ("mesh.inp", "DC2D3", "C3D4", "line 15: it has cells of the type 'C3D4'"),
+        ("mesh.inp", "2, 2, 3, 6", "2, 2, 3", "line 17: a DC2D3 has 3 nodes"),
+        ("mesh.inp", "2, 2, 3, 6", "2, 2, 3, 66", "node 66 is used but not defined"),
+        ("mesh.inp", "a, S4", "b, S4", "line 23: there is no element set 'b'"),
+        ("mesh.inp", "a, S4", "2, S4", "no face 'S4'"),
+        ("mesh.inp", "1, 4, 3", "1, 4, 0", "line 22: this is not a rising range"),
+        ("mesh.inp", "*Node", "*Node, system=C", "rectangular coordinates"),
+        ("mesh.inp", "*Node", "*System\n1, 2, 0\n*Node", "SYSTEM cannot be read"),
+        ("mesh.inp", "*Node", "*Part, name=p\n*Node", "ends before .END PART"),
+        ("mesh.inp", "*Node", "*Include, input=absent.inp\n*Node", "needs the file absent.inp"),
+        ("mesh.2dm", "MESH2D", "MESH3D", "needs the line MESH2D"),
+        ("mesh.2dm", "E3T 2", "E4T 2", "'E4T'"),
+        ("mesh.2dm", "NS -7", "NS 7 #", "does not end in a negative"),
+        ("mesh.2dm", "ND 9", "ND 8", "node 8 is defined twice"),
+        ("mesh.disv", "NCPL 5", "NCPL 5000000000", "claims 5000000000 cells"),
+        ("mesh.disv", "NLAY 1", "NLAY 1000000000", "layers are past the limit"),
+        ("mesh.disv", "3*2", "3000000000*2", "the array has 3000000002 numbers"),
+        ("mesh.disv", "0 0 3 2 3 6", "0 0 4 2 3 6", "line 26: the vertices do not fit"),
+        ("mesh.disv", "END CELL2D", "", "CELL2D does not end"),
     ],
 )
 def test_refusals_name_file_and_cause_and_allocate_little(sample, saved, name, old, new, cause):

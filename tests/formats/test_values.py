@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rbvem import RbvemError
+from rbvem import RbvemError, RbvemWarning
 from rbvem.formats.values import read_points, write_table
 from rbvem.mesh import Mesh
 from rbvem.mesh.files import read_values
@@ -124,6 +124,15 @@ def test_npy(tmp_path, saved):
         "0\t0\n1,5\t0\n0,25\t-1250,5\n",
         "0,0 0,0\n1,5 0,0\n0,25 -1250,5\n",
         "0 1.5 0.25\n0 0 -1250.5\n",
+        "id,Northing (m),Easting (m)\n1,0,0\n2,0,1.5\n3,-1250.5,0.25\n",
+        "lat,lon\n0,0\n0,1.5\n-1250.5,0.25\n",
+        "lat,lon,UTM_Y,UTM_X\n5,6,0,0\n5,6,0,1.5\n5,6,-1250.5,0.25\n",
+        "y_m;x_m\n0;0\n0;1.5\n-1250.5;0.25\n",
+        "name,x,y\n#1,0,0\n# closed in 2019\n#2,1.5,0\n#3,0.25,-1250.5\n",
+        'Well #,x,y\n"Well #1 north",0,0\nSite 5 #2,1.5,0 # dry, 3 m\nWell # 3,0.25,-1250.5\n',
+        "x,name,y\n0, #1, 0\n1.5,B #2,0\n0.25,#3,-1250.5\n",
+        "#1 0 0\nW2 1.5 0\n#3 0.25 -1250.5\n",
+        "x,y\n0,0 #first, 1\n#7,7\n1.5,0\n0.25,-1250.5\n",
     ],
 )
 def test_points(saved, content):
@@ -139,6 +148,8 @@ def test_points(saved, content):
         ("x,y\n1,2\n3,4,5\n", "line 3 has 3 columns"),
         ("x,y\n0,5,0,25\n1,5,2,5\n3,1,4,1\n", "two columns"),
         ("1,2,3\n4,5,6\n7,8,9\n", "two columns"),
+        ("id,x\n1,2\n", "two columns"),
+        ("y,depth\n1,2\n", "y, depth are not x and y"),
         ("x,x,y\n1,2,3\n", "2 columns are named x"),
         ("1,2\n3,inf\n", "point 1 "),
         ('1,2\n"3,4\n5,6\n', "line 2: a quotation mark"),
@@ -154,3 +165,21 @@ def test_tables_keep_every_digit(tmp_path, suffix):
     points = np.random.default_rng(0).normal(size=(150_000, 2))
     write_table(tmp_path / f"a{suffix}", {"x": points[:, 0], "y": points[:, 1]})
     assert np.array_equal(read_points(tmp_path / f"a{suffix}"), points)
+
+
+@pytest.mark.parametrize(
+    ("content", "told"),
+    [
+        ("id,r,depth\n1,25,50\n2,75,50\n", "r, depth are taken for x and y"),
+        ("id,x,y\n1,25,50\n#2,0,0\n3,75,50\n", "line 3 is skipped"),
+        ("north well A,1,2,3\nB,25,50\nC,75,50\n", "line 1 is skipped"),
+    ],
+)
+def test_a_guess_at_the_points_is_told(saved, content, told):
+    with pytest.warns(RbvemWarning, match=told):
+        assert read_points(saved("a.csv", content)).tolist() == [[25, 50], [75, 50]]
+
+
+def test_a_first_column_that_may_number_the_points(saved):
+    with pytest.warns(RbvemWarning, match="may number the points"):
+        read_points(saved("a.csv", "1,25,50\n2,75,50\n"))

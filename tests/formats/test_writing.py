@@ -1,8 +1,10 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import scipy.io
 
-from rbvem import RbvemError
+from rbvem import RbvemError, RbvemWarning
 from rbvem.formats import off, write_vtu
 from rbvem.mesh import Mesh
 from rbvem.mesh.files import read_mesh, read_values
@@ -18,7 +20,9 @@ def mesh():
 
 @pytest.mark.parametrize("suffix", [".vtu", ".off", ".obj", ".mat", ".VTU"])
 def test_round_trip(mesh, tmp_path, suffix):
-    mesh.write(tmp_path / f"a{suffix}")
+    told = pytest.warns(RbvemWarning, match="no place for mesh.boundaries")
+    with told if suffix == ".off" else nullcontext():
+        mesh.write(tmp_path / f"a{suffix}")
     again = read_mesh(tmp_path / f"a{suffix}")
     assert np.array_equal(again.points, mesh.points)
     assert list(map(list, again.cells)) == list(map(list, mesh.cells))

@@ -1,11 +1,15 @@
 """The record of arrays that stands for a mesh file, before any geometric check."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from rbvem_shared.arrays import Array
 
-from .tools.lists import Lists
+from .tools.lists import Lists, edge_keys
+
+NAMED = "boundaries", "curves", "regions", "vertex_sets", "cell_data"
 
 
 @dataclass
@@ -24,3 +28,54 @@ class Contents:
     periodic: list[Array] = field(default_factory=list)  # a vertex and its partner (k, 2)
     fields: Callable[[], dict[str, Array]] = dict  # on points, parsed only on demand
     notes: list[str] = field(default_factory=list)  # what was left out, to be told in warnings
+    field_notes: list[str] = field(default_factory=list)  # the same, of the fields on points
+
+    def names(self) -> list[str]:
+        return [name for member in NAMED for name in getattr(self, member)]
+
+    def renamed(self, change: Callable[[str], str]) -> "Contents":
+        """A copy with `change` applied to the name of every part and cell field."""
+        copy = replace(self)
+        for member in NAMED:
+            setattr(copy, member, {change(n): part for n, part in getattr(self, member).items()})
+        return copy
+
+    def add_vertex_list(self, name: str, vertices: Array) -> None:
+        """Add a vertex set (k,) that also stands for the boundary edges between its vertices."""
+        if len(vertices):
+            self.vertex_sets[name] = vertices
+            self.boundaries.setdefault(name, vertices)
+
+    def add_vertex_sets(self, sets: dict[str, Array]) -> None:
+        """Add vertex sets, after the lines.
+
+        A name in `dirichlet` means all that has it. Files number points and lines separately, so
+        a set that shares a number with a line and does not lie on it is named like "vertices 3".
+        """
+        for name, vertices in sets.items():
+            line = self.boundaries.get(name, vertices)
+            apart = name.lstrip("-").isdigit() and not np.isin(vertices, line).all()
+            self.vertex_sets[f"vertices {name}" if apart else name] = vertices
+
+    def add_markers(self, sets: dict[str, Array]) -> None:
+        """Add vertex sets, which stand for the boundary parts too if the file marks no edge."""
+        if self.boundaries:
+            self.add_vertex_sets(sets)
+        else:
+            for name, vertices in sets.items():
+                self.add_vertex_list(name, vertices)
+
+    def split_lines(self) -> None:
+        """In a mesh of six-node triangles, lead lines between corners through the middle nodes."""
+        rings = self.cells.values.reshape(-1, 6)
+        paths = rings[:, [0, 1, 2, 2, 3, 4, 4, 5, 0]].reshape(-1, 3)
+        keys = edge_keys(paths[:, ::2])
+        order = np.argsort(keys)
+        for name, pairs in self.boundaries.items():
+            if pairs.ndim == 2:
+                wanted = edge_keys(pairs)
+                found = order[np.searchsorted(keys, wanted, sorter=order).clip(0, len(keys) - 1)]
+                long = keys[found] == wanted
+                ends, middles = pairs[long], paths[found[long], 1]
+                halves = np.column_stack([ends[:, 0], middles, middles, ends[:, 1]])
+                self.boundaries[name] = np.concatenate([pairs[~long], halves.reshape(-1, 2)])

@@ -1,46 +1,26 @@
-"""Every other format, through meshio.
+"""Every other format, through meshio."""
 
-meshio runs in a process of its own: on a damaged file its readers may print, exit, loop for ever
-at the end of the file, or allocate whatever a header claims.
-"""
-
-import os
-import pickle
-import subprocess
-import sys
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
 
 from .contents import Contents
-from .tools import shapes
+from .tools import child, shapes
+from .tools.elements import Elements
+from .tools.labels import are_labels, numbered
 from .tools.lists import Lists
 from .tools.text import as_text, is_marked
 
-# What a reader may use: a fixed part, and a part for each byte of the file and its companions.
-SECONDS, SECONDS_PER_BYTE = 20.0, 1e-5
-MEMORY, MEMORY_PER_BYTE = 2**30, 200
-
-_TYPES = {
-    "vertex": shapes.VERTEX,
-    "line": shapes.LINE,
-    "line3": shapes.LINE3,
-    "triangle": shapes.TRIANGLE,
-    "triangle6": shapes.TRIANGLE6,
-    "polygon": shapes.POLYGON,
-    "pixel": shapes.PIXEL,
-    "quad": shapes.QUAD,
-    "quad8": shapes.QUAD8,
-    "quad9": shapes.QUAD9,
-}
+# meshio's names of types, and VTK's numbers for them
+_TYPES = {"vertex": 1, "line": 3, "triangle": 5, "polygon": 7, "pixel": 8, "quad": 9}
+_TYPES |= {"line3": 21, "triangle6": 22, "quad8": 23, "quad9": 28, "triangle7": 34, "line4": 35}
 _LABELS = ["gmsh:physical", "medit:ref", "su2:tag", "netgen:index", "cell_tags"]
+_LABELS += ["nastran:ref", "ugrid:ref", "avsucd:material"]
 
 
 def formats(path: Path) -> list[str]:
@@ -50,102 +30,87 @@ def formats(path: Path) -> list[str]:
         name
         for extension, names in meshio.extension_to_filetypes.items()
         for name in reversed(names)
-        if path.name.lower().endswith(extension) and name in meshio._helpers.reader_map
+        if path.name.lower().endswith(extension) and name in _readers(meshio)
     ]
 
 
 def read(path: Path) -> Contents:
-    names = formats(path)
-    family = [other for other in path.parent.iterdir() if other.stem == path.stem]
-    size = sum(other.stat().st_size for other in family if other.is_file())
-    seconds, memory = SECONDS + SECONDS_PER_BYTE * size, MEMORY + MEMORY_PER_BYTE * size
+    require("meshio", "io", f"reading {path}")
     with tempfile.TemporaryDirectory() as folder:
-        answer = Path(folder, "answer")
         if is_marked(path):  # meshio reads plain UTF-8 only
             text, path = as_text(path.read_bytes()), Path(folder, path.name)
             path.write_bytes(text)
-        program = f"import sys, {__name__} as foreign; foreign.serve(*sys.argv[1:])"
-        try:
-            child = subprocess.run(
-                [sys.executable, "-P", "-c", program, path, answer, str(memory), *names],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                timeout=seconds,
-            )
-        except subprocess.TimeoutExpired:
-            raise RbvemError(
-                f"meshio did not finish reading it in {seconds:.0f} s: is the file cut short?"
-            ) from None
-        if child.returncode:
-            raise RbvemError(f"meshio crashed on it (status {child.returncode}): is it damaged?")
-        result = pickle.loads(answer.read_bytes())  # written by `serve`, in a private folder
-    if isinstance(result, str):
-        raise RbvemError(result)
-    points, cells, boundaries, fields = result
-    return Contents(points, cells, boundaries, fields=lambda: fields)
+        return child.isolated(_read, path, "meshio")
 
 
-def serve(path: str, answer: str, memory: str, *formats: str) -> None:
-    """In the child process: store the mesh's arrays, or the reason for having none."""
+def _readers(meshio: Any) -> dict[str, Any]:
+    """meshio.read prints the cause of a failure and exits, so its readers are called directly."""
+    return meshio._helpers.reader_map  # noqa: SLF001
+
+
+def _read(path: Path) -> Contents:
     import meshio
 
-    with suppress(ImportError, OSError, ValueError):  # only Linux has both
-        import resource
-
-        used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-        resource.setrlimit(resource.RLIMIT_AS, (used + int(memory),) * 2)
-    result: Any = None
-    for name in formats:
+    errors = []
+    for name in formats(path):
         try:
-            result = _arrays(meshio._helpers.reader_map[name](path))
-            break
-        except RbvemError as error:
-            result = str(error)
-            break
-        except MemoryError:
-            result = result or "its header claims far more data than the file holds"
+            mesh = _readers(meshio)[name](str(path))
         except Exception as error:
-            cause = " ".join(f"{type(error).__name__}: {error}".split())[:200].rstrip(": ")
-            result = result or f"meshio cannot read it as {name} ({cause})"
-    Path(answer).write_bytes(pickle.dumps(result))
+            errors.append(child.explained(error, f"meshio cannot read it as {name}"))
+        else:
+            return _contents(mesh)
+    raise errors[0]
 
 
-def _arrays(mesh: Any) -> tuple[Array, Lists, dict[str, Array], dict[str, Array]]:
-    names = {}
-    for name, value in mesh.field_data.items():
-        if np.shape(value) == (2,) and value[1] == 1:  # a physical tag and its dimension
-            names[int(value[0])] = name
-    names |= {tag: " ".join(words) for tag, words in getattr(mesh, "cell_tags", {}).items()}
-    cells, types = [], [np.zeros(0, int)]
-    parts: dict[str, list[Array]] = {}
-    for k, block in enumerate(mesh.cells):
-        if not len(block):
-            continue
-        if block.type not in _TYPES:
-            raise shapes.unsupported(f"the type {block.type}")
-        nodes = block.data.astype(np.int64)
-        if block.dim == 2 and "gmsh:physical" in mesh.cell_data:  # written once for each group
-            repeated = (nodes[1:] == nodes[:-1]).all(axis=1)
-            repeated &= np.diff(mesh.cell_data["gmsh:physical"][k]) != 0
-            nodes = nodes[np.append(True, ~repeated)]
-        cells.append(Lists.of_rows(nodes))
-        types.append(np.full(len(nodes), _TYPES[block.type]))
-        if block.dim == 1:
-            members = {
-                name: np.asarray(blocks[k], int)
-                for name, blocks in mesh.cell_sets.items()
-                if not name.startswith("gmsh:") and blocks[k] is not None
-            }
-            for labels in (mesh.cell_data[key][k] for key in _LABELS if key in mesh.cell_data):
-                for tag in np.unique(labels[labels != 0]).tolist():
-                    members[names.get(tag, str(tag))] = np.flatnonzero(labels == tag)
-            for name, lines in members.items():
-                if len(lines):
-                    parts.setdefault(name, []).append(shapes.segments(nodes[lines]))
-    boundaries = {name: np.ravel(nodes) for name, nodes in mesh.point_sets.items() if len(nodes)}
-    boundaries |= {name: np.concatenate(edges) for name, edges in parts.items()}
-    fields = {name: values for name, values in mesh.point_data.items() if ":" not in name}
-    polygons = shapes.polygons(Lists.joined(cells), np.concatenate(types))
-    return np.asarray(mesh.points, float), polygons, boundaries, fields
+def _contents(mesh: Any) -> Contents:
+    blocks = [k for k, block in enumerate(mesh.cells) if len(block)]
+    cells = [mesh.cells[k] for k in blocks]
+    if unknown := [block.type for block in cells if block.type not in _TYPES]:
+        raise shapes.unsupported(f"the type {unknown[0]}")
+    sizes = np.array([len(block) for block in cells], int)
+    elements = Elements.of(
+        Lists.joined([Lists.of_rows(block.data.astype(np.int64)) for block in cells]),
+        np.repeat([_TYPES[block.type] for block in cells], sizes),
+        shapes.of_vtk,
+    )
+    data = {}
+    for name, arrays in mesh.cell_data.items() if blocks else ():
+        values = np.concatenate([arrays[k] for k in blocks])
+        if values.dtype.kind in "biuf" and len(values) == sizes.sum():
+            data[name] = values.ravel() if values.size == len(values) else values
+    groups = [
+        (name, first + np.asarray(members[k], int))
+        for name, members in mesh.cell_sets.items()
+        for k, first in zip(blocks, np.cumsum(sizes) - sizes, strict=True)
+        if not name.startswith("gmsh:") and members[k] is not None
+    ]
+    for labels in (data.pop(key) for key in _LABELS if key in data):
+        groups += _labelled(mesh, labels, elements.dimensions)
+    data.pop("gmsh:geometrical", None)
+    contents = elements.contents(np.asarray(mesh.points, float), groups, data)
+
+    for name, nodes in mesh.point_sets.items():
+        contents.add_vertex_list(name, np.ravel(nodes))
+    for labels in (mesh.point_data[key] for key in _LABELS if key in mesh.point_data):
+        if are_labels(labels):
+            contents.add_vertex_sets(numbered(labels, skip=0))
+    contents.fields = {name: v for name, v in mesh.point_data.items() if ":" not in name}.copy
+    return contents
+
+
+def _labelled(mesh: Any, labels: Array, dimensions: Array) -> list[tuple[str, Array]]:
+    """The groups of elements with one label. On a line or a point, 0 stands for no label."""
+    names = {  # a physical tag and its dimension
+        (str(int(value[0])), int(value[1])): name
+        for name, value in mesh.field_data.items()
+        if np.shape(value) == (2,)
+    }
+    families = {str(tag): words for tag, words in getattr(mesh, "cell_tags", {}).items()}
+    groups = []
+    for dimension in range(3):
+        (these,) = np.nonzero(dimensions == dimension)
+        skip = None if dimension == 2 and labels[these].any() else 0
+        for tag, among in numbered(labels[these], skip).items():
+            words = families.get(tag) or [names.get((tag, dimension), tag)]
+            groups += [(name, these[among]) for name in dict.fromkeys([" ".join(words), *words])]
+    return groups

@@ -9,7 +9,8 @@ from rbvem_shared.errors import RbvemError
 
 from .contents import Contents
 from .tools.limits import claimed
-from .tools.text import Rows, as_text, uncommented, write_lists, write_rows
+from .tools.printing import write_lists, write_rows
+from .tools.text import Rows, as_text, uncommented
 
 
 def read(path: Path) -> Contents:

@@ -14,12 +14,13 @@ from rbvem_shared.files import PathLike, replacing
 from . import matlab
 from .catalogue import read_contents
 from .tools import tables
+from .tools.headers import INDEX_NAMES, axes_of, plain, points_of
+from .tools.printing import formatted
 from .tools.tables import Table
-from .tools.text import blaming, check_file, formatted, listed
+from .tools.text import blaming, check_file, listed, tell
 
 TABLE_SUFFIXES = (".csv", ".txt", ".npy")
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xyz")
-_INDEX_NAMES = ("", "id", "index", "node", "vertex", "point", "no")
 _BOOKKEEPING = re.compile(r"(?i)(^|\.)(boundary|vtk[A-Z]\w+)$")
 
 
@@ -41,6 +42,7 @@ def read_field(path: PathLike, points: Array, used: Array, field: str | None) ->
         else:
             contents = read_contents(path)
             values = _field(contents.fields(), field, count)
+            tell(path, contents.field_notes)
             _check_places(contents.points[:, :2], points)
         if len(bad := np.flatnonzero(used & ~np.isfinite(values))):
             raise RbvemError(f"the value at vertex {bad[0]} (counted from 0) is {values[bad[0]]}")
@@ -50,28 +52,18 @@ def read_field(path: PathLike, points: Array, used: Array, field: str | None) ->
 def read_points(path: PathLike) -> Array:
     """Points (n, 2) from a table, a .npy file, or a .mat file with one matrix of two columns.
 
-    Columns named x and y are taken. Otherwise there must be two, or three with a constant third.
+    The columns that a header names as x and y are taken. Otherwise there must be two columns of
+    numbers, or three with a constant third.
     """
     path = Path(path)
     with blaming(path):
         check_file(path)
         table = _matrix_of_points(path) if path.suffix.lower() == ".mat" else _table(path)
-        rows, width = table.values.shape
-        axes = _axes(table.names)
-        if axes:
-            points = table.columns(*axes)
-        elif width == 2 or (width == 3 and (table.columns(2) == table.values[:1, 2]).all()):
-            points = table.columns(0, 1)
-        elif rows == 2 and width > 2 and not table.names:
-            points = table.columns(*range(width)).T
-        else:
-            raise RbvemError(
-                f"points need two columns, or a header that names x and y; it has {width}"
-                + (f": {listed(table.names)}" if table.names else " and no header")
-            )
+        points, notes = points_of(table)
         if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
             raise RbvemError(f"point {bad[0]} (counted from 0) is {points[bad[0]].tolist()}")
-        return points
+    tell(path, notes)
+    return points
 
 
 def write_table(path: PathLike, columns: Mapping[str, Array]) -> None:
@@ -115,25 +107,6 @@ def _matrix_of_points(path: Path) -> Table:
     return Table(found[names[0]].astype(float))
 
 
-def _plain(name: str) -> str:
-    """A column's name without its unit, capitals and punctuation."""
-    return re.sub(r"[(\[].*|[\W_]", "", name).lower()
-
-
-def _axes(names: list[str], letters: str = "xy") -> list[int]:
-    """The columns of the coordinates, if the header names each of them once."""
-    axes = []
-    for letter in letters:
-        spelling = (
-            rf"{letter}(coord(inate)?)?|(coord(inate)?s?|points?)({letter}|{'xyz'.index(letter)})"
-        )
-        found = [k for k, name in enumerate(names) if re.fullmatch(spelling, _plain(name))]
-        if len(found) > 1:
-            raise RbvemError(f"{len(found)} columns are named {letter}")
-        axes += found
-    return axes if len(axes) == len(letters) else []
-
-
 def _column(table: Table, field: str | None, points: Array) -> Array:
     (rows, width), names = table.values.shape, table.names
     if rows == 1 and width > 1 and field is None:
@@ -151,7 +124,7 @@ def _column(table: Table, field: str | None, points: Array) -> Array:
 
     known = []
     if names and width > 1:
-        known = [k for k, name in enumerate(names) if _plain(name) in _INDEX_NAMES]
+        known = [k for k, name in enumerate(names) if plain(name) in INDEX_NAMES]
         for k in known:
             if (
                 k not in table.faults
@@ -159,9 +132,9 @@ def _column(table: Table, field: str | None, points: Array) -> Array:
                 and (np.diff(table.values[:, k]) < 0).any()
             ):
                 raise RbvemError(f"the column {names[k]!r} does not rise: sort the rows by vertex")
-        if axes := _axes(names):
+        if axes := axes_of(names):
             _check_places(table.columns(*axes), points)
-            known += axes + (_axes(names, "z") if width > len(known) + 3 else [])
+            known += axes + (axes_of(names, "z") if width > len(known) + 3 else [])
     elif width == 2 and counts(0):
         known = [0]
     elif width == 3 and not _misplaced(table.values[:, :2], points).any():
@@ -173,7 +146,7 @@ def _column(table: Table, field: str | None, points: Array) -> Array:
         choices = [k for k in choices if np.isfinite(table.values[0, k])] or choices
     else:
         choices = [k for k in range(width) if labels[k] == field]
-        choices = choices or [k for k in range(width) if _plain(labels[k]) == _plain(field)]
+        choices = choices or [k for k in range(width) if plain(labels[k]) == plain(field)]
     if len(choices) == 1:
         return table.columns(*choices)[:, 0]
     if field is not None:

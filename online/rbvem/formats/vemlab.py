@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rbvem_shared.errors import RbvemError
+from rbvem_shared.arrays import Array
 
 from .contents import Contents
 from .tools.sections import one, points_and_cells, sections
@@ -20,18 +20,14 @@ _PART = r"(?i)\b(?:on|at|in|along) (?:the )?(.+?)(?: boundary\b.*)?$"
 
 def read(path: Path) -> Contents:
     found = list(sections(as_text(path.read_bytes()), _HEADING))
-    if not found:
-        raise RbvemError(
-            "a .txt mesh must be in VEMLAB's format, with the lines "
-            "'# nodal coordinates' and '# element connectivity'"
-        )
     contents = points_and_cells(one(found, "nodal coordinates"), one(found, "element connectivity"))
+    lists: dict[str, list[Array]] = {}
     for heading, text, line in found:
         if heading.lower().startswith("ind"):
             name = match[1] if (match := re.search(_PART, heading)) else heading
             nodes = Rows.parse(uncommented(text), line).integers().values
             if nodes.any():  # an empty list is written as 0
-                contents.boundaries[name] = np.append(
-                    contents.boundaries.get(name, nodes[:0]), nodes - 1
-                )
+                lists.setdefault(name, []).append(nodes - 1)
+    for name, blocks in lists.items():
+        contents.add_vertex_list(name, np.concatenate(blocks))
     return contents

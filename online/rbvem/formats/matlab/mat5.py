@@ -15,8 +15,9 @@ import numpy as np
 from rbvem_shared.arrays import Array, ranges
 from rbvem_shared.errors import RbvemError
 
-from ..tools.limits import MOST_BYTES, MOST_ITEMS, MOST_PARTS, claimed, limited, whole
+from ..tools.limits import MOST_BYTES, MOST_ITEMS, claimed, limited, whole
 from ..tools.lists import Lists, record_starts
+from .structs import FEW, Columns
 
 # Types of elements
 _INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _COMPRESSED = 1, 5, 6, 9, 14, 15
@@ -34,7 +35,7 @@ def read(data: bytes) -> dict[str, Any]:
     """The variables of a file, by name.
 
     A numeric array is an array, a cell array of vectors `Lists`, text a string, a struct a dict,
-    a struct array a list of dicts, and anything else None.
+    a struct array a list of dicts or `Columns`, and anything else None.
     """
     parser = _Parser("<" if data[126:128] == b"IM" else ">")
     variables = {}
@@ -127,17 +128,19 @@ class _Parser:
             if len(values) != count:
                 raise _damaged(f"{name[:40]!r} claims {count} numbers and holds {len(values)}")
             return name, values.reshape(shape, order="F")
-        if kind == _CHAR and shape[0] == 1 and count:
+        if kind == _CHAR and not count:
+            return name, ""
+        if kind == _CHAR and shape[0] == 1:
             codes = self._numbers(parts)
             wide = codes.itemsize > 1
             text = codes.astype("<u2").tobytes() if wide and codes.dtype.kind != "f" else codes
             return name, bytes(text).decode("utf-16-le" if wide else "utf-8", "replace")
         if kind == _CELL:
-            return name, self._vectors(body, count)
+            return name, self._vectors(body, count, 3)
         if kind == _SPARSE and shape[1] == 1 and count <= MOST_ITEMS:
             return name, self._sparse_column(parts, count)
         if kind == _STRUCT and depth < DEEPEST:
-            value = self._structs(parts, count, depth)
+            value = self._structs(body, parts, count, depth)
         return name, value
 
     def _spend(self, size: int) -> None:
@@ -166,13 +169,16 @@ class _Parser:
         column[rows, 0] = values
         return column
 
-    def _structs(self, parts: Iterator[Element], count: int, depth: int) -> Any:
+    def _structs(self, body: memoryview, parts: Iterator[Element], count: int, depth: int) -> Any:
         width = max(int(self._integers(parts, least=1)[0]), 1)
         labels = self._numbers(parts).tobytes().decode("latin-1")
         names = [labels[k : k + width].partition("\0")[0] for k in range(0, len(labels), width)]
-        if not names or count > MOST_PARTS:
-            return None  # one struct for each cell or point is no layout that is read
-        values = [self.matrix(body, depth + 1)[1] for _, body in parts]
+        if not names:
+            return None
+        if count > FEW and (vectors := self._vectors(body, count * len(names), 5)):
+            rows = np.arange(count) * len(names)
+            return Columns({name: vectors.picked(rows + k) for k, name in enumerate(names)})
+        values = [self.matrix(part, depth + 1)[1] for _, part in parts]
         if len(values) != count * len(names):
             raise _damaged("a struct lacks some of its fields")
         structs = [
@@ -181,12 +187,15 @@ class _Parser:
         ]
         return structs[0] if count == 1 else structs
 
-    def _vectors(self, body: memoryview, count: int) -> Lists | None:
-        """All cells at once, if each is a real vector, and so has a header of fourteen words."""
+    def _vectors(self, body: memoryview, count: int, skip: int) -> Lists | None:
+        """All cells at once, if each is a real vector, and so has a header of fourteen words.
+
+        They follow `skip` elements: the flags, the shape, the name and any names of fields.
+        """
         words = np.frombuffer(body, self.order + "u4", len(body) // 8 * 2)
         tags = words.reshape(-1, 2)
         units = np.where(tags[:, 0] >> 16, 0, (tags[:, 1] >> 3) + (tags[:, 1] & 7 > 0))
-        starts = record_starts(units)[3:]  # after the flags, the shape and the name
+        starts = record_starts(units)[skip:]
         if len(starts) != count or (count and starts[-1] + 1 + units[starts[-1]] != len(tags)):
             raise _damaged(f"a cell array does not hold the {count} cells that it claims")
         full = units[starts] > 0

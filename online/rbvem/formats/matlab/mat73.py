@@ -9,9 +9,10 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
 
-from ..tools.limits import MOST_BYTES, MOST_PARTS, claimed, limited
+from ..tools.limits import MOST_BYTES, claimed, limited
 from ..tools.lists import Lists
 from .mat5 import DEEPEST
+from .structs import FEW, Columns
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -24,6 +25,10 @@ def read(path: Path) -> dict[str, Any]:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError) as error:
         raise RbvemError(f"the MATLAB 7.3 file is cut short or damaged: {error}") from None
+
+
+def _is_text(node: Any) -> bool:
+    return node.attrs.get("MATLAB_class") in (b"char", "char")
 
 
 class _Reader:
@@ -43,7 +48,7 @@ class _Reader:
         if node.dtype.kind not in "iuf":
             return None
         values = np.atleast_2d(self._array(node.id)).T  # HDF5 has the axes the other way round
-        if node.attrs.get("MATLAB_class") in (b"char", "char"):
+        if _is_text(node):
             return values.astype("<u2").tobytes().decode("utf-16-le", "replace")
         return values
 
@@ -62,8 +67,12 @@ class _Reader:
         # A struct array has, for each field, references of no class: one for each struct.
         if depth and members and all(map(self._is_field_of_array, members.values())):
             columns = [self._array(member.id).ravel() for member in members.values()]
-            if len(columns[0]) > MOST_PARTS:
-                return None
+            if len(set(map(len, columns))) > 1:
+                raise RbvemError("the fields of a struct array have different lengths")
+            if len(columns[0]) > FEW:
+                fields = dict(zip(members, map(self._vectors, columns), strict=True))
+                if all(fields.values()):
+                    return Columns({name: lists for name, lists in fields.items() if lists})
             return [
                 {
                     name: self.value(self.file[ref], depth + 1)
@@ -111,6 +120,8 @@ class _Reader:
         for reference in references:
             cell = self.h5py.h5r.dereference(reference, self.file.id)
             if not isinstance(cell, self.h5py.h5d.DatasetID) or cell.dtype.kind not in "iuf":
+                return None
+            if cell.dtype == "u2" and _is_text(self.h5py.Dataset(cell)):
                 return None
             values = self._array(cell)
             if values.size != max(values.shape, default=1):

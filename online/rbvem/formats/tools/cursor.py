@@ -1,6 +1,8 @@
 """Reading front to back through files that alternate keyword lines and blocks of numbers."""
 
 import re
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +56,12 @@ class Cursor:
         count = claimed(count, len(self._numbers), what)
         taken, self._numbers = self._numbers[:count], self._numbers[count:]
         return taken
+
+    def records(self, count: float, layout: Sequence[tuple[str, str, Any]], what: str) -> Array:
+        """The next `count` records of a binary file, whose fields have names, types and shapes."""
+        dtype = np.dtype([(name, self.order + code, shape) for name, code, shape in layout])
+        count = claimed(count, (len(self.data) - self.position) // dtype.itemsize, what)
+        return self.take(count * dtype.itemsize, "u1", what).view(dtype)
 
     def rows(self) -> Rows:
         """The lines of numbers up to the next keyword."""

@@ -28,6 +28,13 @@ def limited(count: float, what: str, limit: int = MOST_ITEMS) -> None:
         raise RbvemError(f"{count:,.0f} {what} are past the limit of {limit:,}")
 
 
+def is_whole(values: Array) -> bool:
+    """Whether all `values` are integers, of a size that a float holds exactly."""
+    if values.dtype.kind in "biu":
+        return True
+    return bool(((np.abs(values) < 2.0**53) & (values == np.rint(values))).all())
+
+
 def whole(values: Array, what: str) -> Array:
     """`values` as 64-bit integers, refusing any that is not one."""
     if values.dtype.kind not in "iu":

@@ -41,6 +41,23 @@ class Lists(NamedTuple):
     def sizes(self) -> Array:
         return np.diff(self.offsets)
 
+    def picked(self, indices: Array) -> "Lists":
+        starts = self.offsets[indices]
+        return Lists.gathered(self.values, starts, self.offsets[indices + 1] - starts)
+
+    def steps(self, closed: bool = False) -> Array:
+        """Each value with the next in its list (k, 2), and if `closed` the last with the first."""
+        full = self.sizes > 0
+        following, last = np.roll(self.values, -1), self.offsets[1:][full] - 1
+        following[last] = self.values[self.offsets[:-1][full]]
+        pairs = np.column_stack([self.values, following])
+        return pairs if closed else np.delete(pairs, last, axis=0)
+
+    def without_repeats(self) -> "Lists":
+        """Rings with no value twice in a row: a collapsed quadrilateral becomes a triangle."""
+        keep = np.not_equal(*self.steps(closed=True).T)
+        return Lists(np.append(0, np.cumsum(keep))[self.offsets], self.values[keep])
+
     def where(self, keep: Array) -> "Lists":
         """The lists at which the mask `keep` is true."""
         if keep.all():
@@ -86,3 +103,8 @@ def counted(stream: Array, count: float) -> Lists:
     if len(starts) != count:
         raise RbvemError(f"the header claims {count} cells, but the file holds {len(starts)}")
     return Lists.of_sizes(stream[starts], np.delete(stream, starts))
+
+
+def edge_keys(edges: Array) -> Array:
+    """One 64-bit integer for each edge (edges, 2), the same in both directions."""
+    return edges.min(axis=1).astype(np.int64) << 32 | edges.max(axis=1)

@@ -1,65 +1,95 @@
-"""The cell types of finite element files, as polygons."""
+"""The element types of finite element files, as points, paths and polygons."""
 
-import numpy as np
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from .lists import Lists
+VTK_TRIANGLE, VTK_POLYGON = 5, 7
 
-# Types go by their numbers in VTK.
-VERTEX, LINE, TRIANGLE, POLYGON, PIXEL, QUAD = 1, 3, 5, 7, 8, 9
-LINE3, TRIANGLE6, QUAD8, QUAD9 = 21, 22, 23, 28
-NODES = {
-    VERTEX: 1,
-    LINE: 2,
-    LINE3: 3,
-    TRIANGLE: 3,
-    PIXEL: 4,
-    QUAD: 4,
-    TRIANGLE6: 6,
-    QUAD8: 8,
-    QUAD9: 9,
-}
-_POINTS_AND_LINES = [0, VERTEX, 2, LINE, 4, LINE3]
-# The nodes in their order round the cell. The centre of QUAD9 is left unused.
-_OUTLINES = {
-    PIXEL: [0, 1, 3, 2],
-    TRIANGLE6: [0, 3, 1, 4, 2, 5],
-    QUAD8: [0, 4, 1, 5, 2, 6, 3, 7],
-    QUAD9: [0, 4, 1, 5, 2, 6, 3, 7],
-}
+
+class Shape(NamedTuple):
+    """`outline` puts the nodes in their order along a line or round a cell. It omits inner ones."""
+
+    dimension: int
+    nodes: int
+    outline: Sequence[int]
+
+
+def plain(dimension: int, nodes: int) -> Shape:
+    """An element whose nodes are in order already."""
+    return Shape(dimension, nodes, range(nodes))
+
+
+def line(order: int = 1) -> Shape:
+    """A line that lists its ends, then the nodes between them."""
+    return Shape(1, order + 1, [0, *range(2, order + 1), 1])
+
+
+def polygon(corners: int, order: int = 1, inner: int = 0) -> Shape:
+    """A cell that lists its corners, the nodes on each edge in turn, then `inner` nodes."""
+    between, outline = order - 1, []
+    for k in range(corners):
+        outline += [k, *range(corners + k * between, corners + (k + 1) * between)]
+    return Shape(2, corners * order + inner, outline)
+
+
+def triangle(order: int) -> Shape:
+    """The Lagrange triangle of an order."""
+    return polygon(3, order, (order - 1) * (order - 2) // 2)
+
+
+def quadrilateral(order: int) -> Shape:
+    """The Lagrange quadrilateral of an order."""
+    return polygon(4, order, (order - 1) ** 2)
 
 
 def unsupported(kind: str) -> RbvemError:
     return RbvemError(
-        f"it has cells of {kind}: only a planar mesh of polygons, or of triangles and "
-        "quadrilaterals of order 1 or 2, can be read (no solid cells, no triangle strips)"
+        f"it has cells of {kind}: only a planar mesh of triangles, quadrilaterals and other "
+        "polygons can be read (no solid cells, no triangle strips)"
     )
 
 
-def polygons(cells: Lists, types: Array) -> Lists:
-    """The outlines of the two-dimensional cells, in order. Points and lines are dropped."""
-    sizes = cells.sizes
-    if len(types) != len(sizes):
-        raise RbvemError(f"there are {len(sizes)} cells but {len(types)} cell types")
-    values, kept = cells.values.copy(), np.where(np.isin(types, _POINTS_AND_LINES), 0, sizes)
-    for kind in np.setdiff1d(types, [*_POINTS_AND_LINES, POLYGON]).tolist():
-        if kind not in NODES:
-            raise unsupported(f"VTK type {kind}")
-        (these,) = np.nonzero(types == kind)
-        if len(wrong := these[sizes[these] != NODES[kind]]):
-            raise RbvemError(
-                f"cell {wrong[0]} has {sizes[wrong[0]]} vertices, but its type has {NODES[kind]}"
-            )
-        if outline := _OUTLINES.get(kind):
-            starts = cells.offsets[these, None]
-            values[starts + np.arange(len(outline))] = cells.values[starts + np.array(outline)]
-            kept[these] = len(outline)
-    keep = ~np.isin(types, _POINTS_AND_LINES)
-    return Lists.gathered(values, cells.offsets[:-1][keep], kept[keep])
+_VTK = {
+    1: plain(0, 1),
+    3: line(),
+    VTK_TRIANGLE: plain(2, 3),
+    8: Shape(2, 4, [0, 1, 3, 2]),  # a pixel
+    9: plain(2, 4),
+    21: line(2),
+    22: triangle(2),
+    23: polygon(4, 2),
+    28: quadrilateral(2),
+    30: Shape(2, 6, [0, 4, 1, 2, 5, 3]),  # quadratic in one direction
+    34: polygon(3, 2, 1),
+    35: line(3),
+}
 
 
-def segments(lines: Array) -> Array:
-    """The edges (edges, 2) of line cells (lines, 2 or 3), whose third node is the middle one."""
-    return lines if lines.shape[1] == 2 else lines[:, [0, 2, 2, 1]].reshape(-1, 2)
+def of_vtk(kind: int, nodes: int) -> Shape:
+    """The shape of a cell of a VTK type, which for some types depends on its number of nodes."""
+    match kind:
+        case 0 | 2:  # an empty cell, and several points
+            return plain(0, nodes)
+        case 4:
+            return plain(1, nodes)
+        case 7:
+            return plain(2, nodes)
+        case 36:
+            return polygon(nodes // 2, 2)
+        case 68:
+            return line(max(nodes - 1, 1))
+        case 69:
+            return _VTK[34] if nodes == 7 else triangle(max(math.isqrt(2 * nodes) - 1, 1))
+        case 70:  # the last two edges run against the cell
+            order = max(math.isqrt(nodes) - 1, 1)
+            shape = quadrilateral(order)
+            outline = list(shape.outline)
+            for first in (2 * order + 1, 3 * order + 1):
+                outline[first : first + order - 1] = outline[first : first + order - 1][::-1]
+            return shape._replace(outline=outline)
+    if kind not in _VTK:
+        raise unsupported(f"VTK type {kind}")
+    return _VTK[kind]

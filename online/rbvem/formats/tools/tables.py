@@ -16,6 +16,9 @@ _WIDEST = 1000
 _NUMBER = re.compile(r"(?i)[+-]?(?:\.?\d|nan$|inf$)")  # how one starts
 # A spreadsheet's #N/A or #DIV/0! is a bad value and no comment.
 _COMMENT = re.compile(r"(?m)(?:^[ \t]*(?:%|//)|(?<![^\s])#(?![A-Z/0]+[!?]|N/A)).*")
+# From its #, the end of a label such as "Well #2" or "Well #", and the start of the next cell
+_LABEL = re.compile(r'#(?:[^\s,;|][^,;|\t]*| ?\d*"?) *[,;|\t]|#\w+"? +"?[-+.]?\d')
+_AFTER_NUMBER = re.compile(r"([,;|\s][-+.\d][^\s,;|]*)\s+#.*")
 _MISSING = re.compile(r"(?i)#.*[!?]|#?n/a|na|null|none")
 _UNIT = re.compile(r"-?|[(\[].*[)\]]|[kcmµun]?m|[kM]?Pa|°?[CK]|m?[sV]")
 _FRACTION = re.compile(rb",(?!\d{3}\s*$)|\d{4},|(?<!\d)0?,", re.MULTILINE)  # unlike 1,234
@@ -32,6 +35,7 @@ class Table:
     names: list[str] = field(default_factory=list)
     faults: dict[int, str] = field(default_factory=dict)
     above: str = ""  # the last line that was taken for a header or a title
+    doubtful: str = ""  # the first line that was taken for a comment or title, but could be a row
 
     def columns(self, *indices: int) -> Array:
         for k in indices:
@@ -43,8 +47,8 @@ class Table:
 def parse(data: bytes) -> Table:
     """Skips comments, blank rows, empty columns and titles, and takes a header if there is one."""
     text = as_name(as_text(data))
-    lines = np.array(_COMMENT.sub("", text).split("\n"), object)
-    (numbers,) = np.nonzero(np.frompyfunc(str.strip, 2, 1)(lines, ' \t,;|"'))
+    lines, doubtful = _uncommented(text)
+    (numbers,) = np.nonzero(np.asarray(np.frompyfunc(str.strip, 2, 1)(lines, ' \t,;|"')))
     lines = lines[numbers]
     start = _first_row(lines[:100].tolist())
     delimiter = _delimiter(lines[start])
@@ -67,6 +71,9 @@ def parse(data: bytes) -> Table:
         comment = text.split("\n", numbers[start])[-2].strip()
         names = words(comment[1:].lstrip()) if comment.startswith(("#", "%")) else []
 
+    for k in range(start if delimiter != " " else 0):
+        if sum(bool(_NUMBER.match(cell.strip())) for cell in lines[k].split(delimiter)) > 1:
+            doubtful = doubtful or f"line {numbers[k] + 1}"
     above = f"line {numbers[start - 1] + 1}, {quoted(lines[start - 1])}" if start else ""
     lines, numbers = lines[start:], numbers[start:] + 1
     if width > _WIDEST:
@@ -85,7 +92,52 @@ def parse(data: bytes) -> Table:
         [names[k] for k in kept] if names else [],
         {new: columns[old].fault for new, old in enumerate(kept) if columns[old].fault},
         above,
+        doubtful,
     )
+
+
+def _uncommented(text: str) -> tuple[Array, str]:
+    """The lines without their comments, and the first that may be a row and no comment.
+
+    A # is part of a label, such as "Well #2", if the cell is no number and more cells follow.
+    At the start of a row, it is that if no other row starts with a number.
+    """
+
+    def kept(match: re.Match[str]) -> str:
+        before = text[text.rfind("\n", 0, match.start()) + 1 : match.start()]
+        cell = re.split(r"[,;|\t]", before)[-1].split()
+        in_label = not cell or not all(map(_NUMBER.match, cell))
+        is_data = before.strip() and in_label and _LABEL.match(match[0])
+        return _AFTER_NUMBER.sub(r"\1", match[0]) if is_data else ""
+
+    lines = _COMMENT.sub(kept, text).split("\n")
+    if not re.search(r"(?m)^[ \t]*#[^\s#]", text):
+        return np.array(lines, object), ""
+    rows = [line for line in lines if line.strip(' \t,;|"')]
+    hashed = {
+        k: line
+        for k, line in enumerate(text.split("\n"))
+        if re.match(r"[ \t]*#[^\s#]", line) and _LABEL.match(line.lstrip())
+    }
+    if not hashed:
+        return np.array(lines, object), ""
+    model = rows[-1] if rows else next(reversed(hashed.values()))
+    delimiter = _delimiter(model)
+
+    def is_row(line: str) -> bool:
+        cells, others = _split([line], delimiter)[0], _split([model], delimiter)[0]
+        return len(cells) == len(others) and any(_NUMBER.match(c.strip()) for c in cells[1:])
+
+    hashed = {k: line for k, line in hashed.items() if is_row(line)}
+    if any(_NUMBER.match(row.lstrip(' \t"')) for row in rows):
+        return np.array(lines, object), next((f"line {k + 1}" for k in hashed), "")
+    return np.array(
+        [
+            _AFTER_NUMBER.sub(r"\1", hashed[k]) if k in hashed else line
+            for k, line in enumerate(lines)
+        ],
+        object,
+    ), ""
 
 
 def _wide(lines: list[str], numbers: Array, delimiter: str) -> Table:

@@ -3,16 +3,17 @@
 import codecs
 import re
 import stat
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from urllib.parse import unquote
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, slices
-from rbvem_shared.errors import MissingExtraError, RbvemError
+from rbvem_shared.arrays import Array
+from rbvem_shared.errors import MissingExtraError, RbvemError, RbvemWarning
 
 from .limits import MOST_BYTES, limited
 from .lists import Lists
@@ -45,6 +46,12 @@ def blaming(path: Path, kind: type[RbvemError] = RbvemError) -> Iterator[None]:
         raise kind(f"cannot read {path}: {error.strerror or error}") from error
 
 
+def tell(path: Path, notes: list[str], depth: int = 3) -> None:
+    """Warn of each thing that a reader left out or had to guess."""
+    for note in notes:
+        warnings.warn(f"{path}: {note}", RbvemWarning, stacklevel=depth)
+
+
 def check_file(path: Path) -> None:
     """Refuse what is not a regular file of a size that can be read."""
     status = path.stat()
@@ -55,6 +62,17 @@ def check_file(path: Path) -> None:
     limited(status.st_size, "bytes", MOST_BYTES)
 
 
+def companion(path: Path, name: str) -> Path:
+    """The file that `path` refers to by `name`, checked."""
+    other = path.parent / name.replace("\\", "/")
+    try:
+        check_file(other)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise RbvemError(f"it needs the file {listed([name])}: {cause}") from None
+    return other
+
+
 def is_marked(path: Path) -> bool:
     """Whether a file starts with a byte-order mark."""
     with open(path, "rb") as file:
@@ -62,12 +80,12 @@ def is_marked(path: Path) -> bool:
 
 
 def opening(path: Path) -> bytes:
-    """The start of a file as text, with no comments, by which to tell its format."""
+    """The start of a file as text, by which to tell its format."""
     with open(path, "rb") as file:
         head = file.read(2**16)
     with suppress(RbvemError):  # it may be cut inside a character, or be binary
         head = as_text(head)
-    return uncommented(head).lstrip()
+    return head.lstrip()
 
 
 def as_utf8(data: bytes) -> bytes:
@@ -97,7 +115,7 @@ def as_text(data: bytes) -> bytes:
 
 
 def as_label(data: bytes) -> str:
-    """The name of a boundary part. Bytes that are not UTF-8 are kept, for `read_mesh` to report."""
+    """The name of a part. Bytes that are not UTF-8 are kept, for `read_mesh` to report."""
     return data.decode(errors="surrogateescape")
 
 
@@ -107,6 +125,23 @@ def as_name(data: bytes) -> str:
         return data.decode()
     except UnicodeError:
         return data.decode("cp1252", "replace")
+
+
+def escaped(name: str, unsafe: str) -> str:
+    """`name` with % and each match of the pattern `unsafe` spelled in bytes, such as %0A."""
+
+    def spelled(match: re.Match[str]) -> str:
+        return "".join(f"%{byte:02X}" for byte in match[0].encode(errors="surrogatepass"))
+
+    return re.sub(f"%|{unsafe}", spelled, name) or "%"
+
+
+def unescaped(name: str) -> str:
+    """The inverse of `escaped`."""
+    try:
+        return "" if name == "%" else unquote(name, errors="surrogatepass")
+    except UnicodeError:
+        return name
 
 
 def quoted(word: bytes | str) -> str:
@@ -211,23 +246,3 @@ class Rows:
             line = self.lines[np.searchsorted(offsets, bad.argmax(), "right") - 1]
             raise RbvemError(f"line {line}: {values[bad][0]} stands where a whole number must")
         return Lists(offsets, values.astype(np.int64))
-
-
-def formatted(pattern: str, rows: Array) -> Iterator[str]:
-    """Blocks of lines, one for each row, by a `%` pattern. `%r` keeps every digit of a float."""
-    for part in slices(len(rows), 2**16):
-        block = rows[part]
-        yield (pattern + "\n") * len(block) % tuple(block.ravel().tolist())
-
-
-def write_rows(file: BinaryIO, pattern: str, rows: Array) -> None:
-    file.writelines(map(str.encode, formatted(pattern, rows)))
-
-
-def write_lists(file: BinaryIO, prefix: str, lists: Lists) -> None:
-    """One line per list of integers, after `prefix`, in which {} is the length of the list."""
-    sizes, which = np.unique(lists.sizes, return_inverse=True)
-    patterns = np.array([prefix.format(n) + " %d" * n + "\n" for n in sizes.tolist()], object)
-    for part in slices(len(which), 2**16):
-        values = lists.values[lists.offsets[part.start] : lists.offsets[part.stop]]
-        file.write(("".join(patterns[which[part]]) % tuple(values.tolist())).encode())

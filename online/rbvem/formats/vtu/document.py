@@ -13,7 +13,8 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..tools import shapes
-from ..tools.limits import MOST_BYTES, claimed, limited, whole
+from ..tools.datasets import POLYDATA_TYPES
+from ..tools.limits import MOST_BYTES, claimed, is_whole, limited, whole
 from ..tools.lists import Lists, delimited
 from ..tools.text import Rows, as_name, as_text, quoted
 
@@ -67,21 +68,28 @@ class Document:
             raise RbvemError(f"its XML is cut short or damaged: {error}") from None
         self.order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
 
-    def cells(self, piece: Element) -> Lists:
+    def cells(self, piece: Element) -> tuple[Lists, Array]:
+        """The nodes of the cells of every dimension, and their types."""
         if count_of(piece, "NumberOfStrips", "0"):
             raise shapes.unsupported("the type triangle strip")
-        tag = "Polys" if "NumberOfPolys" in piece.attrib else "Cells"
-        count = count_of(piece, f"NumberOf{tag}")
-        if not count:
-            return Lists.joined([])
 
-        def integers(name: str, size: int) -> Array:
+        def integers(tag: str, name: str, size: int) -> Array:
             array = child(piece, f"{tag}/DataArray[@Name='{name}']")
             return whole(self.array(array, size).ravel(), name)
 
-        offsets = np.concatenate([[0], integers("offsets", count)])
-        cells = delimited(offsets, integers("connectivity", int(offsets[-1])))
-        return cells if tag == "Polys" else shapes.polygons(cells, integers("types", count))
+        def lists(tag: str, count: int) -> Lists:
+            if not count:
+                return Lists.joined([])
+            offsets = np.concatenate([[0], integers(tag, "offsets", count)])
+            return delimited(offsets, integers(tag, "connectivity", int(offsets[-1])))
+
+        if "NumberOfPolys" in piece.attrib:
+            tags = "Verts", "Lines", "Polys"
+            blocks = [lists(tag, count_of(piece, f"NumberOf{tag}", "0")) for tag in tags]
+            return Lists.joined(blocks), np.repeat(POLYDATA_TYPES, [len(b.sizes) for b in blocks])
+        count = count_of(piece, "NumberOfCells")
+        types = integers("Cells", "types", count) if count else np.zeros(0, int)
+        return lists("Cells", count), types
 
     def array(self, element: Element, count: int) -> Array:
         """The `count` tuples of a DataArray: (count,) or (count, components)."""
@@ -101,6 +109,8 @@ class Document:
                 )
         except RbvemError as error:
             raise RbvemError(f"in the array {name}, {error}") from None
+        if form == "ascii" and "Int" in element.get("type", "") and is_whole(values):
+            values = values.astype(np.int64)
         return values if width == 1 else values.reshape(count, width)
 
     def _type(self, name: str) -> np.dtype:

@@ -15,9 +15,10 @@ from rbvem_shared.files import PathLike, replacing
 from ..contents import Contents
 from ..tools import shapes
 from ..tools.lists import Lists
+from ..tools.text import escaped
+from ..tools.vtk_parts import NOT_XML, stored
 from .document import TYPES
 
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 Arrays = Mapping[str, Array]
 
 
@@ -49,7 +50,7 @@ def write_pvd(path: PathLike, times: Iterable[float], file_names: Iterable[PathL
     times, names = list(map(float, times)), [Path(name).as_posix() for name in file_names]
     if len(times) != len(names) or not np.isfinite(times).all():
         raise RbvemError(f"cannot write {path}: each file needs one finite time")
-    if bad := list(filter(_NOT_XML.search, names)):
+    if bad := [name for name in names if re.search(NOT_XML, name)]:
         raise RbvemError(f"cannot write {path}: XML cannot hold the file name {bad[0]!r}")
     rows = "".join(
         f'<DataSet timestep="{time!r}" part="0" file={_attribute(name)}/>\n'
@@ -63,8 +64,7 @@ def write_pvd(path: PathLike, times: Iterable[float], file_names: Iterable[PathL
 
 
 def write(path: Path, contents: Contents) -> None:
-    parts = {f"boundary:{name}": edges for name, edges in contents.boundaries.items()}
-    _write(path, contents.points, contents.cells, {}, {}, parts)
+    _write(path, contents.points, contents.cells, *stored(contents))
 
 
 def _spatial(name: str, values: Array, count: int) -> Array:
@@ -86,7 +86,7 @@ def _write(
 ) -> None:
     index = np.int32 if max(len(points), len(cells.values)) < 2**31 else np.int64
     # Viewers take a VTK quadrilateral to be convex, so four vertices make a polygon.
-    types = np.where(cells.sizes == 3, shapes.TRIANGLE, shapes.POLYGON).astype(np.uint8)
+    types = np.where(cells.sizes == 3, shapes.VTK_TRIANGLE, shapes.VTK_POLYGON).astype(np.uint8)
     lists = {"connectivity": cells.values.astype(index), "offsets": cells.offsets[1:].astype(index)}
     with open(path, "wb") as file:
         file.write(
@@ -112,7 +112,7 @@ def _active(fields: Arrays) -> str:
 
 def _attribute(name: str) -> str:
     """A name in quotation marks. What XML cannot hold at all is spelled like %01."""
-    name = _NOT_XML.sub(lambda match: f"%{ord(match[0]):02X}", name)
+    name = escaped(name, NOT_XML) if re.search(NOT_XML, name) else name
     return '"' + re.sub(r'[&<>"]|[^ -~\w]', lambda match: f"&#{ord(match[0])};", name) + '"'
 
 

@@ -1,0 +1,133 @@
+"""gmsh's .msh files of versions 2 and 4.1, as text or binary.
+
+meshio fails on them when only some elements are in physical groups, as after Mesh.SaveAll,
+and forgets all but one group of a curve unless the groups have names.
+"""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
+
+from .. import foreign
+from ..contents import Contents
+from ..tools.cursor import Cursor
+from ..tools.labels import Numbering
+from ..tools.lists import Lists, edge_keys
+from ..tools.text import as_label, as_text, as_utf8, listed, quoted
+from .sections import Sections, view_header, view_values
+from .version2 import Version2
+from .version4 import Version4
+
+_UNUSED = (b"$ElementNodeData",)
+
+
+def read(path: Path) -> Contents:
+    data = as_utf8(path.read_bytes())
+    header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+(\d)[ \t\r]*\n?", data)
+    if not header:
+        raise RbvemError("it has no valid $MeshFormat section: gmsh files of version 2 or 4 have")
+    if header[1] == b"4" and re.search(rb"\$Nodes\s+\d+ \d+\s*?\n", data):
+        raise RbvemError("gmsh's format 4.0 cannot be read: save it in format 4.1 or 2.2")
+    old, binary = header[1].startswith(b"2"), header[2] == b"1"
+    if not (old or header[1] == b"4.1") or (binary and header[3] != b"8"):
+        return foreign.read(path)
+    if binary:
+        file = Cursor(data, "<" if data[header.end() :][:1] == b"\1" else ">")
+    else:
+        file = Cursor(re.sub(rb"\n[ \t]*(?:#|//)[^\n]*", b"\n", as_text(data)))
+    file.skip_past(rb"\$EndMeshFormat", "$MeshFormat")
+
+    mesh = Version2(file) if old else Version4(file)
+    readers = mesh.readers()
+    names: dict[tuple[int, int], str] = {}
+    skipped: dict[bytes, list[int]] = {}
+    while section := file.line():
+        if not re.fullmatch(rb"\$\w+", section):
+            raise RbvemError(f"{quoted(section)} stands where a section must start")
+        end = b"$End" + section[1:]
+        if section in readers:
+            readers[section]()
+            if (line := file.line()) != end:
+                raise RbvemError(
+                    f"{quoted(line)} stands where {quoted(end)} must: is it cut short?"
+                )
+            continue
+        skipped.setdefault(section, []).append(file.position)
+        body = file.skip_past(re.escape(end), quoted(section))
+        if section == b"$PhysicalNames":
+            found = re.findall(rb'(?m)^[ \t]*(\d)[ \t]+(\d{1,10})[ \t]+"(.*)"', body)
+            names |= {(int(rank), int(tag)): as_label(name) for rank, tag, name in found}
+    if not len(mesh.node_tags) or mesh.elements is None:
+        raise RbvemError("it needs a section $Nodes and a section $Elements")
+
+    index = Numbering(mesh.node_tags, "node")
+    groups = [(names.get(key) or str(key[1]), these) for key, these in mesh.groups]
+    contents = mesh.elements.renumbered(index).contents(mesh.points, groups)
+    contents.periodic = _completed(list(map(index, mesh.links)), contents.cells, mesh.order)
+    _add_views(contents, mesh, index, skipped)
+    contents.notes += [f"{name.decode()} is left out" for name in _UNUSED if name in skipped]
+    return contents
+
+
+def _completed(links: list[Array], cells: Lists, order: int) -> list[Array]:
+    """gmsh may link only the corners of cells of a higher order: add the nodes between them."""
+    if order == 1 or not links or not len(cells.values) or (cells.sizes % order).any():
+        return links
+    steps = cells.steps(closed=True).reshape(-1, order, 2)
+    sides = np.column_stack([steps[:, :, 0], steps[:, -1, 1]])
+    _, first, counts = np.unique(
+        edge_keys(sides[:, ::order]), return_index=True, return_counts=True
+    )
+    sides = np.concatenate([sides[first[counts == 1]], sides[first[counts == 1], ::-1]])
+    key = np.array([2**26, 1], np.int64)  # of a side and its direction
+    index, completed = Numbering(sides[:, ::order] @ key, "side"), []
+    for link in links:
+        link = link[np.unique(link[:, 0], return_index=True)[1]]
+        places = Numbering(link[:, 0], "node").find(sides[:, ::order])
+        (linked,) = np.nonzero((places >= 0).all(axis=1))
+        images = index.find(link[places[linked], 1] @ key)
+        pairs = np.stack([sides[linked[images >= 0]], sides[images[images >= 0]]], axis=2)
+        completed.append(np.unique(np.concatenate([link, pairs.reshape(-1, 2)]), axis=0))
+    return completed
+
+
+def _add_views(
+    contents: Contents, mesh: Sections, index: Numbering, starts: dict[bytes, list[int]]
+) -> None:
+    """Add the fields on elements, and the means to parse those on nodes."""
+    on_nodes = _last_steps(mesh.file, starts.get(b"$NodeData", []), contents.field_notes)
+    on_elements = _last_steps(mesh.file, starts.get(b"$ElementData", []), contents.notes)
+
+    def values(places: list[int], numbering: Numbering, count: int) -> Array:
+        """A view may be in several sections, one for each partition."""
+        parts = [view_values(Cursor(mesh.file.data, mesh.file.order, at)) for at in places]
+        if len({part.shape[1:] for _, part in parts}) > 1:
+            raise RbvemError("two sections of one view have different numbers of components")
+        found = np.full((count, *parts[0][1].shape[1:]), np.nan)
+        for tags, part in parts:
+            found[numbering(tags)] = part
+        return found
+
+    if on_elements and mesh.elements:
+        numbering, is_cell = Numbering(mesh.element_tags, "element"), mesh.elements.dimensions == 2
+        for name, places in on_elements.items():
+            contents.cell_data[name] = values(places, numbering, len(is_cell))[is_cell]
+    contents.fields = lambda: {
+        name: values(places, index, len(mesh.points)) for name, places in on_nodes.items()
+    }
+
+
+def _last_steps(file: Cursor, starts: list[int], notes: list[str]) -> dict[str, list[int]]:
+    """For each view, where the sections of its last time step start."""
+    steps: dict[tuple[str, bytes, int], list[int]] = {}
+    for start in starts:
+        steps.setdefault(view_header(Cursor(file.data, file.order, start))[:3], []).append(start)
+    counts = Counter(name for name, _, _ in steps)
+    if several := [name for name, count in counts.items() if count > 1]:
+        notes.append(f"only the last time step of {listed(several)} is read")
+    return {name: places for (name, _, _), places in steps.items()}

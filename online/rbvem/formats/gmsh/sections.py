@@ -1,0 +1,93 @@
+"""What the versions of gmsh's format share: element types and the sections of fields."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
+
+from ..tools import shapes
+from ..tools.cursor import Cursor
+from ..tools.elements import Elements
+from ..tools.limits import claimed, whole
+from ..tools.text import as_label, quoted
+
+_SHAPES, ORDERS = {15: shapes.plain(0, 1)}, {15: 1}
+for _make, _types in [  # by order, from 1
+    (shapes.line, [1, 8, 26, 27, 28, 62, 63, 64, 65, 66]),
+    (lambda order: shapes.polygon(3, order), [2, 9, 20, 22, 24, 52, 53, 54, 55, 56]),
+    (lambda order: shapes.polygon(4, order), [3, 16, 39, 40, 41, 57, 58, 59, 60, 61]),
+    (shapes.triangle, [2, 9, 21, 23, 25, 42, 43, 44, 45, 46]),
+    (shapes.quadrilateral, [3, 10, 36, 37, 38, 47, 48, 49, 50, 51]),
+]:
+    _SHAPES |= {kind: _make(order) for order, kind in enumerate(_types, 1)}
+    ORDERS |= {kind: order for order, kind in enumerate(_types, 1)}
+
+
+class Sections:
+    """The mesh in a file, by its tags, as far as its sections have been read."""
+
+    def __init__(self, file: Cursor) -> None:
+        self.file, self.points = file, np.zeros((0, 3))
+        self.node_tags: Array = np.zeros(0, np.int64)
+        self.element_tags: Array = np.zeros(0, np.int64)
+        self.elements: Elements | None = None
+        self.groups: list[tuple[tuple[int, int], Array]] = []  # (dimension, tag), and elements
+        self.order = 1  # the highest of any element
+        self.links: list[Array] = []  # pairs of a node and the one that it copies
+
+    def readers(self) -> dict[bytes, Callable[[], None]]:
+        """The method that reads each section."""
+        raise NotImplementedError
+
+    def integers(self, count: int, code: str) -> list[int]:
+        return whole(self.file.take(count, code, "numbers"), "counts and tags").tolist()
+
+
+def shape_of(kind: int, nodes: int = 0) -> shapes.Shape:
+    if kind not in _SHAPES:
+        raise shapes.unsupported(f"gmsh type {kind}")
+    return _SHAPES[kind]
+
+
+def agree(claim: float, count: int, what: str) -> None:
+    if claim != count:
+        raise RbvemError(
+            f"the header claims {claim:.15g} {what}, but the file holds {max(count, 0)} "
+            "that can be read: it is cut short or damaged"
+        )
+
+
+def count_line(file: Cursor) -> int:
+    """An integer on a line of its own, which is text even in a binary file."""
+    if not re.fullmatch(rb"-?\d{1,10}", line := file.line()):
+        raise RbvemError(f"{quoted(line)} stands where a count must")
+    return int(line)
+
+
+def view_header(file: Cursor) -> tuple[str, bytes, int, int, int]:
+    """Of $NodeData or $ElementData: the name, time, step, and numbers of components and rows."""
+
+    def lines() -> range:
+        return range(claimed(count_line(file), 100, "tags of a view"))
+
+    strings = [as_label(file.line()).strip('"') for _ in lines()]
+    reals = [file.line() for _ in lines()]
+    integers = [count_line(file) for _ in lines()]
+    if len(integers) < 3 or not 1 <= integers[1] <= 9:
+        raise RbvemError("a view must give its numbers of components and of nodes or elements")
+    return "".join(strings[:1]), b"".join(reals[:1]), integers[0], integers[1], integers[2]
+
+
+def view_values(file: Cursor) -> tuple[Array, Array]:
+    """Of $NodeData or $ElementData: the tags (k,) and their values (k,) or (k, components)."""
+    *_, width, size = view_header(file)
+    if file.order:
+        block = file.records(size, [("tag", "i4", ()), ("value", "f8", (width,))], "values")
+        tags, values = block["tag"], block["value"]
+    else:
+        block = file.take(size * (1 + width), "f8", "numbers in a view").reshape(-1, 1 + width)
+        tags, values = block[:, 0], block[:, 1:]
+    return tags, values[:, 0] if width == 1 else values

@@ -1,0 +1,122 @@
+"""The named parts and cell fields among the variables beside a mesh.
+
+A variable that has the name of a part and other contents is left alone.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+
+from ..contents import Contents
+from ..tools.labels import are_labels, materials, numbered
+from ..tools.text import listed
+from .structs import column, field_names, matrix
+
+# The struct arrays that rbvem writes, and the field beside `name` in each
+STRUCTS = {
+    "boundaries": "edges",
+    "curves": "edges",
+    "regions": "cells",
+    "vertex_sets": "vertices",
+    "cell_data": "values",
+}
+
+
+def add_parts(contents: Contents, found: dict[str, Any]) -> None:
+    """`found` holds the variables in the mesh's struct, or outside all structs."""
+    count, cells, unfit = len(contents.points), len(contents.cells.sizes), []
+
+    def add(member: str, name: str, part: Array) -> None:
+        most = cells if member == "regions" else count
+        if ((part >= 1) & (part <= most) & (part == np.rint(part))).all() and part.size:
+            getattr(contents, member)[name] = part.astype(np.int64) - 1
+        elif part.size:
+            unfit.append(name)
+
+    for name, value in found.items():
+        owner, _, field = name.rpartition(".")
+        listing = name == "boundary" or owner in ("boundary", "boundary_nodes")
+        if listing and isinstance(value, np.ndarray) and 1 in value.shape:
+            add("boundaries", field, value.ravel())
+            add("vertex_sets", field, value.ravel())
+    for pairs, tags in _tagged_edges(found):
+        if pairs.shape == (len(tags), 2) and are_labels(tags):
+            for name, these in numbered(tags, skip=0).items():
+                add("boundaries", name, pairs[these])
+    for member, field in STRUCTS.items():
+        for struct in _structs(found.get(member)):
+            label, part = struct.get("name"), struct.get(field)
+            if not (isinstance(label, str) and isinstance(part, np.ndarray)):
+                continue
+            if member == "cell_data":
+                contents.cell_data[label] = _shaped(part, struct.get("shape"))
+            else:
+                add(
+                    member, label, part if field == "edges" and part.shape[1] == 2 else part.ravel()
+                )
+    for struct in _structs(found.get("periodic")):
+        if isinstance(link := struct.get("pairs"), np.ndarray):
+            contents.periodic.append(link - 1.0)
+    if unfit:
+        contents.notes.append(
+            f"the parts {listed(sorted(set(unfit)))} are left out: they do not fit the mesh"
+        )
+
+
+def add_fields(contents: Contents, found: dict[str, Any], points: Any, cells: Any) -> None:
+    """Add the vectors with a number for each cell, and the markers in struct arrays.
+
+    `points` and `cells` are the variables that the mesh came from.
+    """
+    count = len(contents.cells.sizes)
+    fields = {
+        name: value.ravel()
+        for name, value in found.items()
+        if isinstance(value, np.ndarray) and value is not cells and "." not in name
+        if value.shape in [(count, 1), (1, count)] and name not in ("boundary", "bc_tag")
+    }
+    lymph = fields.get("id") if "bc_tag" in found or "nedges" in found else None
+    if count == 1 or count == len(contents.points):  # nothing shows that these are on cells
+        fields = {
+            name: value for name, value in fields.items() if materials({name: value}) is not None
+        }
+    for name in field_names(cells):
+        if (values := matrix(column(cells, name))) is not None and values.shape == (count, 1):
+            fields[name] = values[:, 0]
+    contents.cell_data = fields | contents.cell_data
+    labels = lymph if lymph is not None and are_labels(lymph) else materials(fields)
+    if labels is not None and not contents.regions:
+        contents.regions = numbered(labels)
+
+    markers = matrix(column(points, "marker"))
+    if markers is not None and markers.shape[1] == 1 and are_labels(markers[:, 0]):
+        contents.add_markers(numbered(markers[:, 0], skip=0))
+
+
+def _tagged_edges(found: dict[str, Any]) -> Iterator[tuple[Array, Array]]:
+    """Edges and their tags, as the PDE Toolbox, lymph and struct arrays have them."""
+    e, pairs, tags = (found.get(name) for name in ("e", "connectivity_bc", "bc_tag"))
+    if isinstance(e, np.ndarray) and len(e) == 7:
+        yield e[:2].T, e[4]
+    if isinstance(pairs, np.ndarray) and isinstance(tags, np.ndarray):
+        yield pairs, tags.ravel()
+    for edges in (found.get("edge"), found.get("edges")):
+        pairs, tags = matrix(column(edges, "vertices")), matrix(column(edges, "marker"))
+        if pairs is not None and tags is not None:
+            yield pairs, tags.ravel()
+
+
+def _structs(value: Any) -> list[dict[str, Any]]:
+    return [value] if isinstance(value, dict) else value if isinstance(value, list) else []
+
+
+def _shaped(values: Array, shape: Any) -> Array:
+    """A matrix (cells, components) as an array with the `shape` that each cell's value had."""
+    sizes = np.ravel(shape if isinstance(shape, np.ndarray) else [])
+    fits = len(sizes) < 9 and are_labels(sizes) and (sizes > 0).all()
+    if fits and sizes.prod(dtype=float) == values.shape[1]:
+        return values.reshape(len(values), *sizes.astype(int))
+    return values

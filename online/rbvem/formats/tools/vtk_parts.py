@@ -1,0 +1,162 @@
+"""A mesh's named parts in a VTK file, in a form that VTK's filters cannot make wrong.
+
+The parts are field data, which add no cell for a viewer to draw. A filter copies field data as
+it is, but renumbers points and cells. So the parts refer to two fields that travel with the
+points and cells: each point's original number, and a number for each cell's set of regions.
+"""
+
+import re
+
+import numpy as np
+
+from rbvem_shared.arrays import Array, ranges
+from rbvem_shared.errors import RbvemError
+
+from ..contents import Contents
+from .labels import Numbering
+from .limits import whole
+from .text import escaped, listed, unescaped
+
+NOT_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
+PREFIX = re.compile("(boundary|curve|vertices|periodic|region|shape|rbvem):")
+VERTEX, REGION, _ESCAPED = "rbvem:vertex", "rbvem:region", "rbvem:escaped"
+_UNSAFE = f"{NOT_XML}|^rbvem:|^vtk(?=Ghost)|^Higher(?=OrderDegrees)"
+_KEY = np.array([2**32, 1], np.int64)  # makes one number of an edge and its direction
+Arrays = dict[str, Array]
+
+
+def stored(contents: Contents) -> tuple[Arrays, Arrays, Arrays]:
+    """The point data, cell data and field data that hold what `contents` names."""
+    general: Arrays = {}
+    if any(re.search(_UNSAFE, name) for name in contents.names()):
+        contents = contents.renamed(lambda name: escaped(name, _UNSAFE))
+        general[_ESCAPED] = np.ones(1, np.uint8)
+    on_vertices = {
+        "boundary": contents.boundaries,
+        "curve": contents.curves,
+        "vertices": contents.vertex_sets,
+        "periodic": {str(k): link for k, link in enumerate(contents.periodic)},
+    }
+    on_points, on_cells = {}, {}
+    for kind, parts in on_vertices.items():
+        general |= {f"{kind}:{name}": part for name, part in parts.items() if len(part)}
+    if any(on_vertices.values()):
+        # With its square beside it, a number that a filter has interpolated gives itself away.
+        on_points[VERTEX] = np.arange(len(contents.points), dtype=float)[:, None] ** [1, 2]
+    if contents.regions:
+        classes, count = np.zeros(len(contents.cells.sizes)), 1
+        for cells in contents.regions.values():
+            distinct, which = np.unique(classes[cells], return_inverse=True)
+            classes[cells], count = count + which, count + len(distinct)
+        on_cells[REGION] = classes
+        for name, cells in contents.regions.items():
+            general[f"region:{name}"] = np.unique(classes[cells]).astype(np.int64)
+    for name, values in contents.cell_data.items():
+        if not values.size:
+            raise RbvemError(f"the cell field {name!r} has no component")
+        on_cells[name] = values.reshape(len(values), -1) if values.ndim > 1 else values
+        if values.ndim > 2 or values.shape[1:] == (1,):
+            general[f"shape:{name}"] = np.array(values.shape[1:])
+    return on_points, on_cells, general
+
+
+def restored(contents: Contents, general: Arrays, stamps: Array | None, ours: bool) -> Contents:
+    """`contents` with the parts in the field data `general`, as far as they still hold.
+
+    `stamps` is the point field `VERTEX`. Without it, parts hold only if the file is `ours`:
+    exactly as rbvem wrote it.
+    """
+    found: dict[str, Arrays] = {}
+    for label, values in general.items():
+        kind, _, name = label.partition(":")
+        found.setdefault(kind, {})[name] = whole(values, "the numbers in a named part")
+    lost = _restore_regions(contents, found.get("region", {}))
+    for name, shape in found.get("shape", {}).items():
+        values = contents.cell_data.get(name, np.zeros(0))
+        fits = shape.ndim == 1 and len(shape) < 9 and (shape > 0).all()
+        if fits and len(values) and len(values) * shape.prod(dtype=float) == values.size:
+            contents.cell_data[name] = values.reshape(len(values), *shape)
+
+    count, cut = len(contents.points), []
+    old = np.arange(count) if ours else np.full(count, -1)
+    if stamps is not None and stamps.shape == (count, 2):
+        first, square = stamps.astype(float).T
+        exact = (first >= 0) & (first < 2**31) & (first % 1 == 0) & (first * first == square)
+        old = np.where(exact, first, -1).astype(np.int64)
+    trace = _Trace(contents, old)
+    kinds = {"boundary": contents.boundaries, "curve": contents.curves}
+    for kind, parts in (kinds | {"vertices": contents.vertex_sets}).items():
+        for name, part in found.get(kind, {}).items():
+            if part.shape[1:] not in ((), (2,)):
+                raise RbvemError(f"the part {name!r} has {part.shape[1]} components")
+            remains, complete = trace.follow(part)
+            if complete or (len(remains) and not trace.has_new_points):
+                parts[name] = remains
+                cut += [name] * (not complete)
+            else:
+                lost.append(name)
+    if links := list(found.get("periodic", {}).values()):
+        try:
+            (known,) = np.nonzero(old >= 0)
+            index = Numbering(old[known], "vertex")
+            contents.periodic = [known[index(link)] for link in links]
+        except RbvemError:
+            lost.append("the periodic links")
+    for names, fate in [(lost, "left out, as they no longer fit"), (cut, "cut down to fit")]:
+        if names:
+            contents.notes.append(
+                f"another program has changed the file since rbvem wrote it, and these parts "
+                f"are {fate} its points and cells: {listed(names)}"
+            )
+    return contents.renamed(unescaped) if _ESCAPED in general else contents
+
+
+def _restore_regions(contents: Contents, regions: Arrays) -> list[str]:
+    """Add the regions, and return the names of those that are gone."""
+    classes = contents.cell_data.pop(REGION, np.zeros(0))
+    contents.cell_data.pop(VERTEX, None)
+    if len(classes) and not regions:
+        return ["the regions"]
+    if classes.ndim != 1 or (classes % 1 != 0).any():  # a filter has averaged them
+        return list(regions)
+    if regions:
+        table = _Table(classes)
+        found = {name: table.places(np.unique(part))[0] for name, part in regions.items()}
+        contents.regions = {name: cells for name, cells in found.items() if len(cells)}
+    return [name for name in regions if name not in contents.regions]
+
+
+class _Table:
+    """Keys (n,) that may repeat."""
+
+    def __init__(self, keys: Array) -> None:
+        self._order = np.argsort(keys, kind="stable")
+        self._rising = keys[self._order]
+
+    def places(self, wanted: Array) -> tuple[Array, bool]:
+        """Every place of each key in `wanted`, and whether each has one."""
+        first, last = (np.searchsorted(self._rising, wanted, side) for side in ("left", "right"))
+        return self._order[ranges(first, last - first)], bool((last > first).all())
+
+
+class _Trace:
+    """From original vertices and edges to a file's, whose points were `old` (n,), or -1 if new."""
+
+    def __init__(self, contents: Contents, old: Array) -> None:
+        self._unchanged = bool((old == np.arange(len(old))).all())
+        self.has_new_points = bool((old < 0).any())
+        if not self._unchanged:
+            edges = contents.cells.steps(closed=True) if (old >= 0).any() else np.zeros((0, 2), int)
+            self._edges = np.concatenate([edges, edges[:, ::-1]])
+            self._tables = _Table(old), _Table(old[self._edges] @ _KEY)
+
+    def follow(self, part: Array) -> tuple[Array, bool]:
+        """What is left of vertices (k,) or edges (k, 2), and whether that is all of them."""
+        if self._unchanged:
+            return part, True
+        if (part < 0).any():
+            raise RbvemError("a named part has a negative vertex number")
+        if part.ndim == 1:
+            return self._tables[0].places(np.unique(part))
+        places, complete = self._tables[1].places(part @ _KEY)
+        return self._edges[places], complete
