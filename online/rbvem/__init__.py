@@ -7,13 +7,14 @@ from rbvem_shared.errors import LibraryError, MeshError, RbvemError, RbvemWarnin
 
 from . import elasticity
 from .element.standalone import element_stiffness
-from .equations import eigenmodes, solve
+from .equations import Certificate, eigenmodes, solve
 from .mesh import Mesh
 from .mesh.files import read_mesh
 from .meshing import voronoi_mesh
 from .space import Function, Space
 
 __all__ = [
+    "Certificate",
     "Function",
     "LibraryError",
     "Mesh",

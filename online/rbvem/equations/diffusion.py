@@ -13,6 +13,7 @@ from ..mesh import Mesh
 from ..space import Function, Space
 from ..space.forms import Forms
 from .advection import Upwinding, dissipates
+from .certificate import Certificate, certify
 from .conditions import Conditions
 from .fluxes import flux
 from .linear import Operator, solve_system
@@ -128,6 +129,10 @@ class Diffusion:
         """See `Function.flux`."""
         return flux(u, part, self.conditions, self.diffusion)
 
+    def certify(self, u: Function) -> Certificate:
+        """See `Function.certify`."""
+        return certify(self, u.unknowns)
+
     def refined(self, mesh: Mesh, parents: Array) -> "Diffusion":
         """The same problem on a mesh from `split`, whose cells lie in our cells `parents`."""
         space = self.space.refined(mesh, parents)
@@ -173,3 +178,10 @@ class Snapshot(NamedTuple):
     def flux(self, u: Function, part: Any) -> float:
         """See `Function.flux`."""
         return self.problem.flux(u, part)
+
+    def certify(self, u: Function) -> Certificate:
+        """Refuse."""
+        raise RbvemError(
+            "only what solve returned can be certified: a step in time or an eigenmode solves no "
+            "steady problem"
+        )

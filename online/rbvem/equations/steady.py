@@ -2,10 +2,13 @@
 
 from typing import Any
 
+from rbvem_shared.errors import RbvemError
+
 from ..element.data import CellDatum
 from ..mesh import Mesh
 from ..space import Function, Space
 from ..space.space import as_space
+from .adaptive import solve_adaptively
 from .conditions import Conditions
 from .diffusion import Diffusion
 
@@ -23,6 +26,8 @@ def solve(
     robin: Any = None,
     periodic: Any = None,
     order: int | None = None,
+    accuracy: float | None = None,
+    max_unknowns: int | None = None,
     stabilization: str = "rb",
     load: str = "projected",
     solver: str = "auto",
@@ -44,6 +49,9 @@ def solve(
     nothing fixes its constant, u has zero mean.
 
     order: that of the space made for a mesh; by default 1.
+    accuracy: refine the mesh until `u.certify().relative`, a guaranteed bound on the relative
+        energy error, is at most this. The result's mesh is `u.space.mesh`.
+    max_unknowns: where that refinement stops, with a warning; by default 2,000,000.
     stabilization: "rb", or at order 1 "dofi" or "d-recipe".
     load: at order 1, "projected" integrates f against the test function's projection, and
         "boundary-mean" against its mean over the cell's boundary.
@@ -63,4 +71,8 @@ def solve(
         load=load,
         solver=solver,
     )
+    if accuracy is not None:
+        return solve_adaptively(problem, Diffusion.refined, accuracy, max_unknowns)
+    if max_unknowns is not None:
+        raise RbvemError("max_unknowns limits the refinement for an accuracy: give accuracy too")
     return problem.solve()

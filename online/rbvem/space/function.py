@@ -31,6 +31,9 @@ class Origin(Protocol):
     def flux(self, u: "Function", part: Any) -> float:
         """See `Function.flux`."""
 
+    def certify(self, u: "Function") -> Any:
+        """See `Function.certify`."""
+
 
 class Function(MeshFunction):
     """A continuous function on a mesh, or its broken projection.
@@ -50,6 +53,7 @@ class Function(MeshFunction):
         self.unknowns, self.origin = unknowns, origin  # with the elements' moments, unlike `values`
         self.reactions = reactions  # the constrained unknowns, and what their equations leave over
         self._values: Array | None = None
+        self._certified: tuple[Array, Any] | None = None  # a copy of the unknowns, and their proof
 
     @property
     def space(self) -> Any:
@@ -123,6 +127,26 @@ class Function(MeshFunction):
             )
         return self.origin.flux(self, part)
 
+    def certify(self) -> Any:
+        """A `Certificate`: a guaranteed bound on the energy error of what `solve` returned.
+
+        It holds for a symmetric K and c, alpha >= 0, as far as quadrature resolves the data. A
+        problem outside that theory raises `RbvemError`, which says why.
+        """
+        if self.origin is None:
+            raise RbvemError("only what solve returned can be certified: this solves no equation")
+        if self._broken:
+            raise RbvemError(
+                "a projection jumps between cells, so its error has no energy norm: certify u itself"
+            )
+        if self._certificate() is None:
+            self.keep(self.origin.certify(self))
+        return self._certificate()
+
+    def keep(self, certificate: Any) -> None:
+        """Remember the certificate of the unknowns as they are."""
+        self._certified = self.unknowns.copy(), certificate
+
     def errors(
         self, exact: Datum, gradient: Datum | None = None, *, diffusion: CellDatum | None = None
     ) -> Errors:
@@ -180,6 +204,12 @@ class Function(MeshFunction):
     @property
     def _cover(self) -> Cover[Any]:
         return self._discretization.projections if self._broken else self._discretization.elements
+
+    def _certificate(self) -> Any:
+        """The one that was kept, unless `values` has been changed since."""
+        if self._certified and np.array_equal(self._certified[0], self.unknowns, equal_nan=True):
+            return self._certified[1]
+        return None
 
     def _evaluate(
         self, points: ArrayLike, y: ArrayLike | None, outside: float | None, gradient: bool
