@@ -111,7 +111,7 @@ def test_one_component_fixed(solver):
 @pytest.mark.parametrize("load", [ONES[:, 0], X - X.mean() + 1e-9], ids=["far", "near"])
 def test_a_floating_network_raises(solver, load):
     system = solver.prepare(solver.matrix(laplacian, ONES), Constraints(SIDE**2), STRUCTURE)
-    with pytest.raises(rbvem.RbvemError, match="singular|did not converge"):
+    with pytest.raises(rbvem.RbvemError, match=r"singular|did not converge"):
         system.solve(load)
 
 
