@@ -7,11 +7,11 @@ from rbvem_shared.errors import LibraryError, MeshError, RbvemError, RbvemWarnin
 
 from . import elasticity
 from .element.standalone import element_stiffness
-from .equations import Certificate, eigenmodes, solve
+from .equations import Certificate, eigenmodes, evolve, solve, solve_assembled
 from .mesh import Mesh
 from .mesh.files import read_mesh
 from .meshing import voronoi_mesh
-from .space import Function, Space
+from .space import Function, Series, Space
 
 __all__ = [
     "Certificate",
@@ -21,11 +21,14 @@ __all__ = [
     "MeshError",
     "RbvemError",
     "RbvemWarning",
+    "Series",
     "Space",
     "eigenmodes",
     "elasticity",
     "element_stiffness",
+    "evolve",
     "read_mesh",
     "solve",
+    "solve_assembled",
     "voronoi_mesh",
 ]

@@ -28,13 +28,16 @@ class MeshFunction(ABC):
         """The values (G, Q) at points (G, Q, 2) in the `cells` (G,)."""
 
 
-def sample(datum: Datum, points: Array, name: str, shape: tuple[int, ...] = ()) -> Array:
-    """A constant or a function of x and y, at points (..., 2): finite values (..., *shape)."""
+def sample(datum: Datum, points: Array, name: str, shape: tuple[int, ...] | None = ()) -> Array:
+    """A constant or a function of x and y, at points (..., 2): finite values (..., *shape).
+
+    With no `shape`, any will do.
+    """
     x, y = points[..., 0].ravel(), points[..., 1].ravel()
     if len(x) == 2:  # else a pair of components could be taken for a pair of points
         x, y = np.resize(x, 3), np.resize(y, 3)
     result = _ask(datum, x, y, name)
-    raw = result
+    raw, shape = result, result.shape[1:] if shape is None else shape
     if shape == (2, 2) and result.ndim == 1:
         result = result[:, None, None] * np.eye(2)
     if result.shape[1:] != shape:
@@ -48,7 +51,7 @@ def sample(datum: Datum, points: Array, name: str, shape: tuple[int, ...] = ()) 
     trusted = isinstance(getattr(datum, "function", datum), MeshFunction)
     if callable(datum) and len(x) > 1 and not trusted:
         _require_pointwise(datum, x, y, raw, name)
-    return result[: points.size // 2].reshape(*points.shape[:-1], *shape)
+    return result[: points.size // 2].reshape(points.shape[:-1] + shape)
 
 
 def _ask(datum: Any, x: Array, y: Array, name: str) -> Array:

@@ -1,7 +1,9 @@
 """The equations: each turns its data into a matrix, a load and constraints, and solves."""
 
+from .assembled import solve_assembled
 from .certificate import Certificate
 from .modes import eigenmodes
 from .steady import solve
+from .transient import evolve
 
-__all__ = ["Certificate", "eigenmodes", "solve"]
+__all__ = ["Certificate", "eigenmodes", "evolve", "solve", "solve_assembled"]

@@ -9,6 +9,7 @@ from rbvem_shared.errors import RbvemError
 from ..algebra import SOLVERS, Constraints, Matrix, choose_solver
 from ..base.arguments import choice
 from ..element.data import Scalars, Tensors, Vectors
+from ..geometry.polygons import Polygons
 from ..mesh import Mesh
 from ..space import Function, Space
 from ..space.forms import Forms
@@ -110,14 +111,16 @@ class Diffusion:
 
     def mass(self, forms: Forms, capacity: Scalars) -> Matrix:
         """The matrix of the term `capacity` times du/dt."""
-        if (upwinding := self._upwinding) is None:
-            return forms.mass(capacity)
-        return forms.matrix(lambda e: e.mass(capacity) + upwinding.mass(e, capacity))
+        if (upwinding := self._upwinding) is not None:
+            return forms.matrix(lambda e: e.mass(capacity) + upwinding.mass(e, capacity))
+        if self.space.order == 1 and self.reaction.vanishes and not self.source.vanishes:
+            return forms.matrix(lambda e: _tested_as_the_load(e.polygons, e.mass(capacity)))
+        return forms.mass(capacity)
 
     def cell_load(self, forms: Forms, extra: int = 0) -> Array:
         """The load (size,) of the source, by a rule with `extra` more points each way."""
         if (upwinding := self._upwinding) is None or self.source.vanishes:
-            return forms.load(self.source, self.load, extra)
+            return forms.load(self.source, self.load, extra, level=not self.reaction.vanishes)
         return forms.vector(lambda element: upwinding.load(element, self.source, extra))
 
     def other_loads(self, forms: Forms, extra: int = 0) -> list[Array]:
@@ -162,6 +165,14 @@ class Diffusion:
     @property
     def _upwinding(self) -> Upwinding | None:
         return Upwinding(self.advection, self.diffusion, self.reaction) if self.advection else None
+
+
+def _tested_as_the_load(polygons: Polygons, masses: Array) -> Array:
+    """Mass matrices (B, N, N) in which a linear function meets the test function's projection, as
+    the source does. A uniform source then heats uniformly, the total heat is still exact, and the
+    steady state is that of `solve`."""
+    projected = masses - polygons.on_residuals(masses)
+    return masses - polygons.on_residuals(projected.swapaxes(1, 2)).swapaxes(1, 2)
 
 
 class Snapshot(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ..algebra import Constraints
+from ..algebra import Constraints, Matrix
 from ..base.notices import warn
 from ..mesh.topology import components, next_slots
 from ..space.forms import Forms
@@ -79,6 +79,15 @@ class Floating:
         if not self.pins.size:
             return unknowns
         return self._less(unknowns, self._one, unknowns[self.pins] * self._areas)
+
+    def conserving(self, change: Array, mass: Matrix, gains: Array) -> Array:
+        """`change` plus the constants with which mass @ change adds up to what `gains` do."""
+        if not self.pins.size:
+            return change
+        excess, unit = (
+            self._sums(self._one * v) for v in (mass @ change - gains, mass @ self._one)
+        )
+        return self._less(change, self._one, excess / unit * self._areas)
 
     def centre(self, unknowns: Array) -> Array:
         """The function with these unknowns, less its mean on each piece."""

@@ -4,7 +4,7 @@ Its moments are those of the elements. `Moments` turns them into the ones that u
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,14 @@ Finish = Callable[[Polygons, Array], Array]
 
 def _as_they_are(_polygons: Polygons, forms: Array) -> Array:
     return forms
+
+
+def _level_load(element: Element, source: Scalars, points: int, boundary_mean: bool) -> Array:
+    projection = Projection(element.polygons)
+    load = projection.load(source, points, boundary_mean)
+    unit = projection.load(Scalars(1.0, 1, "unit"), 1, boundary_mean)
+    means = load.sum(axis=1, keepdims=True) / element.polygons.areas[:, None]
+    return load + means * (element.mass().sum(axis=2) - unit)
 
 
 class Discretization:
@@ -107,16 +115,22 @@ class Discretization:
             return sparse.csr_matrix((self.numbering.size,) * 2)
         return self.elements.matrix(lambda e: finish(e.polygons, e.mass(rates)))
 
-    def load(self, source: Scalars, load: str = "projected", extra: int = 0) -> Array:
+    def load(
+        self, source: Scalars, load: str = "projected", extra: int = 0, level: bool = False
+    ) -> Array:
         """The integrals (size,) of a source against the basis, or at order 1 its projection.
 
-        `extra` adds that many points each way to the quadrature rule.
+        `extra` adds that many points each way to the quadrature rule. With `level`, the source's
+        mean on each cell is integrated against the basis itself, as a mass matrix would do it:
+        beside one, a uniform source then gives a uniform solution.
         """
         self.recipe.check_load(load)
         if source.vanishes:
             return np.zeros(self.numbering.size)
         if self.order == 1:
             mean = load == "boundary-mean"
+            if level:
+                return self.elements.vector(lambda e: _level_load(e, source, 3 + extra, mean))
             return self.projections.vector(lambda batch: batch.load(source, 3 + extra, mean))
         pieces: Cover[Any] = self.elements
         return pieces.vector(lambda element: element.load(source, self.order + 1 + extra))
@@ -128,15 +142,38 @@ class Discretization:
         result[nodes] = sample(datum, numbering.points[nodes], name)
 
         def take_moments(polygons: Polygons) -> None:
-            points, weights = rule = polygons.quadrature(self.order + 2)
-            shares = sample(datum, points, name) * weights / weights.sum(axis=1, keepdims=True)
-            tests = Polynomials(polygons, self.order - 2, rule).values(points)
             own = numbering.of_cells(polygons)[:, -numbering.moments :]
-            result[own] = (tests @ shares[..., None])[..., 0]
+            result[own] = self._moments(polygons, lambda points: sample(datum, points, name))
 
         if numbering.moments:
             thread_map(take_moments, self.polygons)
         return result
+
+    def average(self, data: Scalars) -> Array:
+        """The same for data on cells, which may jump. A node gets its cells' values, weighted so
+        that data which are constant on each cell keep their integral."""
+        numbering, cover = self.numbering, self.elements
+        weights = dict(zip(cover.batches, self._volumes, strict=True)) if self.order == 1 else {}
+
+        def terms(element: Element, values: bool) -> Array:
+            polygons, own = element.polygons, numbering.of_cells(element.polygons)
+            result = np.abs(weights.get(element, polygons.areas[:, None])) * np.ones(own.shape)
+            if values:
+                rim = polygons.vertices * self.order
+                result[:, :rim] *= data.at(numbering.points[own[:, :rim]], polygons.cells)
+                if numbering.moments:
+                    result[:, rim:] *= self._moments(polygons, lambda p: data.at(p, polygons.cells))
+            return result
+
+        sums, totals = (cover.vector(partial(terms, values=values)) for values in (True, False))
+        return sums / np.where(totals > 0, totals, 1)
+
+    def _moments(self, polygons: Polygons, function: Callable[[Array], Array]) -> Array:
+        """A batch's moments (B, M) of a function of points (B, Q, 2)."""
+        points, weights = rule = polygons.quadrature(self.order + 2)
+        shares = function(points) * weights / weights.sum(axis=1, keepdims=True)
+        tests = Polynomials(polygons, self.order - 2, rule).values(points)
+        return (tests @ shares[..., None])[..., 0]
 
     def integrals(self, unknowns: Array, broken: bool = False) -> Array:
         """The integrals over each cell (cells,) of a function, or of its `broken` projection."""

@@ -22,6 +22,7 @@ class Forms:
         places = points.take(topology.vertices[topology.offsets[:-1]], axis=0)
         self._mask = solver.share(places, points, topology.vertices)
         self.own = discretization.part(self._mask)
+        self.structure = self.numbering.structure()
         self._probes: dict[bytes, sparse.csr_matrix] = {}
 
     def stiffness(self, tensors: Tensors, stabilization: str = "rb") -> Matrix:
@@ -33,9 +34,11 @@ class Forms:
         """The integrals of c e_j e_i, with c = 1 by default."""
         return self.solver.matrix(lambda: self.own.mass(rates))
 
-    def load(self, source: Scalars, load: str = "projected", extra: int = 0) -> Array:
+    def load(
+        self, source: Scalars, load: str = "projected", extra: int = 0, level: bool = False
+    ) -> Array:
         """See `Discretization.load`."""
-        return self.solver.vector(lambda: self.own.load(source, load, extra))
+        return self.solver.vector(lambda: self.own.load(source, load, extra, level))
 
     def point_load(self, cells: Array, points: Array, rates: Array) -> Array:
         """The sum (size,) of `rates` (P,) times the basis at points (P, 2) in `cells` (P,)."""
@@ -62,4 +65,4 @@ class Forms:
         self, matrix: Matrix, constraints: Constraints, definite: bool = True, many: bool = False
     ) -> System:
         """See `Solver.prepare`."""
-        return self.solver.prepare(matrix, constraints, self.numbering.structure(), definite, many)
+        return self.solver.prepare(matrix, constraints, self.structure, definite, many)

@@ -1,5 +1,6 @@
 """A function on a mesh."""
 
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..mesh.selections import select
 from .cover import Cover
 from .discretization import Discretization
 from .norms import Errors, errors
-from .output import write_function
+from .output import Writer, checked_fields
 from .picture import plot_function
 
 
@@ -49,7 +50,7 @@ class Function(MeshFunction):
         broken: bool = False,
         reactions: tuple[Array, Array] | None = None,
     ) -> None:
-        self._space, self._broken = space, broken
+        self._space, self.broken = space, broken
         self.unknowns, self.origin = unknowns, origin  # with the elements' moments, unlike `values`
         self.reactions = reactions  # the constrained unknowns, and what their equations leave over
         self._values: Array | None = None
@@ -101,7 +102,7 @@ class Function(MeshFunction):
     def integral(self, region: Any = None) -> float:
         """The integral over the mesh, or over a region: a name in `mesh.regions`, the cells'
         indices, a mask, or a predicate of x and y, which is asked at the centroids."""
-        mesh, parts = self.mesh, self._discretization.integrals(self.unknowns, self._broken)
+        mesh, parts = self.mesh, self._discretization.integrals(self.unknowns, self.broken)
         if region is None:
             return float(parts.sum())
         if not isinstance(region, str):
@@ -135,7 +136,7 @@ class Function(MeshFunction):
         """
         if self.origin is None:
             raise RbvemError("only what solve returned can be certified: this solves no equation")
-        if self._broken:
+        if self.broken:
             raise RbvemError(
                 "a projection jumps between cells, so its error has no energy norm: certify u itself"
             )
@@ -162,14 +163,30 @@ class Function(MeshFunction):
             )
         return errors(self._cover, self.unknowns, exact, gradient, tensors)
 
-    def write(self, path: PathLike, *, refine: int | None = None, polygons: bool = False) -> None:
-        """Write a `.vtu` file with the point field "u".
+    def write(
+        self,
+        path: PathLike,
+        *,
+        name: str = "u",
+        fields: Mapping[str, Any] | None = None,
+        refine: int | None = None,
+        polygons: bool = False,
+    ) -> None:
+        """Write a `.vtu` file with the point field `name`.
 
         It holds triangles, with the cell field "cell". `refine` of them lie along each edge of a
         cell, by default twice the order. With `polygons` it holds the cells themselves, with the
         cell field "gradient", the projection's at the centroid, and at order 1 "error_bound".
+        A function that was certified also has the cell field "error_indicator".
+
+        `fields` adds more, by name. A `Function`, or any function of x and y such as `u.gradient`,
+        gives a point field; an array with a row for each cell, or a dict by region, a cell field.
         """
-        write_function(path, self._discretization, self.unknowns, self._broken, refine, polygons)
+        fields = checked_fields(name, fields)
+        if (certificate := self._certificate()) is not None and name != "error_indicator":
+            fields = {"error_indicator": certificate.cells, **fields}
+        writer = Writer(self._discretization, self.broken, refine, polygons)
+        writer.write(path, self.unknowns, name, fields)
 
     def plot(
         self,
@@ -186,7 +203,7 @@ class Function(MeshFunction):
         `edges` adds the cells' edges. `refine` is as in `write`, by default to suit the mesh.
         `style` goes to matplotlib's `tricontourf` or `plot_trisurf`.
         """
-        own = self._cover, self.unknowns, self._broken
+        own = self._cover, self.unknowns, self.broken
         return plot_function(*own, ax, kind, edges, refine, colorbar, style)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -194,7 +211,7 @@ class Function(MeshFunction):
 
     def __repr__(self) -> str:
         order = f" of order {self._space.order}" * (self._space.order > 1)
-        return f"<Function{order}{', projected,' * self._broken} on {self._space.mesh!r}>"
+        return f"<Function{order}{', projected,' * self.broken} on {self._space.mesh!r}>"
 
     @property
     def _discretization(self) -> Discretization:
@@ -203,7 +220,7 @@ class Function(MeshFunction):
 
     @property
     def _cover(self) -> Cover[Any]:
-        return self._discretization.projections if self._broken else self._discretization.elements
+        return self._discretization.projections if self.broken else self._discretization.elements
 
     def _certificate(self) -> Any:
         """The one that was kept, unless `values` has been changed since."""

@@ -54,7 +54,15 @@ class Moments:
     @cached_property
     def inward_matrix(self) -> sparse.csr_matrix:
         """`inward` as a matrix (size, size)."""
-        blocks, numbering = self._scaling.inward, self._numbering
+        return self._matrix(self._scaling.inward)
+
+    @property
+    def outward_matrix(self) -> sparse.csr_matrix:
+        """`outward` as a matrix (size, size)."""
+        return self._matrix(self._scaling.outward)
+
+    def _matrix(self, blocks: Array) -> sparse.csr_matrix:
+        numbering = self._numbering
         if not self._differ:
             return sparse.identity(numbering.size, format="csr")
         steps = np.arange(len(blocks) + 1)

@@ -1,5 +1,6 @@
-"""From a function to the arrays of its file."""
+"""From functions to the arrays of their files."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,40 +10,89 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike
 
+from ..base.arguments import numbers
+from ..base.sampling import MeshFunction, sample
+from ..element.data import Scalars
 from ..formats import write_vtu
 from .cover import Cover
 from .discretization import Discretization
-from .subdivision import subdivide
+from .subdivision import Lattices, lay_lattices
 
 
-def write_function(
-    path: PathLike,
-    discretization: Discretization,
-    unknowns: Array,
-    broken: bool,
-    refine: int | None,
-    polygons: bool,
-) -> None:
-    """See `Function.write`."""
-    if Path(path).suffix.lower() != ".vtu":
-        raise RbvemError(f"cannot write {path}: a function is written as a .vtu file")
-    cover: Cover[Any] = discretization.projections if broken else discretization.elements
-    if not polygons:
-        refine = 2 * discretization.order if refine is None else refine
-        points, triangles, cells, values = subdivide(cover, unknowns, refine, broken)
-        offsets = np.arange(0, triangles.size + 1, 3)
-        write_vtu(path, points, offsets, triangles.ravel(), {"u": values}, {"cell": cells})
-        return
-    mesh = discretization.mesh
-    points, values = mesh.points, unknowns[: len(mesh.points)]
-    offsets, vertices = mesh.topology.offsets, mesh.topology.vertices
-    cells = np.arange(len(mesh.areas))
-    fields = {
-        "gradient": discretization.projections.evaluate(unknowns, cells, mesh.centroids, True)
-    }
-    if discretization.order == 1:
-        fields["error_bound"] = discretization.error_bounds()
-    if broken:  # every cell has its own vertices
-        points, vertices = points[vertices], np.arange(len(vertices))
-        values = cover.evaluate(unknowns, np.repeat(cells, np.diff(offsets)), points, False)[:, 0]
-    write_vtu(path, points, offsets, vertices, {"u": values}, fields)
+class Writer:
+    """Writes the functions of one space, or their `broken` projections: see `Function.write`."""
+
+    def __init__(
+        self, discretization: Discretization, broken: bool, refine: int | None, polygons: bool
+    ) -> None:
+        self._own, self._polygons, mesh = discretization, polygons, discretization.mesh
+        self._cover: Cover[Any] = discretization.projections if broken else discretization.elements
+        if polygons:
+            cells, self._offsets = np.arange(len(mesh.areas)), mesh.topology.offsets
+            vertices, slots = mesh.topology.vertices, np.repeat(cells, np.diff(self._offsets))
+            if broken:  # every cell has its own vertices
+                self._grid = Lattices(mesh.points[vertices], np.arange(len(slots)), cells, slots, 0)
+            else:
+                owners = np.full(len(mesh.points), -1)
+                owners[vertices] = slots
+                self._grid = Lattices(mesh.points, vertices, cells, owners, len(owners))
+        else:
+            refine = 2 * discretization.order if refine is None else refine
+            self._grid = lay_lattices(self._cover, refine, broken)
+            self._offsets = np.arange(0, self._grid.corners.size + 1, 3)
+
+    def write(self, path: PathLike, unknowns: Array, name: str, fields: Any) -> None:
+        """One file, with the function that has these unknowns and the further `fields`."""
+        if Path(path).suffix.lower() != ".vtu":
+            raise RbvemError(f"cannot write {path}: a function is written as a .vtu file")
+        own, grid = self._own, self._grid
+        on_points, on_cells = {name: grid.values(self._cover, unknowns)}, {"cell": grid.cells}
+        if self._polygons:
+            slopes = own.projections.evaluate(unknowns, grid.cells, own.mesh.centroids, True)
+            on_cells = {"gradient": slopes}
+            if own.order == 1:
+                on_cells["error_bound"] = own.error_bounds()
+        for key, datum in checked_fields(name, fields).items():
+            label = f"fields[{key!r}]"
+            if callable(datum):
+                on_points[key] = self._at_points(datum, label)
+            else:
+                on_cells[key] = self._on_cells(datum, label)[grid.cells]
+        write_vtu(path, grid.points, self._offsets, grid.corners.ravel(), on_points, on_cells)
+
+    def _at_points(self, function: Any, label: str) -> Array:
+        used = self._grid.owners >= 0
+        points, owners = self._grid.points[used], self._grid.owners[used]
+        if isinstance(function, MeshFunction) and function.mesh is self._own.mesh:
+            values = function.in_cells(points[:, None], owners)[:, 0]
+        else:
+            values = sample(function, points, label, None)
+        result = np.full((len(used), *values.shape[1:]), np.nan)
+        result[used] = values
+        return result
+
+    def _on_cells(self, datum: Any, label: str) -> Array:
+        mesh, count = self._own.mesh, len(self._own.mesh.areas)
+        if isinstance(datum, Mapping):
+            where = mesh.centroids[:, None], np.arange(count)
+            return np.broadcast_to(Scalars(datum, mesh, label).at(*where)[:, 0], count)
+        array = numbers(datum, label, "biuf")
+        if array.ndim and len(array) != count:
+            raise RbvemError(
+                f"{label} must be a function, or have a row for each of the {count} cells, not the "
+                f"shape {array.shape}. space.function(values) makes a function of its unknowns"
+            )
+        return array if array.ndim else np.full(count, array)
+
+
+def checked_fields(name: Any, fields: Any) -> Mapping[str, Any]:
+    """The further fields of a file whose first has this name."""
+    fields = {} if fields is None else fields
+    if not isinstance(fields, Mapping):
+        raise RbvemError(f"fields must be a dict from names to data, not {fields!r:.60}")
+    for key in (name, *fields):
+        if not isinstance(key, str) or not key:
+            raise RbvemError(f"the name of a field must be a string that is not empty, not {key!r}")
+    if name in fields:
+        raise RbvemError(f"two fields are named {name!r}: give the function another with name=")
+    return fields

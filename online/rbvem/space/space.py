@@ -1,5 +1,6 @@
 """The basis functions of a mesh."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,6 @@ from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike
 
 from ..base.arguments import real_array
-from ..base.sampling import Datum
 from ..base.threads import thread_map
 from ..element.data import CellDatum, Scalars, Tensors
 from ..element.recipe import Recipe
@@ -20,6 +20,7 @@ from ..mesh import Mesh
 from .discretization import Discretization
 from .function import Function
 from .numbering import Numbering
+from .weak import assemble
 
 
 class Space:
@@ -147,9 +148,37 @@ class Space:
             )
         return Function(self, self.discretization.moments.inward(array))
 
-    def interpolate(self, f: Datum) -> Function:
-        """The function that has the same unknowns as f: a number, or a function of x and y."""
-        return Function(self, self.discretization.interpolate(f, "f"))
+    def interpolate(self, f: CellDatum) -> Function:
+        """The function that has the same unknowns as f: a number, or a function of x and y.
+
+        f may also be one number for each cell, or a dict by region. Where cells meet, their values
+        are then averaged.
+        """
+        return Function(self, self.unknowns_of(f, "f"))
+
+    def unknowns_of(self, datum: Any, name: str) -> Array:
+        """The `unknowns` (size,) of the interpolant of the argument with this name."""
+        own = self.discretization
+        if isinstance(datum, Function) and datum.space is self and not datum.broken:
+            return np.nan_to_num(datum.unknowns)
+        if callable(datum) or np.isscalar(datum):
+            return own.interpolate(datum, name)
+        return own.average(Scalars(datum, self.mesh, name))
+
+    def assemble(
+        self, form: Callable[..., Any], *, degree: int | None = None, **fields: Any
+    ) -> Any:
+        """The integral of a weak form over the mesh, for all basis functions.
+
+        form(u, v, x) gives a CSR matrix, with rows for v; form(v, x) a vector (size,); and form(x)
+        a number. It is called on batches of P quadrature points, and returns an array (P,) that is
+        linear in u and in v. `u.value` is (P,); `u.grad` and `x` are (2, P).
+
+        The `fields` go to the form by name. A `Function` arrives with `value` and `grad`, and a
+        number, an array with a row for each cell or a dict by region as an array (..., P).
+        `degree` is that of the polynomials integrated exactly: by default 2 order + 1, or 5.
+        """
+        return assemble(self.discretization, form, degree, fields)
 
     def refined(self, mesh: Mesh, parents: Array) -> "Space":
         """The space with these options on a mesh whose cells lie in the cells `parents` of ours."""

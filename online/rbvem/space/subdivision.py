@@ -27,7 +27,28 @@ class Subdivision(NamedTuple):
     values: Array  # (n,)
 
 
+class Lattices(NamedTuple):
+    """Pieces of the cells, on which any number of functions can be shown."""
+
+    points: Array  # (n, 2), of which the first `known` are the mesh's vertices
+    corners: Array  # the points of each piece
+    cells: Array  # (T,): that of each piece
+    owners: Array  # (n,): a cell of each point, or -1
+    known: int
+
+    def values(self, cover: Cover[Any], unknowns: Array) -> Array:
+        """A function's values (n,) at the points."""
+        where = self.owners[self.known :], self.points[self.known :]
+        return np.append(unknowns[: self.known], cover.evaluate(unknowns, *where, False))
+
+
 def subdivide(cover: Cover[Any], values: Array, refine: int, broken: bool) -> Subdivision:
+    """The function with the unknowns `values`, on the triangles of `lay_lattices`."""
+    grid = lay_lattices(cover, refine, broken)
+    return Subdivision(grid.points, grid.corners, grid.cells, grid.values(cover, values))
+
+
+def lay_lattices(cover: Cover[Any], refine: int, broken: bool) -> Lattices:
     """Cut each cell into triangles, and each of those into `refine` squared."""
     mesh = cover.numbering.mesh
     if not isinstance(refine, Integral) or refine < 1:
@@ -41,12 +62,11 @@ def subdivide(cover: Cover[Any], values: Array, refine: int, broken: bool) -> Su
     corners = points[coarse]
     fine[nodes] = corners[:, :1] + steps[:, 1:] / refine @ (corners[:, 1:] - corners[:, :1])
     fine[: len(points)] = points
-    owners = np.empty(len(fine), np.intp)
+    owners = np.full(len(fine), -1)
     owners[nodes] = cells[:, None]
     known = 0 if broken else len(mesh.points)
-    heights = cover.evaluate(values, owners[known:], fine[known:], False)[:, 0]
     triangles = nodes[:, pattern].reshape(-1, 3)
-    return Subdivision(fine, triangles, np.repeat(cells, refine**2), np.r_[values[:known], heights])
+    return Lattices(fine, triangles, np.repeat(cells, refine**2), owners, known)
 
 
 def _coarse(mesh: Mesh, cover: Cover[Any], broken: bool) -> tuple[Array, Array, Array]:

@@ -1,0 +1,115 @@
+"""The user's `evolve`."""
+
+from contextlib import nullcontext
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
+
+from ..base.arguments import real_array
+from ..base.progress import stage
+from ..base.times import at_time
+from ..element.data import Capacities
+from ..mesh import Mesh
+from ..space import Function, Series, Space
+from ..space.space import as_space
+from .conditions import Conditions
+from .diffusion import Diffusion
+from .stepping import Stepper
+
+
+def evolve(
+    space_or_mesh: Space | Mesh,
+    times: ArrayLike,
+    *,
+    initial: Any,
+    capacity: Any = 1.0,
+    diffusion: Any = 1.0,
+    reaction: Any = 0.0,
+    source: Any = 0.0,
+    advection: Any = None,
+    point_sources: Any = None,
+    dirichlet: Any = None,
+    neumann: Any = None,
+    robin: Any = None,
+    periodic: Any = None,
+    substeps: int = 1,
+    order: int | None = None,
+    stabilization: str = "rb",
+    solver: str = "auto",
+) -> Series:
+    """Solve m du/dt - div(K grad u) + b . grad u + c u = f, from u = `initial` at times[0].
+
+    It gives a `Function` for each of the ascending `times`, which need not be evenly spaced, and
+    takes `substeps` equal steps from each to the next. The method has order 2 and is L-stable. One
+    factorization serves while the step and the coefficients stay the same.
+
+    `capacity` is the positive m. `initial` is whatever `Space.interpolate` takes, or the `values`
+    of a function. The other arguments are those of `solve`. Any datum may be a function of x, y
+    and t, and a point source's rate also one of t alone.
+    """
+    space, moments = as_space(space_or_mesh, order, "evolve"), _checked(times, substeps)
+    problem = Diffusion.of(
+        space,
+        Conditions(space.mesh, dirichlet, neumann, robin, periodic),
+        diffusion=diffusion,
+        reaction=reaction,
+        source=source,
+        advection=advection,
+        point_sources=point_sources,
+        stabilization=stabilization,
+        solver=solver,
+    )
+    stepper = Stepper(problem, Capacities(capacity, space.mesh, "capacity"))
+    given, functions = _initial(space, initial, moments[0]), list[Function]()
+    quiet = nullcontext(lambda _: None)
+    with stage("assembling") if stepper.forms.solver.first else quiet as show:
+        now = moments[0]
+        try:
+            unknowns = stepper.begin(given, now)
+            for k, (now, end) in enumerate(pairwise(moments), 1):
+                show(f"t = {now:.6g} of {moments[-1]:.6g}, step {k} of {len(moments) - 1}")
+                step = stepper.advance(unknowns, now, end)
+                if k == 1:
+                    functions.append(step.start.function(given))
+                if k % substeps == 0:
+                    functions.append(step.end.function())
+                unknowns = step.end.unknowns
+        except RbvemError as error:
+            raise type(error)(f"in the step from t = {now:.9g}: {error}") from error.__cause__
+    return Series(np.array(moments[::substeps]), functions)
+
+
+def _checked(times: ArrayLike, substeps: int) -> list[float]:
+    """The ends of all steps."""
+    array = real_array(times, "times")
+    if array.ndim != 1 or len(array) < 2:
+        raise RbvemError(
+            "times must list the initial time and at least one more, such as "
+            f"np.linspace(0, 1, 101), not {times!r:.60}"
+        )
+    if not (finite := np.isfinite(array)).all():
+        raise RbvemError(f"times[{finite.argmin()}] is not finite")
+    if type(substeps) is bool or not isinstance(substeps, Integral) or substeps < 1:
+        raise RbvemError(f"substeps must be a positive integer, not {substeps!r}")
+    inner = array[:-1, None] + np.diff(array)[:, None] * (np.arange(substeps) / substeps)
+    moments = np.append(inner, array[-1])
+    if not (rising := np.diff(moments) > 0).all():
+        k = rising.argmin() // substeps
+        raise RbvemError(
+            f"times must ascend, but times[{k}] is {array[k]:.17g} and the next {array[k + 1]:.17g}"
+        )
+    return moments.tolist()
+
+
+def _initial(space: Space, initial: Any, time: float) -> Array:
+    if isinstance(initial, np.ndarray | list) and len(np.atleast_1d(initial)) == space.size:
+        return space.function(initial).unknowns
+    if isinstance(initial, dict):
+        initial = {region: at_time(datum, time) for region, datum in initial.items()}
+    return space.unknowns_of(at_time(initial, time), "initial")

@@ -1,0 +1,102 @@
+"""A function at several times."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, overload
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
+from rbvem_shared.files import PathLike
+
+from ..base.progress import stage
+from ..base.times import at_time
+from ..formats import write_pvd
+from .function import Function
+from .output import Writer, checked_fields
+
+
+class Series(Sequence[Function]):
+    """A `Function` for each of the `times`. It is made by `evolve`, and a slice is a series too."""
+
+    def __init__(self, times: Array, functions: Sequence[Function]) -> None:
+        self.times, self._functions = times, functions
+
+    def __len__(self) -> int:
+        return len(self._functions)
+
+    @overload
+    def __getitem__(self, index: int) -> Function: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Series": ...
+
+    def __getitem__(self, index: int | slice) -> "Function | Series":
+        if isinstance(index, slice):
+            return Series(self.times[index], self._functions[index])
+        return self._functions[index]
+
+    def write(
+        self,
+        path: PathLike,
+        *,
+        name: str = "u",
+        fields: Mapping[str, Any] | None = None,
+        refine: int | None = None,
+        polygons: bool = False,
+    ) -> None:
+        """Write a `.pvd` file for ParaView, and beside it a `.vtu` file for each time.
+
+        For u.pvd those are u_0000.vtu and so on; all are written, or none. The keywords are those
+        of `Function.write`. A field may also be a function of x, y and t, or a list or series with
+        a `Function` for each time.
+        """
+        path, fields = Path(path), checked_fields(name, fields)
+        if path.suffix.lower() != ".pvd":
+            raise RbvemError(f"cannot write {path}: a series is written as a .pvd file")
+        if not self._functions:
+            raise RbvemError(f"cannot write {path}: the series is empty")
+        lists = {key: datum for key, datum in fields.items() if _lists_functions(datum)}
+        for key, datum in lists.items():
+            if len(datum) != len(self):
+                raise RbvemError(
+                    f"fields[{key!r}] has {len(datum)} functions for {len(self)} times"
+                )
+        writer = Writer(self[0].space.discretization, False, refine, polygons)
+        names = [f"{path.stem}_{k:04}.vtu" for k in range(len(self))]
+        try:
+            with (
+                TemporaryDirectory(".part", f".{path.stem}.", path.parent) as folder,
+                stage(f"writing {path}") as show,
+            ):
+                for k, (time, u) in enumerate(zip(self.times.tolist(), self, strict=True)):
+                    show(f"writing {path}, time {k + 1} of {len(self)}")
+                    own = {key: at_time(datum, time) for key, datum in fields.items()}
+                    own |= {key: datum[k] for key, datum in lists.items()}
+                    writer.write(Path(folder, names[k]), u.unknowns, name, own)
+                write_pvd(Path(folder, path.name), self.times, names)
+                _move_all([*names, path.name], Path(folder), path.parent)
+        except OSError as error:
+            raise RbvemError(f"cannot write {path}: {error.strerror or error}") from error
+
+    def __repr__(self) -> str:
+        span = f" from {self.times[0]:g} to {self.times[-1]:g}" if len(self) else ""
+        return f"<Series of {len(self):,} time{'s' * (len(self) != 1)}{span}>"
+
+
+def _lists_functions(datum: Any) -> bool:
+    return isinstance(datum, Sequence) and len(datum) > 0 and all(map(callable, datum))
+
+
+def _move_all(names: list[str], source: Path, target: Path) -> None:
+    """Move files from one folder to another. If that stops, put back what they replaced."""
+    with ExitStack() as undo:
+        for name in names:
+            if (target / name).is_file():
+                os.replace(target / name, source / f"{name}.old")
+                undo.callback(os.replace, source / f"{name}.old", target / name)
+            os.replace(source / name, target / name)
+            undo.callback(os.unlink, target / name)
+        undo.pop_all()
