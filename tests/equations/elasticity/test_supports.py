@@ -105,6 +105,13 @@ def test_reactions_where_clamped_parts_meet(order):
     assert d.reaction(lambda x, y: (y == 0) & (x < 0.5)) == pytest.approx(-stress[1] / 2)
 
 
+def test_a_stiff_layer_lends_no_error_to_a_soft_ones_reaction():
+    young = {"west": 1e9, "east": 1.0}
+    supports = {"bottom": 0, "top": (0.1, 0.1)}
+    d = solve(named(8), young=young, poisson=0.3, plane="stress", displacement=supports)
+    assert np.abs(d.reaction(lambda x, y: (y == 0) & (x > 0.5))).max() < 0.1
+
+
 def test_reaction_on_half_of_the_cantilevers_root():
     beam, mesh = Cantilever(0.3), squares(4)
     d = beam.solve(mapped(mesh.points, mesh.cells, beam.corners), order=3)

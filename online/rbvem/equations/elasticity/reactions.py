@@ -53,37 +53,39 @@ def _force(numbering: Numbering, held: Held, stresses: Stresses, part: Part, axi
     """One component of the force on a part.
 
     The residual at a vertex is the sum of the forces on the edges that meet there. Each edge takes
-    what the stress beside it says, and the edges share the small rest by their lengths.
+    what the stress beside it says, and they share the small rest as that stress is in doubt.
     """
-    rule, count = Edges(numbering, held.edges), len(held.unknowns)
-    places = held.unknowns.searchsorted(rule.unknowns)
-    inside = np.isin(edge_keys(*held.edges.T), edge_keys(*part.edges.T))
-    lengths = np.broadcast_to(rule.weights.sum(axis=1, keepdims=True), places.shape)
-    total, own = (np.bincount(places[k].ravel(), lengths[k].ravel(), count) for k in (..., inside))
-    shares = own / np.where(total > 0, total, 1)
+    places = held.unknowns.searchsorted(numbering.of_edges(held.edges))
+    inside = np.isin(edge_keys(*held.edges.T), edge_keys(*part.edges.T))[:, None]
 
-    # A vertex that supports name on its own has what no edge takes, in equal parts.
+    def sums(values: Any, rows: Any = ...) -> Array:
+        weights = np.broadcast_to(values, places[rows].shape)
+        return np.bincount(places[rows].ravel(), weights.ravel(), len(held.unknowns))
+
+    ours, theirs = sums(inside) > 0, sums(~inside) > 0
+    shares, split = 1.0 * ours, ours & theirs
     named = np.isin(held.unknowns, part.vertices)
-    claims = np.bincount(held.unknowns.searchsorted(held.vertices), minlength=count)
     if np.isin(part.vertices, held.vertices).all():
-        shares[named & (total == 0)] = 1 / claims[named & (total == 0)]
+        # Supports that name a vertex on its own have equal parts of it, unless an edge has it.
+        claims = np.bincount(held.unknowns.searchsorted(held.vertices), minlength=len(named))
+        shares[named & ~theirs] = 1 / claims[named & ~theirs]
     else:
         shares[named] = 1
+    if not (rows := np.flatnonzero(split[places].any(axis=1))).size:
+        return float(shares @ held.forces)
+    estimates, doubts = _estimates(numbering, held.edges[rows], stresses, axis)
+    shares[split] = sums(doubts * inside[rows], rows)[split] / sums(doubts, rows)[split]
+    weights = split[places[rows]] * (inside[rows] - shares[places[rows]])
+    return float(shares @ held.forces + (weights * (estimates - held.applied[rows])).sum())
 
-    split = ((shares > 0) & (shares < 1))[places]
-    rows = np.flatnonzero(split.any(axis=1))
-    estimates = _estimates(numbering, held.edges[rows], stresses, axis) - held.applied[rows]
-    corrections = estimates * split[rows] * (inside[rows, None] - shares[places[rows]])
-    return float(shares @ held.forces + corrections.sum())
 
-
-def _estimates(numbering: Numbering, edges: Array, stresses: Stresses, axis: int) -> Array:
-    """The integrals (E, order + 1) of the traction on the one or two cells beside each edge. The
-    edges (E, 2) are in the order of their keys."""
-    result, topology = np.zeros((len(edges), numbering.order + 1)), numbering.mesh.topology
-    if not len(edges):
-        return result
-    slots, keys = np.flatnonzero(np.isin(topology.vertices, edges)), edge_keys(*edges.T)
+def _estimates(
+    numbering: Numbering, edges: Array, stresses: Stresses, axis: int
+) -> tuple[Array, Array]:
+    """The integrals (E, order + 1) of the traction on the one or two cells beside each edge, and
+    those (E, 1) of their shear modulus. The edges (E, 2) are in the order of their keys."""
+    topology, keys = numbering.mesh.topology, edge_keys(*edges.T)
+    slots = np.flatnonzero(np.isin(topology.vertices, edges))
     sides = topology.vertices[np.column_stack([slots, next_slots(topology.offsets, slots)])]
     beside = np.isin(edge_keys(*sides.T), keys)
     sides, cells = sides[beside], cells_of(topology.offsets, slots[beside])
@@ -91,7 +93,7 @@ def _estimates(numbering: Numbering, edges: Array, stresses: Stresses, axis: int
     state = stresses.at(np.repeat(cells, len(rule.shapes)), rule.points.reshape(-1, 2))
     tractions = state.stress()[:, axis, :2].reshape(rule.points.shape) @ rule.normals[..., None]
     integrals = (tractions[..., 0] * rule.weights) @ rule.shapes
-    np.add.at(
-        result, rows, np.where(sides[:, :1] == edges[rows, :1], integrals, integrals[:, ::-1])
-    )
-    return result
+    forward, result = sides[:, :1] == edges[rows, :1], np.zeros((len(edges), numbering.order + 1))
+    np.add.at(result, rows, np.where(forward, integrals, integrals[:, ::-1]))
+    shears = np.abs(state.moduli[:, 0]).reshape(rule.weights.shape)
+    return result, np.bincount(rows, (shears * rule.weights).sum(axis=1))[:, None]
