@@ -3,8 +3,9 @@
 import numpy as np
 
 import rbvem
-from samples import grid
+from samples import SIDES, grid, squares
 
+PLATE = {"young": 10.0, "poisson": 0.25, "plane": "stress"}
 COOK = np.array([[0.0, 0], [48, 44], [48, 60], [0, 44]])
 # The material, the traction, and u_y(48, 52) from fine finite elements.
 COOK_CASES = [
@@ -23,6 +24,18 @@ def left(x, y):
 
 def bottom(x, y):
     return y < 1e-6
+
+
+def named(n=4):
+    mesh = squares(n)
+    return rbvem.Mesh(
+        mesh.points,
+        mesh.cells,
+        boundaries=SIDES,
+        regions={"west": lambda x, y: x < 0.5, "east": lambda x, y: x > 0.5},
+        curves={"middle": lambda x, y: x == 0.5},
+        vertex_sets={"origin": [0], "foot": lambda x, y: (x == 1) & (y == 0), "wall": left},
+    )
 
 
 def triangles(n):
@@ -99,11 +112,11 @@ class Cantilever:
 
 
 def le1(cells, order):
-    """NAFEMS LE1, the elliptic membrane: the relative error of sigma_yy(2, 0)."""
+    """NAFEMS LE1, the elliptic membrane, in which sigma_yy(2, 0) is 92.7e6."""
     angles = np.linspace(0, np.pi / 2, 4 * int(np.sqrt(cells)))
     arc = np.c_[np.cos(angles), np.sin(angles)]
     mesh = rbvem.voronoi_mesh(cells, np.vstack([arc * [3.25, 2.75], arc[::-1] * [2, 1]]), seed=0)
-    d = rbvem.elasticity.solve(
+    return rbvem.elasticity.solve(
         mesh,
         young=210e9,
         poisson=0.3,
@@ -112,4 +125,3 @@ def le1(cells, order):
         pressure={lambda x, y: np.hypot(x / 3.25, y / 2.75) > 0.999: -10e6},
         order=order,
     )
-    return d

@@ -50,8 +50,13 @@ def test_odd_cells(order):
 
 @pytest.mark.parametrize(
     "options",
-    [{"modes": 1}, {"tol": 0.05}, {"library": "paper"}, {"adapt_to": SKEW}]
-    + [{"adapt_to": SKEW, "order": 3}],
+    [
+        {"modes": 1},
+        {"tol": 0.05},
+        {"library": "paper"},
+        {"adapt_to": SKEW},
+        {"adapt_to": SKEW, "order": 3},
+    ],
     ids=str,
 )
 def test_options_of_the_space(options):

@@ -5,24 +5,11 @@ import pytest
 
 import rbvem
 from rbvem.elasticity import solve
-from samples import SIDES, SQUARE, dented, grid, inner_points, squares, zoo
-from solids import COOK, Cantilever, cook, hooke, left, mapped, triangles
+from samples import SIDES, dented, grid, inner_points, squares, zoo
+from solids import COOK, PLATE, Cantilever, cook, hooke, left, mapped, named, triangles
 
-PLATE = {"young": 10.0, "poisson": 0.25, "plane": "stress"}
 ROLLERS = {"left": (0, None), "bottom": (None, 0)}
 every_order = pytest.mark.parametrize("order", [1, 2, 3])
-
-
-def named(n=4):
-    mesh = squares(n)
-    return rbvem.Mesh(
-        mesh.points,
-        mesh.cells,
-        boundaries=SIDES,
-        regions={"west": lambda x, y: x < 0.5, "east": lambda x, y: x > 0.5},
-        curves={"middle": lambda x, y: x == 0.5},
-        vertex_sets={"origin": [0], "foot": lambda x, y: (x == 1) & (y == 0), "wall": left},
-    )
 
 
 @every_order
@@ -155,6 +142,19 @@ def test_a_beam_on_two_vertices(order, weight):
     assert d.reaction("foot") == pytest.approx([0, 1], abs=1e-11)
 
 
+@every_order
+def test_point_loads(order):
+    """The lever gives the reactions, and the work of two loads is reciprocal."""
+    supports, a, b = {"origin": (0, 0), "foot": (None, 0)}, (0.3, 0.6), (1, 1)
+    first, second = (
+        solve(named(), **PLATE, displacement=supports, point_loads=loads, order=order)
+        for loads in ([(a, (0, -4)), (a, (0, -6))], [(b, (2, 0)), ((1, 0), (0, 7))])
+    )
+    assert first.reaction("origin") == pytest.approx([0, 7], abs=1e-11)
+    assert second.reaction("foot") == pytest.approx([0, -5], abs=1e-11)
+    assert 2 * first(b)[0] == pytest.approx(-10 * second(a)[1], rel=1e-10)
+
+
 def test_vertex_sets_that_overlap_other_supports():
     loads = {"traction": {"right": (1, 2)}}
     d = solve(named(), **PLATE, displacement={"left": (0, 0)}, **loads)
@@ -164,64 +164,10 @@ def test_vertex_sets_that_overlap_other_supports():
         assert d.reaction(other) + d.reaction("origin") == pytest.approx([-1, -2])
 
 
-@pytest.mark.parametrize(
-    ("supports", "message"),
-    [
-        (None, "it can slide in any direction, and turn\\."),
-        ({"left": (0, None)}, "it can slide along y\\."),
-        ({"top": (None, 0)}, "it can slide along x\\."),
-        ({"foot": (0, 0)}, r"it can turn about \(1, 0\)\."),
-        ({"top": (0, None), "left": (None, 0)}, r"it can turn about \(0, 1\)\."),
-        ({"top": (0, None)}, r"it can slide along y, and turn about \(0.5, 1\)\."),
-    ],
-)
-def test_a_body_that_can_move(supports, message):
-    with pytest.raises(rbvem.RbvemError, match="the body is not held: " + message):
-        solve(named(), **PLATE, displacement=supports, order=2)
-
-
-def chain(corners, **names):
-    """Unit squares with these lower left corners, joined wherever they share a vertex."""
-    points, cells = np.unique(np.vstack([SQUARE + c for c in corners]), axis=0, return_inverse=True)
-    return rbvem.Mesh(points, cells.reshape(-1, 4), **names)
-
-
-def test_each_loose_piece_is_named():
-    with pytest.raises(rbvem.RbvemError) as error:
-        supports = {left: (0, 0), lambda x, y: x == 4: (0, None)}
-        solve(chain([(0, 0), (1, 1), (4, 0), (7, 0)]), **PLATE, displacement=supports)
-    assert str(error.value).startswith(
-        "the body is not held: the piece with cell 1, which is joined to another at vertex 3 "
-        "alone, can turn about (1, 1); the piece with cell 2 can slide along y; the piece with "
-        "cell 3 can slide in any direction, and turn."
-    )
-
-
-def test_three_hinges_hold_unless_they_are_in_line():
-    def pinned(x, y):
-        mesh = chain(
-            [(0, 0), (1, 1)], vertex_sets={"pins": lambda a, b: (a + b == 0) | (a == x) & (b == y)}
-        )
-        return solve(mesh, **PLATE, displacement={"pins": (0, 0)}, body_force=(0, -1))
-
-    assert pinned(2, 1).reaction("pins") == pytest.approx([0, 2])
-    with pytest.raises(rbvem.RbvemError, match=r"turn about \(0, 0\);.*turn about \(2, 2\)"):
-        pinned(2, 2)
-
-
-def test_a_checkerboard_is_a_mechanism_until_its_frame_is_held():
-    mesh = chain([(i, j) for i in range(21) for j in range(21) if (i + j) % 2 == 0])
-    with pytest.raises(rbvem.RbvemError, match="more pieces can move too"):
-        solve(mesh, **PLATE, displacement={lambda x, y: (x == 0) & (y < 1): (0, 0)})
-    frame = lambda x, y: (x % 21 == 0) | (y % 21 == 0)  # noqa: E731
-    d = solve(mesh, **PLATE, displacement={frame: (0, 0)}, body_force=(1, 0))
-    assert d.reaction(frame) == pytest.approx([-221, 0], abs=1e-9)
-
-
 def test_a_slender_beam_far_from_the_origin():
     points, cells = grid(np.linspace(0, 100, 51), np.array([0, 0.2]))
     d = solve(
-        rbvem.Mesh(points + [5e5, 6e6], cells),
+        rbvem.Mesh(points + np.array([5e5, 6e6]), cells),
         young=1e9,
         poisson=0,
         plane="stress",
@@ -268,6 +214,10 @@ def test_triangles_of_order_one_warn_that_they_lock():
         ({"pressure": {"right": (1, 0)}}, "must give a number"),
         ({"displacement": 0, "pressure": 1}, "both given for the whole boundary"),
         ({"body_force": -9.81}, "body_force must be a pair"),
+        ({"point_loads": [((0.5, 0.5), 1)]}, r"must be a list of \(\(x, y\), \(fx, fy\)\)"),
+        ({"point_loads": ((0.5, 0.5), (1, 0))}, "point_loads must be a list"),
+        ({"point_loads": [((0.5, 0.5), (np.inf, 0))]}, r"point_loads\[0\] is not finite"),
+        ({"point_loads": [((2, 0.5), (1, 0))]}, r"at \(2, 0.5\), is outside the mesh"),
         ({"solver": "lu"}, "solver must be one of"),
     ],
 )

@@ -10,10 +10,12 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ...algebra import Constraints
+from ...base.arguments import real_array
 from ...base.sampling import sample
 from ...element.data import Scalars
 from ...mesh import Mesh
 from ...mesh.topology import edge_keys
+from ...space import Space
 from ...space.edges import Edges
 from ...space.vector import VectorForms
 from ..parts import Part, resolve
@@ -94,6 +96,8 @@ def body_load(forms: VectorForms, body_force: Any) -> Array:
     def of(datum: Any, axis: int, label: str) -> Any:
         if isinstance(datum, Mapping):
             return {key: of(value, axis, f"{label}[{key!r}]") for key, value in datum.items()}
+        if isinstance(datum, list) and len(datum) > 2:
+            datum = real_array(datum, label)
         if isinstance(datum, np.ndarray) and datum.shape == (len(mesh.areas), 2):
             return datum[:, axis]
         found = component(datum, axis, label)
@@ -102,6 +106,29 @@ def body_load(forms: VectorForms, body_force: Any) -> Array:
     given = 0.0 if body_force is None else body_force
     forces = [Scalars(of(given, axis, "body_force"), mesh, "body_force") for axis in range(2)]
     return np.column_stack([forms.scalar.load(force) for force in forces])
+
+
+def point_load(forms: VectorForms, space: Space, point_loads: Any) -> Array:
+    """The forces of a list of (point, force), times the basis at their points: (size, 2)."""
+    try:
+        pairs = point_loads.items() if isinstance(point_loads, Mapping) else point_loads
+        table = real_array([] if pairs is None else [tuple(pair) for pair in pairs], "point_loads")
+        if table.shape != (0,) and table.shape[1:] != (2, 2):
+            raise TypeError
+    except (TypeError, RbvemError):
+        raise RbvemError(
+            f"point_loads must be a list of ((x, y), (fx, fy)), not {point_loads!r:.60}"
+        ) from None
+    if not table.size:
+        return np.zeros((space.size, 2))
+    if not (finite := np.isfinite(table).all(axis=(1, 2))).all():
+        raise RbvemError(f"point_loads[{finite.argmin()}] is not finite")
+    points, forces = table[:, 0].copy(), table[:, 1]
+    cells = space.discretization.locator(points)
+    if cells[k := cells.argmin()] < 0:
+        x, y = points[k]
+        raise RbvemError(f"point_loads[{k}], at ({x:.15g}, {y:.15g}), is outside the mesh")
+    return np.column_stack([forms.scalar.point_load(cells, points, force) for force in forces.T])
 
 
 def _of_function(function: Any, axis: int, label: str, x: Array, y: Array) -> Array:

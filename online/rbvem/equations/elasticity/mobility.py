@@ -21,7 +21,7 @@ _MOST_LISTED = 4
 
 
 def require_held(mesh: Mesh, fixed: Array) -> None:
-    """Raise if anything can move while the components `fixed` (vertices, 2) stay in place."""
+    """Raise if anything can move while the unknowns `fixed` (2 size,) stay in place."""
     pieces = _Pieces(mesh)
     motions = pieces.motions(fixed)
     if not (loose := np.flatnonzero(np.abs(motions).max(axis=(1, 2)) > 1e-4)).size:
@@ -38,6 +38,12 @@ def require_held(mesh: Mesh, fixed: Array) -> None:
     raise RbvemError(
         f"the body is not held: {'; '.join(clauses)}. Give a displacement that prevents this"
     )
+
+
+def count_motions(mesh: Mesh, fixed: Array, most: int) -> int:
+    """How many independent rigid motions those unknowns leave, up to `most`."""
+    motions = _Pieces(mesh).motions(fixed, most + 6)
+    return min(int(np.linalg.matrix_rank(motions.reshape(-1, most + 6), 1e-4)), most)
 
 
 class _Pieces:
@@ -62,9 +68,9 @@ class _Pieces:
         shared = np.flatnonzero(np.diff(vertices) == 0)
         self.hinges = np.column_stack([vertices[shared], pieces[shared], pieces[shared + 1]])
 
-    def motions(self, fixed: Array) -> Array:
-        """For each piece, motions (P, 3, 6) that span those which it can make."""
-        rows = []
+    def motions(self, fixed: Array, count: int = 6) -> Array:
+        """Random ones (P, 3, count) of the motions that the pieces can make together."""
+        rows, fixed = [], fixed.reshape(-1, 2)[: len(self._points)]
         for axis in range(2):
             # Of the vertices that hold one component of a piece, the outermost two are enough.
             held = np.flatnonzero(fixed[:, axis] & (self._pieces >= 0))
@@ -79,10 +85,10 @@ class _Pieces:
         stops = sparse.vstack(rows)
         # Inverse iteration keeps the null space of the stops, and damps all else.
         factor = splu((stops.T @ stops + _SLACK * sparse.identity(stops.shape[1])).tocsc())
-        result = np.random.default_rng(0).standard_normal((stops.shape[1], 6))
+        result = np.random.default_rng(0).standard_normal((stops.shape[1], count))
         for _ in range(8):
             result = _SLACK * factor.solve(result)
-        return result.reshape(-1, 3, 6)
+        return result.reshape(-1, 3, count)
 
     def _velocities(self, vertices: Array, pieces: Array, axis: int) -> sparse.csr_matrix:
         """The matrix (V, 3 P) from the motions to one component at vertices of these pieces."""

@@ -7,20 +7,22 @@ import numpy as np
 from scipy import sparse
 
 from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
 
 from ...algebra import choose_solver
-from ...element.data import CellDatum
+from ...element.data import Capacities, CellDatum
 from ...element.element import Element
 from ...mesh import Mesh
 from ...space import Space
 from ...space.forms import Forms
 from ...space.space import as_space
 from ...space.vector import VectorForms, vector_matrix
+from ..spectrum import lowest_modes
 from .displacement import Displacement
 from .energy import cell_stiffness
-from .loads import Boundary, body_load
+from .loads import Boundary, body_load, point_load
 from .material import Material
-from .mobility import require_held
+from .mobility import count_motions, require_held
 from .reactions import Held
 
 
@@ -63,9 +65,14 @@ def solve(
     material = Material(space.discretization, young, poisson, plane)
     boundary = Boundary(space.mesh, displacement, traction, pressure)
     constraints = boundary.constraints(forms)
-    require_held(space.mesh, constraints.fixed.reshape(-1, 2)[: len(space.mesh.points)])
+    require_held(space.mesh, constraints.fixed)
 
-    load = (body_load(forms, body_force) + boundary.load(forms)).ravel()
+    forces = (
+        body_load(forms, body_force),
+        boundary.load(forms),
+        point_load(forms, space, point_loads),
+    )
+    load = np.sum(forces, axis=0).ravel()
     matrix = forms.stiffness(partial(cell_stiffness, material=material))
     unknowns = forms.system(matrix, constraints).solve(load)
     return _displacement(space, material, boundary, unknowns, matrix @ unknowns - load)
@@ -93,6 +100,48 @@ def stiffness(
         return matrices
 
     return vector_matrix(own.elements, local)
+
+
+def vibrations(
+    space_or_mesh: Space | Mesh,
+    count: int,
+    *,
+    density: CellDatum,
+    young: CellDatum,
+    poisson: CellDatum,
+    plane: str,
+    displacement: Any = None,
+    order: int | None = None,
+    solver: str = "auto",
+) -> tuple[Array, list[Displacement]]:
+    """The `count` lowest natural frequencies (count,), ascending, and the modes that go with them.
+
+    They are in cycles for a unit of time: in Hz, if the data are in SI units. `density` has the
+    forms of `young`. The rest is as in `solve`, but a `displacement` must be 0, and the body may
+    be free: each rigid motion is then a mode of frequency 0. The integral of the density times
+    the product of two modes is 0, and 1 for a mode with itself.
+    """
+    space = as_space(space_or_mesh, order, "vibrations")
+    forms = VectorForms(Forms(space.discretization, choose_solver(solver)))
+    material = Material(space.discretization, young, poisson, plane)
+    boundary = Boundary(space.mesh, displacement, None, None)
+    constraints = boundary.constraints(forms)
+    if constraints.values.any():
+        raise RbvemError(
+            "for vibrations, displacement must be 0: a multiple of a mode must be a mode too"
+        )
+
+    mass = forms.mass(Capacities(density, space.mesh, "density"))
+    matrix = forms.stiffness(partial(cell_stiffness, material=material))
+    squares, vectors = lowest_modes(
+        matrix, mass, constraints, forms.structure(), forms.solver, count
+    )
+    squares[: count_motions(space.mesh, constraints.fixed, len(squares))] = 0
+    modes = [
+        _displacement(space, material, boundary, vector, matrix @ vector - square * (mass @ vector))
+        for square, vector in zip(squares, vectors, strict=True)
+    ]
+    return np.sqrt(squares.clip(0)) / (2 * np.pi), modes
 
 
 def _displacement(

@@ -102,11 +102,7 @@ class Stresses:
                 offsets = points[piece] - own.mesh.centroids[cells[piece]]
                 yield piece, np.insert(offsets, 0, 1.0, axis=1)[:, None]
             return
-        for k, element in enumerate(own.elements.batches):
-            rows = np.full(len(own.mesh.areas), -1)
-            rows[element.polygons.cells] = np.arange(len(element.polygons))
-            index = np.flatnonzero(rows[cells] >= 0)
-            rows = rows[cells[index]]
+        for k, index, rows in own.elements.jobs(cells):
             for piece in slices(len(index), 400_000 // self._series.shape[1] ** 2):
                 table = self._polynomials[k].values(points[index[piece], None], rows[piece])
                 yield index[piece], table.swapaxes(1, 2)
