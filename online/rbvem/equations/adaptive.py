@@ -15,6 +15,7 @@ from ..algebra import choose_solver
 from ..base.notices import warn
 from ..base.progress import stage
 from ..mesh import Mesh
+from ..mesh.parts import Parts
 from ..space import Function
 from .certificate import Certificate, Problem, certify, require_certifiable, rounded_up
 
@@ -54,7 +55,7 @@ def solve_adaptively(
     with stage("solving") if solver.first else nullcontext(str) as relabel:
         while True:
             u = problem.solve()
-            certificate = _agreed(problem, u)
+            u.keep(certificate := _agreed(problem, u))
             if certificate.relative <= accuracy:
                 return u
             if best is None or _rank(certificate) <= _rank(best[1]):
@@ -155,4 +156,18 @@ def _refine(
 
 
 def _split(problem: Problem, marked: Array) -> tuple[Mesh, Array]:
-    return problem.space.mesh.split(marked)
+    """`Mesh.split`, with periodic edges kept matched, though the mesh may have no such links."""
+    mesh, periodic = problem.space.mesh, problem.conditions.periodic
+    if periodic is None:
+        return mesh.split(marked)
+
+    def linked(mesh: Mesh, links: list[Array]) -> Mesh:
+        named = mesh.boundaries, mesh.regions, mesh.curves, mesh.vertex_sets, mesh.cell_data
+        return Mesh.from_checked(mesh.points, mesh.topology, Parts(*named, links))
+
+    edges, links = mesh.topology.boundary_edges, list(mesh.periodic)
+    for link in periodic.links:
+        pairs = np.stack([edges[link.first], edges[link.second, ::-1]], axis=2)
+        links.append(pairs[~link.mirrored].reshape(-1, 2))
+    finer, parents = linked(mesh, links).split(marked)
+    return linked(finer, list(finer.periodic[: len(mesh.periodic)])), parents

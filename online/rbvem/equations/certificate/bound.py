@@ -68,7 +68,7 @@ def certify(problem: Problem, unknowns: Array) -> Certificate:
         squares[unproven] = np.inf
         warn(
             f"no finite bound holds for cell {unproven.argmax()} ({unproven.sum():,} in all): the "
-            "data there vary on too fine a scale to be integrated. Refine the mesh"
+            "data vary there on too fine a scale for this mesh"
         )
     bound, cells = math.sqrt(squares.sum()), np.sqrt(squares)
     cells.flags.writeable = False

@@ -70,7 +70,8 @@ class Cells:
         spread = sum(
             w * a * b for w, a, b in zip((1, 2, 1), inverse, calculus.covariance(), strict=True)
         )
-        divergence = -residual / (1 + data.rates[0] * spread / (2 * calculus.order))[:, None]
+        self._share = 1 / (1 + data.rates[0] * spread / (2 * calculus.order))  # the flux's
+        divergence = -residual * self._share[:, None]
         net = np.einsum("cn->c", changes[..., 0])
         divergence[:, 0] += net / calculus.areas - calculus.means(divergence)
         self._left = calculus.norms(residual + divergence)
@@ -81,7 +82,9 @@ class Cells:
         starts -= starts.mean(axis=1, keepdims=True)
         self._stream = calculus.collect(starts[..., None] + times(changes, edge.integrate[:, :-1]))
         self._stiffness = self.element.stiffness(diffusion)
-        self._expand(radial + (self._flux - data.flux))
+        field = radial + (self._flux - data.flux)
+        field[..., 0] += self._share * data.drift
+        self._expand(field)
 
     def matrices(self) -> Array:
         """Half the second derivatives (B, n, n) of `squares` by the stream function."""
@@ -113,17 +116,11 @@ class Cells:
         data, root = self.data, np.sqrt(self.data.lowest)
         variation = np.maximum(1 / root - root, (data.highest - 1) / np.sqrt(data.highest))
         flux = np.sqrt(self.squares()) + data.flux_rest + variation * np.sqrt(self._rest_energy)
-        flux += boundary / root + self.rounding()
-        rest, by_flux = np.sqrt(data.rates[1]) * self._rest_norms, data.oscillation / root
-        # The reaction bounds a share of the source's oscillation, and the gradient the remainder.
-        firm = data.rates[0] > 0
-        weights = np.where(firm, np.where(firm, data.rates[0], 1) ** -0.5, 0)
-        by_rate = data.source_rest * weights
-        both = by_flux**2 + by_rate**2
-        best = (by_rate * (by_rate + rest) - flux * by_flux) / np.where(both > 0, both, 1)
-        share = np.where(firm, best.clip(0, 1), 1)
-        reacting = (rest + (1 - share) * by_rate) ** 2 + (self._left * weights) ** 2
-        return (flux + share * by_flux) ** 2 + reacting
+        flux += (boundary + self._share * data.oscillation) / root + self.rounding()
+        weights = np.where(data.rates[0] > 0, data.rates[0], np.inf) ** -0.5
+        rest = np.sqrt(data.rates[1]) * self._rest_norms
+        rest += (1 - self._share) * data.source_rest * weights
+        return flux**2 + rest**2 + (self._left * weights) ** 2
 
     def rounding(self) -> Array:
         """An allowance (B,) for the rounding of the function's values and of the coordinates."""

@@ -26,6 +26,11 @@ class Scale(NamedTuple):
     magnitude: float  # its largest absolute value
     area: float
 
+    @property
+    def noise(self) -> float:
+        """A difference of two values that is taken for rounding."""
+        return NEGLIGIBLE * self.values + 256 * EPSILON * self.magnitude
+
 
 class Coefficients:
     """What the bound needs of K, c and f, for a polynomial P (B, M) close to the function.
@@ -34,7 +39,8 @@ class Coefficients:
     rates (2, B): the least and the greatest c.
     flux (2, B, M): a polynomial close to K grad P. `flux_rest` (B,) is the difference's norm.
     source (B, M): the projection of f - c P on the degree below the order. `source_rest` (B,) is
-        the L2 norm of the difference, and `oscillation` (B,) its norm as a load, in the metric.
+        the L2 norm of the difference. As a load, that is the flux `drift` (2, B) and a remainder
+        whose norm in the metric is at most `oscillation` (B,).
     unresolved (B,): where the quadrature gave up.
     """
 
@@ -51,6 +57,7 @@ class Coefficients:
         count, cells, slopes = len(polygons), polygons.cells, calculus.gradient(polynomial)
         self.lowest, self.highest = np.ones((2, count))
         self.flux_rest, self.source_rest, self.oscillation = np.zeros((3, count))
+        self.drift = np.zeros((2, count))
         self.source, self.unresolved = np.zeros_like(polynomial), np.zeros(count, bool)
         diffusion, reaction, source = problem.diffusion, problem.reaction, problem.source
         corners = polygons.points[:, :1]
@@ -138,7 +145,7 @@ class Coefficients:
         integrals = np.bincount(roots, np.einsum("gq->g", weighted))
         squares = np.bincount(roots, np.einsum("gq,gq->g", weighted, rest))
         self.source_rest = np.sqrt(np.bincount(owners, squares))
-        self.oscillation = dissection.dual_norms(integrals, squares, self.metric.inverse())
+        self.drift, self.oscillation = dissection.as_flux(integrals, squares, self.metric.inverse())
 
     def _project(self, values: Array, size: int | None = None) -> tuple[Array, Array]:
         """The nearest polynomial with `size` coefficients, and what it leaves at the points."""

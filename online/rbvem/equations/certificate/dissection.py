@@ -11,7 +11,7 @@ from .metric import Metric
 
 # On a triangle, Poincaré's constant is at most the diameter over the first zero of the Bessel
 # function J1 (Laugesen and Siudeja, J. Differential Equations 249, 2010).
-POINCARE = 1 / 3.8317
+_POINCARE = 1 / 3.8317
 _LEAST_HEIGHT = 0.3  # of a fan's centre over every edge, in standard deviations of the cell
 
 
@@ -30,7 +30,7 @@ class Dissection:
         doubled = edges[0] * self.apexes[1] - edges[1] * self.apexes[0]
         spread = Metric(*calculus.covariance()).at(np.s_[:, None]).across(edges)
         star = (doubled > _LEAST_HEIGHT * np.sqrt(spread.clip(0))).all(axis=1)
-        self._count, self._n, self._fans = count, n, int(star.sum()) * n
+        self._n, self._fans = n, int(star.sum()) * n
         corners = np.empty((2, count, n, 3))
         corners[..., 0], corners[..., 1] = calculus.centres[..., None], vertices
         corners[..., 2] = np.roll(vertices, -1, axis=2)
@@ -44,15 +44,16 @@ class Dissection:
             for arrays in zip(*parts, strict=True)
         )
 
-    def dual_norms(self, integrals: Array, squares: Array, inverse: Metric) -> Array:
-        """Bounds (B,) on the integral of a function times any v with unit energy in the cell.
+    def as_flux(self, integrals: Array, squares: Array, inverses: Metric) -> tuple[Array, Array]:
+        """Constant vectors w (2, B) and numbers b (B,) for a function with mean 0 on each cell.
 
-        The function has mean 0 on the cell. It is known by its `integrals` (T,) and those of its
-        square on the triangles. `inverse` is that of the diffusion. A flux carries the triangles'
-        means to each other, and Poincaré's inequality bounds the rest.
+        Its integral against any v is within b times v's energy norm of that of w . grad v. It is
+        known by its `integrals` (T,) and those of its square on the triangles. `inverses` are
+        those of the diffusion. A flux, whose mean is w, carries the triangles' means to each
+        other, and Poincaré's inequality bounds the rest.
         """
         corners, areas, owners = self.triangles
-        inverse, first, second = inverse.at(owners), corners[..., 0], corners[..., 1]
+        inverse, first, second = inverses.at(owners), corners[..., 0], corners[..., 1]
         sides = corners[..., 2] - second, first - corners[..., 2], second - first
         a, b, c = (inverse.square(side) for side in sides)
         rest = np.maximum(np.maximum(a, b), c) * (squares - integrals**2 / areas).clip(0)
@@ -60,8 +61,10 @@ class Dissection:
         out = self._outflows(integrals)
         mean = sides[1] * (out[0] - out[2]) + sides[2] * (out[1] - out[0])
         mean += sides[0] * (out[2] - out[1])
-        carried = (inverse.square(mean) / 36 + integrals**2 * (a + b + c) / 144) / areas
-        return POINCARE * np.sqrt(np.bincount(owners, rest)) + np.sqrt(np.bincount(owners, carried))
+        drift = np.stack([np.bincount(owners, m) for m in mean]) / (6 * np.bincount(owners, areas))
+        carried = inverse.square(mean / 6 - drift[:, owners] * areas)
+        carried = np.bincount(owners, (carried + integrals**2 * (a + b + c) / 144) / areas)
+        return drift, _POINCARE * np.sqrt(np.bincount(owners, rest)) + np.sqrt(carried)
 
     def _outflows(self, integrals: Array) -> Array:
         """Flows (3, T) through the sides opposite the corners, that add up to the integrals (T,).

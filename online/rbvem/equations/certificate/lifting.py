@@ -17,7 +17,7 @@ from rbvem_shared.arrays import Array
 from ...base.sampling import sample
 from ...geometry.quadrature import line_rule, lobatto_functions, lobatto_points
 from ..parts import Part
-from .coefficients import EPSILON, NEGLIGIBLE, Scale
+from .coefficients import EPSILON, Scale
 from .line import legendre_functions, line
 from .metric import Metric
 from .problem import place, refusal
@@ -47,13 +47,8 @@ def lifting_norms(part: Part, wedges: Wedges, traces: Array, scale: Scale) -> Ar
     halves = lobatto_functions(degree, np.r_[nodes, 1 + nodes] / 2).T
     lengths, reach = np.hypot(*(ends - starts).T), np.abs(starts).sum(axis=1)
     largest = lengths.sum() / _FEWEST_PIECES if callable(part.datum) else np.inf
-    floors = NEGLIGIBLE * scale.values + 256 * EPSILON * scale.magnitude
-    floors += (
-        64
-        * EPSILON
-        * reach
-        * np.maximum(np.ptp(traces, axis=1) / lengths, scale.values / scale.area**0.5)
-    )
+    slopes = np.maximum(np.ptp(traces, axis=1) / lengths, scale.values / scale.area**0.5)
+    floors = scale.noise + 64 * EPSILON * reach * slopes
 
     edges, offsets, norms = np.arange(count), np.zeros(count), np.zeros(count)
     known = (traces - traces[:, :1]) @ lobatto_functions(order, nodes).T

@@ -4,13 +4,14 @@ from typing import Any, Protocol
 
 from rbvem_shared.errors import RbvemError
 
-from ...element.data import Scalars, Tensors
+from ...element.data import Scalars, Tensors, Vectors
 from ...space import Space
 from ..conditions import Conditions
+from ..points import PointSources
 
 
 class Problem(Protocol):
-    """-div(K grad u) + c u = f on a space."""
+    """-div(K grad u) + c u = f on a space. The last two terms must be absent."""
 
     space: Space
     diffusion: Tensors
@@ -18,6 +19,8 @@ class Problem(Protocol):
     source: Scalars
     conditions: Conditions
     solver: str
+    advection: Vectors | None
+    point_sources: PointSources | None
 
 
 def refusal(reason: str) -> RbvemError:
@@ -32,10 +35,10 @@ def place(point: Any) -> str:
 
 def require_energy(problem: Problem) -> None:
     """Refuse the terms with which the problem has no energy norm, or an infinite one."""
-    if getattr(problem, "point_sources", None) is not None:
+    if problem.point_sources is not None:
         raise refusal(
             "the solution for a point source has infinite energy, and so has its error. Spread "
             "the source over a small region"
         )
-    if getattr(problem, "advection", None) is not None:
+    if problem.advection is not None:
         raise refusal("the bound needs a symmetric problem, and advection makes it unsymmetric")

@@ -9,7 +9,6 @@ from rbvem_shared.arrays import Array
 from ...base.threads import thread_map
 from .cells import Cells
 from .coefficients import Scale
-from .dissection import POINCARE
 from .lifting import Wedges, lifting_norms
 from .metric import Metric
 from .natural import Natural
@@ -21,8 +20,9 @@ _INCOMPATIBLE = 1e-2  # the net source that `solve` still takes off, as a share 
 
 def require_certifiable(problem: Problem) -> None:
     """Raise what `certify` would raise for the problem's solution, without solving."""
-    require_energy(problem)
-    values = problem.conditions.constraints(problem.space.discretization.numbering).values
+    numbering = problem.space.discretization.numbering
+    constraints = problem.conditions.constraints(numbering)
+    values = constraints.values[constraints.leaders()] + problem.conditions.offsets(numbering)
     # The solution's size is not known yet, and data that are mere rounding must not look rough.
     Survey(problem, values, least=1.0)
 
@@ -34,6 +34,8 @@ class Survey:
     liftings: the squared energy of what the function misses of the Dirichlet data.
     removed: the constant taken off the source where only fluxes are given, to make it solvable.
     unproven: where the data are not known well enough for a bound.
+    pieces: which connected piece of the mesh the cell is in.
+    `homogeneous` says that the function is 0 on the Dirichlet edges, and has no periodic jump.
     `floating` has one cell of each piece of the mesh on which only fluxes are given.
     """
 
@@ -51,7 +53,8 @@ class Survey:
             constant = self.numbering.constant[cover.unknowns[k][0]]
             return Cells(problem, cover.batches[k], unknowns[cover.unknowns[k]], constant, scale)
 
-        self.sides = Sides(self.mesh, self._parts)
+        self.sides = Sides(self.mesh, problem.conditions)
+        self._require_periodic(unknowns, scale)
         self.batches = thread_map(measure, range(len(cover.batches)))
         self.slots = [
             self.mesh.topology.offsets[b.cells, None] + np.arange(b.holders.shape[1])
@@ -79,13 +82,19 @@ class Survey:
         return result
 
     def trace_constants(self, sides: Array) -> Array:
-        """Bounds (E,) on the L2 norm on a side, less the mean, of a function with unit energy in
-        the triangle over it."""
+        """Bounds (E,) on the norm of a flux with no divergence, in the triangle over a side.
+
+        Its outflow is any function on the side with L2 norm 1 and no part of a degree below the
+        order. The flux is the rot of that function's integral, carried inward as a lifting is.
+        """
         (starts, ends), apexes = self.sides.points(sides), self._apexes[:, sides]
         edges, inverse = (ends - starts).T, self.metric.at(self.sides.cells[sides]).inverse()
-        longest = np.max([inverse.square(side) for side in (edges, apexes, apexes - edges)], axis=0)
+        order = self.numbering.order
+        poincare = min(1 / np.pi, 0.5 / np.sqrt(order * (order + 1)))
+        base = poincare * np.sqrt(inverse.square(edges))
+        longest = np.sqrt(np.maximum(inverse.square(apexes), inverse.square(apexes - edges)))
         heights = np.abs(edges[0] * apexes[1] - edges[1] * apexes[0]) / np.hypot(*edges)
-        return np.sqrt(2 * longest * POINCARE * (1 + POINCARE) / heights)
+        return np.sqrt(base * (base + 2 * longest) / (2 * heights))
 
     def gather(self, sides: Array, norms: Array) -> Array:
         """The squared norms (cells,) of a sum of terms, each in the triangle over its side."""
@@ -95,9 +104,19 @@ class Survey:
         squares = np.bincount(triangles, norms, len(first)) ** 2
         return np.bincount(cells[first], squares, len(self.rates)).astype(float)
 
+    def _require_periodic(self, unknowns: Array, scale: Scale) -> None:
+        first, second = (self.numbering.of_edges(ends) for ends in self.sides.partners())
+        misses = np.abs(unknowns[second] - unknowns[first] - self.sides.jumps[:, None])
+        if (bad := misses > scale.noise).any():
+            raise refusal(
+                f"the function misses the periodic condition by {misses[bad][0]:.3g} at "
+                f"{place(self.numbering.points[first[bad][0]])}, and such a jump has infinite "
+                "energy. Do the Dirichlet values agree with that condition?"
+            )
+
     def _lift(self, unknowns: Array, scale: Scale) -> Array:
         highest = self.cover.by_cell([batch.data.highest for batch in self.batches])
-        norms, self.homogeneous = np.zeros(len(self.sides.cells)), True
+        norms, self.homogeneous = np.zeros(len(self.sides.cells)), not self.sides.jumps.any()
         for part in self._parts:
             if part.kind == "dirichlet" and len(sides := self.sides.of(part)):
                 cells = self.sides.cells[sides]
