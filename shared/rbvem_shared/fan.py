@@ -48,21 +48,22 @@ def spokes(polygons: Array) -> Array:
 def _kernels(polygons: Array, edges: Array) -> Array:
     """Clip each bounding box by every edge's half-plane. Short results repeat a vertex."""
     low, high = polygons.min(axis=1)[:, None], polygons.max(axis=1)[:, None]
-    kernels = np.where([[0, 0], [1, 0], [1, 1], [0, 1]], high, low)
-    for k in range(polygons.shape[1]):
-        height = cross(edges[:, k, None], kernels - polygons[:, k, None])
-        inside = height >= 0
-        crosses = inside != following(inside)
-        share = height / np.where(crosses, height - following(height), 1)
-        cuts = kernels + (share * crosses)[..., None] * (following(kernels) - kernels)
-        fresh = inside & (kernels != preceding(kernels)).any(axis=2)
-        keep = np.stack([fresh, crosses], axis=2).reshape(len(kernels), -1)
-        counts = np.maximum(keep.sum(axis=1), 1)
-        slots = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
-        order = np.take_along_axis(np.argsort(~keep, axis=1, kind="stable"), slots, axis=1)
-        candidates = np.stack([kernels, cuts], axis=2).reshape(len(kernels), -1, 2)
-        kernels = np.take_along_axis(candidates, order[..., None], axis=1)
-    return kernels
+    kernels = np.where([[0, 0], [1, 0], [1, 1], [0, 1]], high, low) @ [1, 1j]
+    for start, normal in zip((polygons @ [1, 1j]).T, (edges @ [1, -1j]).T, strict=True):
+        ring = np.concatenate([kernels, kernels[:, :1]], axis=1)
+        heights = ((ring - start[:, None]) * normal[:, None]).imag
+        inside, steps = heights >= 0, ring[:, 1:] - kernels
+        keep, candidates = np.empty((*steps.shape, 2), bool), kernels[..., None].repeat(2, axis=2)
+        keep[..., 0] = inside[:, :-1] & (steps != 0)
+        keep[..., 1] = crosses = inside[:, :-1] != inside[:, 1:]
+        here, there = heights[:, :-1][crosses], heights[:, 1:][crosses]
+        candidates[..., 1][crosses] += here / (here - there) * steps[crosses]
+        counts = keep.sum(axis=(1, 2))[:, None]
+        keep[:, :1, 0] |= counts == 0
+        counts = np.maximum(counts, 1)
+        slots = counts.cumsum(axis=0) - counts + np.minimum(np.arange(counts.max()), counts - 1)
+        kernels = candidates[keep][slots]
+    return np.stack([kernels.real, kernels.imag], axis=2)
 
 
 def jacobians(spokes: Array) -> Array:
@@ -112,6 +113,13 @@ def stretch(tensors: Array) -> Array:
     root = np.sqrt(a * d - b * b)
     maps = np.stack([np.stack([d + root, -b], -1), np.stack([-b, a + root], -1)], -2)
     return maps / np.sqrt(root * (1 + 2 * root))[..., None, None]
+
+
+def unit_tensors(tensors: Array) -> Array:
+    """The symmetric parts of tensors (B, 2, 2), scaled to determinant 1."""
+    maps = stretch(tensors)
+    (a, b), (_, d) = (maps @ maps).transpose(1, 2, 0)
+    return np.array([[d, -b], [-b, a]]).transpose(2, 0, 1)
 
 
 def regular_polygon(vertices: int) -> Array:

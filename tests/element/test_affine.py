@@ -14,7 +14,7 @@ def test_batches_agree_with_dense_algebra(monkeypatch, piece, cells, size, n):
     terms, coefficients = roots @ roots.transpose(0, 2, 1), rng.random((cells, 3 * n))
     dense = np.tensordot(coefficients, terms, 1)
 
-    form = affine.AffineForm(terms, n)
+    form = affine.AffineForm(np.roll(terms, (-n, -n), (1, 2)), n)
     weights = form.solve(coefficients)
     assert np.abs(weights + np.linalg.solve(dense[:, n:, n:], dense[:, n:, :n])).max() < 1e-12
 

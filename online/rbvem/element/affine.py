@@ -13,6 +13,8 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, slices
 
+from ..base.blas import one_blas_thread
+
 # Numbers in the arrays of one piece of a batch: a balance of the cache against Python's overhead.
 _PIECE = 2_000_000
 # A batch of a multiple of this many cells takes the fewest calls.
@@ -25,15 +27,14 @@ _WHOLE_PIECE, _WHOLE_CELLS = 120_000, 24
 class AffineForm:
     """The symmetric matrices M that are combinations of `terms` (terms, S, S).
 
-    Their first N rows are the outer ones. M is [[C, B^T], [B, A]], with A positive definite.
+    Their last N rows are the outer ones: M is [[A, B], [B^T, C]], with A positive definite.
     """
 
     def __init__(self, terms: Array, n: int) -> None:
         self._n, self._size, self._width = n, terms.shape[1] - n, terms.shape[1]
-        self._terms = np.roll(
-            terms, (-n, -n), (1, 2)
-        )  # the inner rows first, as they are eliminated
+        self._terms = np.ascontiguousarray(terms)
 
+    @one_blas_thread()
     def solve(self, coefficients: Array) -> Array:
         """The weights W (B, S - N, N) with A W + B = 0, for the coefficients (B, terms)."""
         size, width, count = self._size, self._width, len(coefficients)
@@ -49,8 +50,9 @@ class AffineForm:
             self._eliminate(coefficients[rows], result[..., rows])
         return result.transpose(2, 0, 1)
 
+    @one_blas_thread()
     def galerkin(self, coefficients: Array, weights: Array) -> Array:
-        """V^T M V (B, N, N), where V is the identity on top of the weights (B, S - N, N)."""
+        """V^T M V (B, N, N), where V is the weights (B, S - N, N) on top of the identity."""
         size, n, count = self._size, self._n, len(weights)
         if self._whole_is_quicker(count):
             result = np.empty((count, n, n))
@@ -65,17 +67,18 @@ class AffineForm:
             np.add(half, half.transpose(1, 0, 2), out=result[..., rows])
         return result.T
 
+    @one_blas_thread()
     def minima(self, coefficients: Array, sizes: list[int]) -> Array:
         """C - B^T A^-1 B (sizes, B, N, N), with the inner rows cut down to each of the sizes.
 
         One factorization gives them all, from its last N rows. C is no part of those.
         """
-        size, outer = self._size, np.arange(self._size, self._width)
+        size = self._size
         result = np.empty((len(sizes), len(coefficients), self._n, self._n))
         for rows, matrices in self._whole(coefficients):
             result[:, rows] = matrices[:, size:, size:]
-            matrices[:, outer, outer] = 1e100
-            factor = np.linalg.cholesky(matrices)[:, size:]
+            np.einsum("cii->ci", matrices)[:, size:] = 1e100
+            factor = _cholesky(matrices)[:, size:]
             turned = np.ascontiguousarray(factor.transpose(0, 2, 1))
             for k, inner in enumerate(sizes):
                 result[k, rows] -= factor[..., :inner] @ turned[:, :inner]
@@ -100,7 +103,7 @@ class AffineForm:
 
     @cached_property
     def _upper_rows(self) -> list[Array]:
-        """The rows of the triangle U, where M = U + U^T."""
+        """The rows of the triangle U, where U + U^T is M with its outer rows first."""
         terms = np.roll(self._terms, (self._n, self._n), (1, 2))
         rows = [terms[:, k, k:].copy() for k in range(self._width)]
         for row in rows:
@@ -134,6 +137,18 @@ class AffineForm:
             if k < n:
                 product[k, k:] += row[k:n]
         return product[:n] + np.einsum("jmc,jnc->mnc", weights, product[n:])
+
+
+def _cholesky(matrices: Array) -> Array:
+    """The lower factors. Where rounding has cost a very stretched cell's matrix its definiteness,
+    its diagonal is raised, which can only raise a minimum, and so a bound."""
+    try:
+        return np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        diagonals = np.einsum("cii->ci", matrices)
+        scaled = matrices / np.sqrt(diagonals[:, None] * diagonals[:, :, None])
+        diagonals *= 1 + 1e-12 - 4 * np.linalg.eigvalsh(scaled)[:, :1].clip(None, 0)
+        return np.linalg.cholesky(matrices)
 
 
 def _combine(coefficients: Array, terms: Array, out: Array) -> Array:

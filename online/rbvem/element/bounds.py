@@ -4,6 +4,8 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
+_NOISE = 1e-14
+
 
 def relative_excess(upper: Array, lower: Array) -> Array:
     """The largest sqrt((upper - lower) / lower) over all non-constant vertex values.
@@ -11,9 +13,7 @@ def relative_excess(upper: Array, lower: Array) -> Array:
     Both are (B, N, N), with constants in their kernel. With the true matrix as `lower` this is
     the cell error, and with a lower bound on it, a bound on the cell error.
     """
-    functions = whitening(upper)
-    gap = functions @ (upper - lower) @ functions.transpose(0, 2, 1)
-    return from_share(np.linalg.eigvalsh(gap)[:, -1])
+    return from_share(np.linalg.eigvalsh(whitened(upper, upper - lower)[1])[:, -1])
 
 
 def from_share(share: Array) -> Array:
@@ -22,11 +22,20 @@ def from_share(share: Array) -> Array:
     return np.sqrt(np.divide(share, 1 - share, np.full(len(share), np.inf), where=share < 1))
 
 
-def whitening(energy: Array) -> Array:
-    """Vertex values (B, N - 1, N) of functions that are orthonormal in `energy` (B, N, N)."""
-    factor = np.linalg.cholesky(energy[:, 1:, 1:])
-    result = np.tile(np.eye(energy.shape[1])[1:], (len(energy), 1, 1))
+def whitened(upper: Array, gap: Array) -> tuple[Array, Array]:
+    """Vertex values (B, N - 1, N) of functions that are orthonormal in `upper` (B, N, N), and the
+    matrices (B, N - 1, N - 1) of `gap` between them."""
+    try:
+        factor: Array = np.linalg.cholesky(upper[:, 1:, 1:])
+    except np.linalg.LinAlgError:
+        # In a very thin cell some energies are lost in rounding. That counts as error.
+        least, most = np.linalg.eigvalsh(upper[:, 1:, 1:])[:, [0, -1]].T
+        noise = np.where(least < _NOISE * most, _NOISE * most + 2 * np.abs(least), 0)
+        shift: Array = noise[:, None, None] * np.eye(upper.shape[1])
+        upper, gap = upper + shift, gap + shift
+        factor = np.linalg.cholesky(upper[:, 1:, 1:])
+    functions = np.tile(np.eye(upper.shape[1])[1:], (len(upper), 1, 1))
     for k in range(factor.shape[1]):
-        result[:, k] -= (factor[:, k, None, :k] @ result[:, :k])[:, 0]
-        result[:, k] /= factor[:, k, k, None]
-    return result
+        functions[:, k] -= (factor[:, k, None, :k] @ functions[:, :k])[:, 0]
+        functions[:, k] /= factor[:, k, k, None]
+    return functions, functions @ gap @ functions.transpose(0, 2, 1)

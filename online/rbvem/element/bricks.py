@@ -35,15 +35,15 @@ class Bricks:
         self._count = int(entry.counts[modes])
         self.size = n + 1 + self._count
         self._spread = _spread(n, self._count, entry.rotation)
-        terms = _assemble(entry.bricks[:, :3], self._spread)
+        terms = self._terms(entry.bricks[:, :3])
         self.stiffness = AffineForm(terms, n)  # 3 N terms, in the order of the coefficients
         self.separate = entry.rotation is None
         self._systems = []
         for j in range(n if self.separate else 0):
-            # Basis function j has its own lifting, and the j-th function of each tuple.
-            own = n + 1 + j + n * np.arange(modes + 1)
+            # Basis function j has the j-th function of each tuple, and its own lifting.
+            own = np.roll(1 + j + n * np.arange(modes + 1), -1)
             block = terms[:, own[:, None], own]
-            block[:, 0, 1:] = block[:, 1:, 0] = block[:, 1:, 0] + terms[:, own[1:], j]
+            block[:, -1, :-1] = block[:, :-1, -1] = block[:, :-1, -1] + terms[:, own[:-1], j - n]
             self._systems.append(AffineForm(block, 1))
 
     def solve(self, coefficients: Array) -> Array:
@@ -66,7 +66,7 @@ class Bricks:
     @cached_property
     def mass(self) -> AffineForm:
         """The mass bricks; their N coefficients are the sectors' Jacobians."""
-        return AffineForm(_assemble(self._entry.bricks[:, 3:], self._spread), self._n)
+        return AffineForm(self._terms(self._entry.bricks[:, 3:]), self._n)
 
     def interpolate(self, sectors: Array, s: Array, t: Array, gradient: bool) -> Array:
         """The reference functions' values (P, 1, S), or derivatives by s and t (P, 2, S)."""
@@ -88,6 +88,10 @@ class Bricks:
             heights, slopes = (part.reshape(-1, self.size) for part in (table[:, 0], table[:, 1:]))
             self._tabulated[order] = heights, slopes
         return self._tabulated[order]
+
+    def _terms(self, packed: Array) -> Array:
+        """Bricks between all reference functions, with the vertex hats last."""
+        return _assemble(packed, np.roll(self._spread, -self._n, axis=2))
 
     @cached_property
     def _sector(self) -> Sector:
@@ -116,9 +120,8 @@ class DualBricks:
         spread = np.delete(_spread(n, count, entry.dual_rotation), n, axis=2)
         means = np.r_[0.5, 0.5, 0.0, entry.dual_means[:count]] @ spread
         loads = means - np.roll(means, 1, axis=0)  # (N, S): round the cell, hat j d psi
-        terms = np.zeros((3 * n + 1, 2 * n + count, 2 * n + count))
-        terms[:-1, n:, n:] = _assemble(entry.dual_bricks, spread)
-        terms[-1, :n, n:], terms[-1, n:, :n] = loads, loads.T
+        terms = _assemble(entry.dual_bricks, np.pad(spread, [(0, 0), (0, 0), (0, n)]), spare=1)
+        terms[-1, -n:, :-n], terms[-1, :-n, -n:] = loads, loads.T
         self._form = AffineForm(terms, n)
 
     def energies(self, coefficients: Array, modes: list[int]) -> Array:
@@ -144,12 +147,12 @@ def _spread(n: int, count: int, rotation: Array | None) -> Array:
     return spread
 
 
-def _assemble(packed: Array, spread: Array) -> Array:
-    """Bricks (terms N, S, S) between all reference functions, from the stored sectors'."""
-    local = np.broadcast_to(
-        unpack(packed, spread.shape[1]), (len(spread), packed.shape[1], *spread.shape[1:2] * 2)
-    )
-    terms = np.empty((packed.shape[1], len(spread), spread.shape[2], spread.shape[2]))
+def _assemble(packed: Array, spread: Array, spare: int = 0) -> Array:
+    """Bricks (terms N, S, S) between all reference functions, from the stored sectors', and then
+    `spare` matrices of zeros."""
+    (n, stored, size), count = spread.shape, packed.shape[1]
+    local = np.broadcast_to(unpack(packed, stored), (n, count, stored, stored))
+    terms = np.zeros((count * n + spare, size, size))
     for k, sector in enumerate(spread):
-        np.matmul(sector.T, local[k] @ sector, out=terms[:, k])
-    return terms.reshape(-1, *terms.shape[2:])
+        np.matmul(sector.T, local[k] @ sector, out=terms[k : count * n : n])
+    return terms

@@ -12,7 +12,7 @@ from ..geometry.quadrature import triangle_rule
 from .basis import Basis, Samples, Table
 from .bounds import relative_excess
 from .bricks import Bricks
-from .direct import adaptive_basis
+from .direct import lower_energies
 
 # A sector's length over its width. The library's error grows like its square root, from below 1
 # at 100; the rounding error grows in proportion, which is what limits a stretched cell.
@@ -21,7 +21,6 @@ _MOST_STRETCHED_DISTORTION = 1e8
 _MOST_SHORT_EDGE_DISTORTION = 1.1e5
 _MOST_SLANT = 31  # the cotangent of the angle between a short edge and its spoke
 _SAMPLE_ORDER = 10
-_REFERENCE_TOL = 0.1  # of the direct computation that stands in for a missing dual space
 
 
 def serves(spokes: Array, metrics: Array | None, short_edges: bool = False) -> Array:
@@ -44,7 +43,7 @@ def serves(spokes: Array, metrics: Array | None, short_edges: bool = False) -> A
 
 def own_coefficients(spokes: Array, metrics: Array | None) -> Array:
     """The coefficients (B, 3 N) of the energy that a basis minimizes, and of its conjugates'."""
-    tensors = None if metrics is None else _unit_tensors(metrics)
+    tensors = None if metrics is None else fan.unit_tensors(metrics)
     return fan.coefficients(spokes, tensors).reshape(len(spokes), -1)
 
 
@@ -85,9 +84,7 @@ class FanBasis(Basis):
         upper = self._bricks.stiffness.galerkin(coefficients, self._weights)
         if dual := self._bricks.dual():
             return upper, dual.energies(coefficients, [self._bricks.modes])[0]
-        fine = adaptive_basis(self.polygons, self._metrics, _REFERENCE_TOL)
-        tensors = np.eye(2)[None] if self._metrics is None else _unit_tensors(self._metrics)
-        return upper, fine.energy(tensors) / (1 + fine.bounds() ** 2)[:, None, None]
+        return upper, lower_energies(self.polygons, self._metrics)
 
     def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
         n, combined = self.polygons.vertices, self._combine(values)
@@ -174,13 +171,6 @@ class FanBasis(Basis):
         """The weights (B, S, k) of all reference functions, for vertex values (B, N, k)."""
         # In C order, since points pick whole cells from it.
         return np.ascontiguousarray(np.concatenate([values, times(self._weights, values)], axis=1))
-
-
-def _unit_tensors(metrics: Array) -> Array:
-    """The symmetric parts of tensors (B, 2, 2), scaled to determinant 1."""
-    maps = fan.stretch(metrics)
-    (a, b), (_, d) = (maps @ maps).transpose(1, 2, 0)
-    return np.array([[d, -b], [-b, a]]).transpose(2, 0, 1)
 
 
 def _inverse_maps(spokes: Array, ahead: Array) -> Array:

@@ -1,7 +1,7 @@
 """The fewest modes with which each cell of a batch meets a tolerance.
 
 The joint spaces are nested, so one factorization gives the bounds of a rung and of all below it.
-A cell that fails therefore jumps to the rung at which it is likely to pass, and misses none.
+A cell that fails therefore jumps to the rung at which it is likely to pass, and skips none.
 """
 
 from collections.abc import Iterator
@@ -17,6 +17,9 @@ from .library import Library
 
 _RUNGS = (1, 2, 4, 6, 8, 12, 16, 24, 40)
 _CAUTION = 1.2  # a jump that falls short costs more than one that goes too far
+# A cell with a bound over 1, which is likely to need this many times the modes that there are, has
+# a very short edge or the like. It is left to the direct computation at once.
+_HOPELESS = 1.5
 
 
 class Ladder:
@@ -45,8 +48,10 @@ class Ladder:
                 tried[rows[open_]] = rung
             failed = rows[bounds[rows] > tol]
             # A bound falls about as the modes rise.
-            needs = _CAUTION * self._rungs[aim] * bounds[failed] / tol if nested else 0
-            aims[failed] = np.maximum(np.searchsorted(self._rungs[:-1], needs), aim + 1)
+            needs = self._rungs[aim] * bounds[failed] / tol if nested else np.zeros(len(failed))
+            jumps = np.maximum(np.searchsorted(self._rungs[:-1], _CAUTION * needs), aim + 1)
+            hopeless = (bounds[failed] > 1) & (needs > _HOPELESS * self._rungs[top])
+            aims[failed] = np.where(hopeless, top + 1, jumps)
         passed = bounds <= tol
         groups = ((rung, passed & (tried == rung)) for rung in np.unique(tried[passed]))
         return [self._basis(rows, rung, bounds[rows]) for rung, rows in groups], ~passed

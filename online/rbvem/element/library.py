@@ -7,7 +7,7 @@ from typing import Any
 
 from rbvem_shared.errors import LibraryError
 from rbvem_shared.files import PathLike
-from rbvem_shared.library import LAYOUTS, MANIFEST, Entry, read_entry, read_manifest
+from rbvem_shared.library import LAYOUTS, MANIFEST, read_entry, read_manifest
 
 from .bricks import Bricks, DualBricks
 
@@ -43,46 +43,51 @@ class Library:
 
     def __init__(self, directory: Path) -> None:
         manifest = read_manifest(directory)
-        self._directory, self._layout = directory, manifest["layout"]
-        self._records = {int(n): record for n, record in manifest["entries"].items()}
-        self._entry = cache(self._read_entry)
-        self._bricks = cache(self._make_bricks)
-        self._dual = cache(self._make_dual)
+        self._layout = manifest["layout"]
+        self._shelves = {
+            int(n): Shelf(directory, int(n), record, self._layout)
+            for n, record in manifest["entries"].items()
+        }
+        self._shipped = cache(partial(open_library, self._layout))
 
     def most_modes(self, n: int) -> int:
         """How many modes there are for n-gons: 0 if none."""
-        owner = self._owner(n)
-        return int(owner._records[n]["modes"]) if owner else 0
+        return shelf.most_modes if (shelf := self.shelf(n)) else 0
 
     def bricks(self, n: int, modes: int) -> Bricks:
         """The bricks for n-gons, which must be covered."""
-        owner = self._owner(n)
-        assert owner is not None
-        return owner._bricks(n, modes)
+        shelf = self.shelf(n)
+        assert shelf is not None
+        return shelf.bricks(modes)
 
     def check(self, n: int, modes: int) -> None:
         """Raise if n-gons are covered, but by a damaged file or with fewer than `modes` modes."""
-        if owner := self._owner(n):
-            if modes > (most := owner.most_modes(n)):
+        if shelf := self.shelf(n):
+            if modes > shelf.most_modes:
                 raise LibraryError(
-                    f"modes={modes} is more than the library {owner._directory} has for cells "
-                    f"with {n} vertices, which is {most}: ask for fewer, or use tol="
+                    f"modes={modes} is more than the library {shelf.directory} has for cells "
+                    f"with {n} vertices, which is {shelf.most_modes}: ask for fewer, or use tol="
                 )
-            owner._entry(n)
+            shelf.entry()
 
-    def _owner(self, n: int) -> "Library | None":
-        if n in self._records:
-            return self
-        shipped = open_library(self._layout)
-        return shipped if n in shipped._records else None
+    def shelf(self, n: int, borrow: bool = True) -> "Shelf | None":
+        """What there is for n-gons, here or, with `borrow`, in the shipped library."""
+        return self._shelves.get(n) or (self._shipped().shelf(n, False) if borrow else None)
 
-    def _read_entry(self, n: int) -> Entry:
-        return read_entry(self._directory, self._records[n])
 
-    def _make_bricks(self, n: int, modes: int) -> Bricks:
-        return Bricks(self._entry(n), n, modes, partial(self._dual, n, modes))
+class Shelf:
+    """One vertex count of a library. Its file is read, and bricks are laid out, on first use."""
 
-    def _make_dual(self, n: int, modes: int) -> DualBricks | None:
+    def __init__(self, directory: Path, n: int, record: dict[str, Any], layout: str) -> None:
+        self.directory, self.most_modes = directory, int(record["modes"])
+        self._n, self._layout = n, layout
+        self.entry = cache(partial(read_entry, directory, record))
+        self.bricks = cache(self._make_bricks)
+
+    def _make_bricks(self, modes: int) -> Bricks:
+        return Bricks(self.entry(), self._n, modes, cache(partial(self._make_dual, modes)))
+
+    def _make_dual(self, modes: int) -> DualBricks | None:
         """The lower bound does not depend on the basis, so the paper's layout borrows one."""
-        owner = (self if self._layout == "joint" else open_library("joint"))._owner(n)
-        return DualBricks(owner._entry(n), n, modes) if owner else None
+        shelf = self if self._layout == "joint" else open_library("joint").shelf(self._n)
+        return DualBricks(shelf.entry(), self._n, modes) if shelf else None

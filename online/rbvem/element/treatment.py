@@ -9,6 +9,7 @@ from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import MeshError, RbvemError
 from rbvem_shared.files import PathLike
 
+from ..base.blas import one_blas_thread
 from ..base.notices import warn
 from ..base.threads import thread_map
 from ..geometry.polygons import Polygons
@@ -59,15 +60,22 @@ class Treatment:
         """Bases that together cover the batches' cells: the library's wherever it serves, and
         directly computed ones for the rest."""
         self._refuse_large(batches)
-        results = thread_map(self._serve, batches)
-        bases = [basis for served, _ in results for basis in served]
-        direct = _pooled([(b, rest) for b, (_, rest) in zip(batches, results, strict=True)])
+        with one_blas_thread():
+            results = thread_map(self._serve, batches)
+            bases = [basis for served, _ in results for basis in served]
+            rest = _pooled([(b, marked) for b, (_, marked) in zip(batches, results, strict=True)])
+            bases += self._compute(rest)
+        if self._tol is not None:
+            _warn_of_misses(bases, self._tol)
+        return bases
+
+    def _compute(self, batches: list[Polygons]) -> list[Basis]:
         if self._tol is None:
-            return bases + coarse_bases([(batch, self._metric(batch)) for batch in direct])
-        for batch in direct:
+            return coarse_bases([(batch, self._metric(batch)) for batch in batches])
+        bases: list[Basis] = []
+        for batch in batches:
             whole = adaptive_basis(batch, self._metric(batch), self._tol)
             bases += [whole[rows] for rows in chunks(len(batch), batch.vertices)]
-        _warn_of_misses(bases, self._tol)
         return bases
 
     def _refuse_large(self, batches: list[Polygons]) -> None:

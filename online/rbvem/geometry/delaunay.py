@@ -73,11 +73,15 @@ def _apexes(
     blocks &= (tail != tip) & (tail + 1 != tip) & (least[owner] < np.inf)
     found = np.ones(len(first), bool)
     if blocks.any():
-        wall = np.zeros((2, len(first)), complex)
-        wall[:, owner[blocks]] = (arm - sight[owner])[blocks], edge[blocks]
-        (start, along), rays = wall[:, chain], arms - sight[chain]
-        behind = _cross(along, start) * _cross(along, start - rays) < 0
-        hidden[inner[behind & (_cross(rays, start) * _cross(rays, start + along) < 0)]] = True
+        walls = np.full(len(first), -1)
+        walls[owner[blocks]] = np.flatnonzero(blocks)
+        tried = np.flatnonzero(walls[chain] >= 0)
+        wall, vertex = walls[chain[tried]], inner[tried]
+        eye = sight[chain[tried]]
+        start, along, ray = arm[wall] - eye, edge[wall], arms[tried] - eye
+        behind = _cross(along, start) * _cross(along, start - ray) < 0
+        behind &= _cross(ray, start) * _cross(ray, start + along) < 0
+        hidden[vertex[behind & (vertex != tail[wall]) & (vertex != tail[wall] + 1)]] = True
         hidden[tip[blocks]], found[owner[blocks]] = True, False
     hidden[inner[found[chain]]] = False
     return apex, found

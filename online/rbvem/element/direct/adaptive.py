@@ -11,7 +11,7 @@ from rbvem_shared.errors import MeshError
 
 from ...base.threads import thread_map
 from ...geometry.polygons import Polygons
-from ..bounds import from_share, whitening
+from ..bounds import from_share, whitened
 from .basis import DirectBasis
 from .elements import Elements
 from .shapes import Shapes
@@ -22,6 +22,7 @@ from .triangulation import Triangulation
 
 MOST_ADAPTIVE_VERTICES = 500
 SHORTEST = 1e-24  # of the longest edge: two floats resolve no less
+_LOWER_TOL = 0.1
 _MOST_STEPS = 40
 _LOT = 2500  # vertices of the shapes that are refined together
 _PIECE = 40_000  # triangles times vertices, in one solve
@@ -59,6 +60,13 @@ def adaptive_basis(polygons: Polygons, metrics: Array | None, tol: float) -> Dir
     numbers[np.concatenate(found)] = np.arange(len(edges))
     placement, reached = placement._replace(shape=numbers[placement.shape]), np.concatenate(bounds)
     return DirectBasis(polygons, placement, Shapes.joined(list(parts)), lambda: reached)
+
+
+def lower_energies(polygons: Polygons, metrics: Array | None) -> Array:
+    """Matrices (B, N, N) a little below the true ones, in the metrics scaled to determinant 1."""
+    basis = adaptive_basis(polygons, metrics, _LOWER_TOL)
+    tensors = np.eye(2)[None] if metrics is None else fan.unit_tensors(metrics)
+    return basis.energy(tensors) / (1 + basis.bounds() ** 2)[:, None, None]
 
 
 def degenerate(cell: int) -> MeshError:
@@ -126,8 +134,8 @@ def _adapt(region: Region, limits: Array, numbers: Array, tol: float) -> Iterato
 
 def _measure(upper: Array, gaps: Array) -> tuple[Array, Array]:
     """The bounds (C,), and vertex values (C, N, N - 1) of functions, weighted by their errors."""
-    functions = whitening(upper)
-    shares, vectors = np.linalg.eigh(functions @ gaps @ functions.transpose(0, 2, 1))
+    functions, gaps = whitened(upper, gaps)
+    shares, vectors = np.linalg.eigh(gaps)
     weighted = functions.transpose(0, 2, 1) @ (vectors * np.sqrt(shares.clip(0))[:, None])
     return from_share(shares[:, -1]), weighted
 

@@ -14,6 +14,7 @@ from .shapes import Shapes
 from .similarity import Placement
 
 _ROUNDING = 4e-15
+_SHARED = 2000  # more vertex values than this are not copied for each point in the cell
 
 
 class DirectBasis(Basis):
@@ -53,7 +54,9 @@ class DirectBasis(Basis):
         values = np.take_along_axis(values, order[..., None], axis=1)
         corners = np.take_along_axis(self.polygons.points, order[..., None], axis=1)
         result = np.empty((len(rows), 1 + gradient, values.shape[2]))
-        for piece in slices(len(rows), 200_000 // (values[0].size + 6 * order.shape[1])):
+        for piece in slices(
+            len(rows), 200_000 // (min(values[0].size, _SHARED) + 6 * order.shape[1])
+        ):
             cells = rows[piece]
             # Measured from the nearest vertex, a point keeps its digits beside a tiny edge.
             offsets = points[piece, None] - corners[cells]
@@ -66,7 +69,7 @@ class DirectBasis(Basis):
                 weights = maps[cells] @ weights.transpose(0, 2, 1)
             else:
                 weights = quadratic.shape_values(barycentric)[:, None]
-            result[piece] = weights @ shapes.values[shapes.nodes[triangle]] @ values[cells]
+            result[piece] = _apply(weights @ shapes.values[shapes.nodes[triangle]], values, cells)
         return result
 
     def samples(self, values: Array) -> Iterator[Samples]:
@@ -119,3 +122,13 @@ class DirectBasis(Basis):
             return matrices
         back = np.argsort(order, axis=1)
         return matrices[np.arange(len(back))[:, None, None], back[:, :, None], back[:, None]]
+
+
+def _apply(rows: Array, values: Array, cells: Array) -> Array:
+    """rows (P, ., N) @ values[cells], for values (B, N, k)."""
+    if values[0].size <= _SHARED:
+        return rows @ values[cells]
+    result = np.empty((*rows.shape[:2], values.shape[2]))
+    for cell in np.unique(cells):
+        result[cells == cell] = np.tensordot(rows[cells == cell], values[cell], 1)
+    return result

@@ -78,12 +78,19 @@ class CoarseMeshes(Triangles):
         if not tied.any():
             return False
         labels = _components(len(sides), np.flatnonzero(tied) // 3, self.twin[tied] // 3)
-        merged = tied.reshape(-1, 3).any(axis=1)
-        rim = np.flatnonzero(np.repeat(merged, 3) & ~tied)
-        _, face = np.unique(labels[rim // 3], return_inverse=True)
-        start, end = (points[rim] for points in self.ends())
-        centres = self._add(*self._means(start, face, np.ones(len(rim))), np.nan)
-        self._replace(merged, np.column_stack([centres[face], start, end]), self.owner[rim // 3])
+        merged = np.flatnonzero(tied.reshape(-1, 3).sum(axis=1))
+        faces = np.full(len(sides), -1)
+        faces[merged] = np.unique(labels[merged], return_inverse=True)[1]
+        rim = np.flatnonzero(np.repeat(faces >= 0, 3) & ~tied)
+        face, (start, end) = faces[rim // 3], (points[rim] for points in self.ends())
+        high, low = self._means(start, face, np.ones(len(rim)))
+        # A face that is only the strip between two short edges has no room for a point.
+        arms = (high[face] - self.high[start]) + (low[face] - self.low[start])
+        roomy = np.bincount(face, _SHORT * (arms / self._vector(start, end)).imag < 1) == 0
+        centres = np.full(len(roomy) + 1, -1)
+        centres[:-1][roomy] = self._add(high[roomy], low[roomy], np.nan)
+        fans, kept = np.column_stack([centres[face], start, end]), roomy[face]
+        self._replace(centres[faces] >= 0, fans[kept], self.owner[rim[kept] // 3])
         return True
 
     def _grade(self, lengths: Array) -> bool:

@@ -54,9 +54,7 @@ class Elements:
         places = vertices.take(slot, axis=1) + unknowns.ravel()[row].astype(int) * self._width
         terms = shares.take(slot, axis=1) * -self._matrices.ravel()[pairs]
         loads = np.bincount(places.ravel(), terms.ravel(), len(free) * self._width)
-        values[free] = banded.solve(
-            self._matrices, unknowns, self._counts, loads.reshape(len(free), -1)
-        )
+        values[free] = self._solve(unknowns, loads.reshape(len(free), -1), 1)
         return values
 
     def conjugates(self) -> Array:
@@ -69,7 +67,7 @@ class Elements:
             values[nodes, self._vertices] += [[weight], [-weight]] * (self._finish - self._begin)
         anchors = self.nodes[np.cumsum(self._counts) - 1, 3]
         free, unknowns = self._unknowns(anchors)
-        values[free] = banded.solve(self._matrices, unknowns, self._counts, values[free])
+        values[free] = self._solve(unknowns, values[free], 0)
         values[anchors] = 0
         return values
 
@@ -79,6 +77,12 @@ class Elements:
         return Shapes(
             self._counts, mesh.high[first], mesh.low[first], self._sides, self.nodes, values
         )
+
+    def _solve(self, unknowns: Array, loads: Array, total: float) -> Array:
+        """Turn loads (unknowns, N) into solutions. Their sum is `total`, which gives the first."""
+        loads[:, 1:] = others = banded.solve(self._matrices, unknowns, self._counts, loads[:, 1:])
+        loads[:, 0] = total - np.einsum("ij->i", others)
+        return loads
 
     def _unknowns(self, fixed: Array) -> tuple[Array, Array]:
         """The nodes that are not `fixed`, and their numbers (T, 6) in the triangles, or -1."""

@@ -13,7 +13,7 @@ from ...base.threads import thread_map
 from ...geometry.polygons import Polygons
 from ..basis import Basis
 from ..bounds import relative_excess
-from .adaptive import MOST_ADAPTIVE_VERTICES, SHORTEST, adaptive_basis, degenerate
+from .adaptive import MOST_ADAPTIVE_VERTICES, SHORTEST, adaptive_basis, degenerate, lower_energies
 from .basis import DirectBasis
 from .coarse import CoarseMeshes
 from .elements import Elements
@@ -26,6 +26,9 @@ _LOT = 100_000  # vertices of all cells, times those of the largest, in one solv
 # its stiffness would show in the global solve's rounding, and the cell is refined adaptively.
 _OVER_THE_CELL, _MOST_DISTORTION = 97, 1.1e6
 _ADAPTIVE_TOL = 0.5
+# A bound this large is likely the fault of the conjugates, as in a thin cell. If the cell is small
+# enough, better ones are computed adaptively.
+_VAGUE, _MOST_VAGUE_VERTICES = 50, 40
 
 
 class _Batch(NamedTuple):
@@ -43,18 +46,16 @@ def coarse_bases(batches: list[tuple[Polygons, Array | None]]) -> list[Basis]:
 
 
 def _lots(batches: list[tuple[Polygons, Array | None]]) -> Iterator[list[_Batch]]:
-    lot: list[_Batch] = []
+    lot, vertices = list[_Batch](), 0
     for polygons, metrics in batches:
         n = polygons.vertices
         for rows in slices(len(polygons), _LOT // n**2):
-            if (
-                lot
-                and n * sum(b.placement.high.size for b in lot) + n * n * (rows.stop - rows.start)
-                > _LOT
-            ):
+            batch = _lay_out(*_part(polygons, metrics, rows))
+            if lot and n * (vertices + n * len(batch.polygons)) > _LOT:
                 yield lot
-                lot = []
-            lot.append(_lay_out(*_part(polygons, metrics, rows)))
+                lot, vertices = [], 0
+            lot.append(batch)
+            vertices += n * len(batch.polygons)
     if lot:
         yield lot
 
@@ -127,4 +128,9 @@ def _bounds(batch: _Batch, shapes: Shapes) -> Array:
     mesh.quarter()
     elements = Elements(mesh, vertices, np.bincount(mesh.owner))
     fine = elements.shapes(elements.harmonic())
-    return relative_excess(shapes.energies(0), fine.energies(0) - fine.gaps(elements.conjugates()))
+    upper = shapes.energies(0)
+    bounds = relative_excess(upper, fine.energies(0) - fine.gaps(elements.conjugates()))
+    if (vague := bounds > _VAGUE).any() and batch.polygons.vertices <= _MOST_VAGUE_VERTICES:
+        lower = lower_energies(*_part(batch.polygons, batch.metrics, vague))
+        bounds[vague] = np.minimum(bounds[vague], relative_excess(upper[vague], lower))
+    return bounds

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from rbvem_shared import quadratic
 from rbvem_shared.arrays import Array, ranges, slices
@@ -12,13 +13,15 @@ from ...geometry.boxes import BoxTree, least
 
 # Every symmetric tensor is a sum of these, and an isotropic one needs only the first.
 TENSORS = np.array([[[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]]], float)
-_PIECE = 60_000  # nodal values gathered at once, which the cache should hold
+_PIECE = 120_000  # nodal values gathered at once, which the cache should hold
+_MANY_VERTICES = 100  # beyond this, a sum over the nodes is quicker than one over the triangles
 
 
 class Shapes:
     """Polygons with `counts` (C,) triangles, and the nodal `values` (nodes, N) of their bases.
 
     A triangle has its first corner at `high` + `low` (T,), `sides` (T, 3, 2) and `nodes` (T, 6).
+    Triangles and nodes both go polygon by polygon.
     """
 
     def __init__(
@@ -26,7 +29,7 @@ class Shapes:
     ) -> None:
         self.counts, self.starts = counts, np.cumsum(counts) - counts
         self.high, self.low, self.sides, self.nodes, self.values = high, low, sides, nodes, values
-        self._energies: dict[int, Array] = {}
+        self.known_energies: dict[int, Array] = {}
 
     @classmethod
     def joined(cls, parts: "list[Shapes]") -> "Shapes":
@@ -36,7 +39,9 @@ class Shapes:
             (part.counts, part.high, part.low, part.sides, part.nodes + offset, part.values)
             for part, offset in zip(parts, offsets, strict=False)
         ]
-        return cls(*map(np.concatenate, zip(*arrays, strict=True)))
+        whole = cls(*map(np.concatenate, zip(*arrays, strict=True)))
+        whole.known_energies[0] = np.concatenate([part.energies(0) for part in parts])
+        return whole
 
     def select(self, rows: Array, n: int) -> "Shapes":
         """The polygons `rows`, which have n vertices."""
@@ -47,13 +52,17 @@ class Shapes:
         used[nodes] = True
         geometry = self.high[kept], self.low[kept], self.sides.take(kept, axis=0)
         values = self.values[:, :n].compress(used, axis=0)
-        return Shapes(self.counts[rows], *geometry, (np.cumsum(used) - 1)[nodes], values)
+        part = Shapes(self.counts[rows], *geometry, (np.cumsum(used) - 1)[nodes], values)
+        part.known_energies = {k: a[rows, :n, :n] for k, a in self.known_energies.items()}
+        return part
 
     def energies(self, k: int) -> Array:
         """The Galerkin matrices (C, N, N) of TENSORS[k]."""
-        if k not in self._energies:
-            self._energies[k] = self._forms(lambda sides: quadratic.stiffness(sides, TENSORS[k]))
-        return self._energies[k]
+        if k not in self.known_energies:
+            self.known_energies[k] = self._forms(
+                lambda sides: quadratic.stiffness(sides, TENSORS[k])
+            )
+        return self.known_energies[k]
 
     @cached_property
     def masses(self) -> Array:
@@ -134,6 +143,15 @@ class Shapes:
     def _forms(self, local: Callable[[Array], Array]) -> Array:
         """The matrices (C, N, N) of the form whose triangles' (T, 6, 6) are local(sides)."""
         result = self._zeros()
+        if result.shape[1] > _MANY_VERTICES:
+            rows, columns = np.repeat(self.nodes, 6, axis=1).ravel(), np.tile(self.nodes, 6).ravel()
+            fluxes = sparse.csr_matrix((local(self.sides).ravel(), (rows, columns))) @ self.values
+            firsts = np.minimum.reduceat(self.nodes.min(axis=1), self.starts)[1:]
+            for k, (a, b) in enumerate(
+                zip(*(np.split(x, firsts) for x in (self.values, fluxes)), strict=True)
+            ):
+                result[k] = a.T @ b
+            return (result + result.transpose(0, 2, 1)) / 2
         for owners, triangles in self._blocks():
             matrices = local(self.sides.take(triangles, axis=0))
             matrices[triangles < 0] = 0

@@ -20,7 +20,8 @@ _AHEAD, _BACK = np.array([[1, 1, -2], [2, -1, -1]])
 class Triangulation(Triangles):
     """The polygons with the vertices `high` + `low` (C, N).
 
-    Vertex j of polygon c is point c N + j.
+    Vertex j of polygon c is point c N + j. `longest` (T,) is the half-edge whose length is a
+    triangle's `diameters` (T,).
     """
 
     def __init__(self, high: Array, low: Array) -> None:
@@ -32,9 +33,9 @@ class Triangulation(Triangles):
         self.triangles = (ears + n * np.arange(count)[:, None, None]).reshape(-1, 3)
         self.owner = np.repeat(np.arange(count), n - 2)
         self.connect()
-        self._longest = np.zeros(len(self.owner), int)
+        self.longest = np.zeros(len(self.owner), int)
         self.diameters, self._limits = np.full((2, len(self.owner)), np.inf)
-        self._angles = np.empty((len(self.owner), 3), complex)  # exp(i angle) at each corner
+        self.angles = np.empty((len(self.owner), 3), complex)  # exp(i angle) at each corner
         self._room: dict[str, Array] = {}
         self._restore(np.arange(len(self.owner)))
 
@@ -51,8 +52,8 @@ class Triangulation(Triangles):
         part.high, part.low, part.position = self.high[used], self.low[used], self.position[used]
         part.triangles, part.twin = (np.cumsum(used) - 1)[triangles], moved[self.twin[halves]]
         part.owner, part.diameters = self.owner[kept], self.diameters[kept]
-        part._longest = moved[self._longest[kept]]
-        part._angles, part._room = self._angles.take(kept, axis=0), {}
+        part.longest = moved[self.longest[kept]]
+        part.angles = self.angles.take(kept, axis=0)
         return part
 
     def refine(self, limits: Array, at_points: Array | None = None) -> None:
@@ -71,14 +72,14 @@ class Triangulation(Triangles):
                 a, b, c = at_points.take(self.triangles.take(suspects, axis=0), mode="clip").T
                 limits = np.minimum(np.minimum(a, b), np.minimum(c, limits))
             suspects = suspects[self.diameters[suspects] > limits]
-            front = self._longest[suspects]
+            front = self.longest[suspects]
             if not front.size:
                 return
             seen, cut = np.zeros((2, len(self.twin)), bool)
             while front.size:
                 seen[front] = True
                 across = self.twin[front]
-                onward = self._longest[across // 3]
+                onward = self.longest[across // 3]
                 last = (across < 0) | (onward == across)
                 cut[np.maximum(front, across)[last]] = True
                 front = onward[~last & ~seen[onward]]
@@ -112,9 +113,9 @@ class Triangulation(Triangles):
             owner=self.owner[old],
             twin=np.full(3 * len(new), -1),
             diameters=np.empty(len(new)),
-            _longest=new,
+            longest=new,
             _limits=self._limits[old],
-            _angles=np.empty((len(new), 3)),
+            angles=np.empty((len(new), 3)),
         )
         self._move([_previous(halves), _next(halves)], [3 * old + 2, 3 * new + 1])
         self.twin[3 * old] = -1
@@ -141,7 +142,7 @@ class Triangulation(Triangles):
             touched[measured] = True
             self._measure(measured)
             halves = (3 * changed[:, None] + np.arange(3)).ravel()
-            across, angles = self.twin[halves], self._angles.ravel()
+            across, angles = self.twin[halves], self.angles.ravel()
             # The two angles that face an edge must not exceed a straight one.
             bad = np.flatnonzero(((angles[halves] * angles[across]).imag < -1e-9) & (across >= 0))
             if not bad.size:
@@ -174,9 +175,9 @@ class Triangulation(Triangles):
         sides += _SHEAR * sides.conj()
         a, b, c = lengths = np.sqrt(sides.real**2 + sides.imag**2)
         self.diameters[triangles] = diameters = np.maximum(np.maximum(a, b), c)
-        self._longest[triangles] = 3 * triangles + (a < diameters) * (1 + (b < diameters))
+        self.longest[triangles] = 3 * triangles + (a < diameters) * (1 + (b < diameters))
         sides *= 1 / lengths
-        self._angles[triangles] = (-sides[[1, 2, 0]] * sides[[2, 0, 1]].conj()).T
+        self.angles[triangles] = (-sides[[1, 2, 0]] * sides[[2, 0, 1]].conj()).T
 
     def _move(self, sources: list[Array], targets: list[Array]) -> None:
         """Give half-edges new numbers, keeping their twins, which may be moving too."""
