@@ -1,81 +1,72 @@
-"""From point and cell arrays to the CSR stiffness matrix: rbvem beside other codes."""
+"""From point and cell arrays to the CSR stiffness matrix: rbvem beside other codes, on meshes that
+it did not make. The arguments may choose among the meshes, by name."""
 
 import os
 import sys
 from functools import partial
 from importlib.util import find_spec
-from multiprocessing import get_context
 
 from timing import medians
 
 # isort: split
 import rbvem
 import rivals
-from common import voronoi
+from foreign import not_star_shaped, plain_voronoi
 
-mesh = voronoi(int(sys.argv[1]) if len(sys.argv) > 1 else 100_000)
-points, cells, count = mesh.points, mesh.cells, len(mesh.cells)
+MESHES = {
+    "smoothed": partial(plain_voronoi, 32_768, 30),
+    "unsmoothed": partial(plain_voronoi, 8000, 0),
+    "zigzag": partial(not_star_shaped, 10_000),
+}
+POLYDIM = "PolyDiM, dofi-dofi"
+RIVALS = {POLYDIM: rivals.polydim, "scikit-fem, P1 triangles": rivals.scikit_fem}
+CORES = len(os.sched_getaffinity(0))
 
 
-def ours(stabilization="rb", **options):
+def assemble(points, cells, stabilization="rb", threads=1, **options):
+    os.environ["RBVEM_NUM_THREADS"] = str(threads)
     return rbvem.Space(rbvem.Mesh(points, cells), **options).stiffness(1.0, stabilization)
 
 
-def alone(_):
-    ours()
+def measure(points, cells):
+    """Microseconds a cell for each code and option."""
+    ours, jobs = partial(assemble, points, cells), {}
+    space = rbvem.Space(rbvem.Mesh(points, cells))
+    print(f"  {len(cells):,} cells, {(space.treatments() == 'direct').sum():,} of them direct")
+    for name, rival in RIVALS.items():
+        jobs[name], matrix = rival(points, cells)
+        if matrix:
+            gap = matrix(jobs[name]()) - ours("dofi")
+            print(
+                f"  {name}: its matrix differs from our dofi-dofi one by {abs(gap).max():.1e}, "
+                f"and on linear functions by {abs(gap @ (1 + points)).max():.1e}"
+            )
+    assert (ours() != ours(threads=CORES)).nnz == 0
+    jobs |= {
+        "rbvem, dofi-dofi": partial(ours, "dofi"),
+        "rbvem, `modes=1`": partial(ours, modes=1),
+        f"rbvem, default, {CORES} threads": partial(ours, threads=CORES),
+        "rbvem, default": ours,
+        "rbvem, default, a second `stiffness`": space.stiffness,
+    }
+    return {name: seconds / len(cells) * 1e6 for name, seconds in medians(jobs, 9).items()}
 
 
-# Shared caches and busy neighbours limit any gain from more cores. Separate processes show how far.
-cores = len(os.sched_getaffinity(0))
-pool = get_context("fork").Pool(cores)
-
-others = {"PolyDiM, dofi-dofi": rivals.polydim, "scikit-fem, P1 triangles": rivals.scikit_fem}
-if find_spec("dune"):
-    others["dune-vem"] = rivals.dune_vem
-else:
-    print("dune-vem is not installed, and is left out: benchmarks/run --dune builds it")
-
-jobs = {}
-for name, rival in others.items():
-    jobs[name], matrix = rival(points, cells)
-    if matrix:
-        gap = matrix(jobs[name]()) - ours("dofi")
-        print(
-            f"{name}: its matrix on {count:,} cells differs from our dofi-dofi one by "
-            f"{abs(gap).max():.1e}, and on linear functions by {abs(gap @ (1 + points)).max():.1e}"
-        )
-
-ours_by_name = {
-    "dofi-dofi": partial(ours, "dofi"),
-    "`modes=1`": partial(ours, modes=1),
-    "default": ours,
-    "`tol=0.1`": partial(ours, tol=0.1),
-    "default, a second `stiffness`": rbvem.Space(mesh).stiffness,
-}
+def main(names):
+    if find_spec("dune"):
+        RIVALS["dune-vem"] = rivals.dune_vem
+    else:
+        print("dune-vem is not installed, and is left out: benchmarks/run --dune builds it")
+    columns = []
+    for name in names:
+        print(name)
+        columns.append(measure(*MESHES[name]()))
+    print("| µs a cell |", " | ".join(names), "|")
+    for row in columns[0]:
+        print(f"| {row} |", " | ".join(f"{times[row]:.1f}" for times in columns), "|")
+    ratios = (f"{times[POLYDIM] / times['rbvem, default']:.1f}" for times in columns)
+    print("| PolyDiM's time over the default's |", " | ".join(ratios), "|")
 
 
-def on_threads(threads, work):
-    os.environ["RBVEM_NUM_THREADS"] = str(threads)
-    return work()
-
-
-# The gains come from turns of their own: the machine's speed drifts during the other codes' turns.
-gains = {}
-for name, work in ours_by_name.items():
-    assert (on_threads(1, work) != on_threads(cores, work)).nnz == 0
-    turns = {k: partial(on_threads, k, work) for k in (1, cores)}
-    if work is ours:
-        turns["processes"] = partial(pool.map, alone, range(cores))
-    seconds = medians(turns, 41 if work is ours else 11)
-    jobs[f"rbvem, {name}"], gains[f"rbvem, {name}"] = turns[1], f"{seconds[1] / seconds[cores]:.2f}"
-    if work is ours:
-        apart = cores * seconds[1] / seconds["processes"]
-pool.terminate()
-times = {name: seconds / count * 1e6 for name, seconds in medians(jobs).items()}
-
-print(f"| | µs a cell | PolyDiM's time over it | gain on {cores} threads |")
-for name, one in times.items():
-    print(
-        f"| {name} | {one:.1f} | {times['PolyDiM, dofi-dofi'] / one:.1f} | {gains.get(name, '')} |"
-    )
-print(f"{cores} separate processes, each with the default, gain {apart:.2f}")
+if __name__ == "__main__":
+    main(sys.argv[1:] or list(MESHES))

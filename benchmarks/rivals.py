@@ -1,8 +1,10 @@
-"""Other codes' Laplacian on our mesh. Each builds its own mesh object first, which is not timed,
+"""Other codes' Laplacian on a mesh. Each builds its own mesh object first, which is not timed,
 and returns the work to time, with a function that turns its result into a SciPy matrix."""
 
 import numpy as np
 from scipy import sparse
+
+from rbvem.geometry.ears import clip_ears
 
 
 def polydim(points, cells):
@@ -46,7 +48,9 @@ def dune_vem(points, cells):
     from scipy.spatial import KDTree
 
     fem.threading.use = 1
-    grid = vem.polyGrid({"vertices": points.copy(), "polygons": cells}, convex=True)
+    turns = [np.diff(points[np.r_[cell, cell[:2]]] @ [1, 1j]) for cell in cells]
+    convex = all(((edges[1:] / edges[:-1]).imag > -1e-9).all() for edges in turns)
+    grid = vem.polyGrid({"vertices": points.copy(), "polygons": cells}, convex=convex)
 
     def work():
         space = vem.vemSpace(grid, order=1, computeField="double")
@@ -69,8 +73,9 @@ def scikit_fem(points, cells):
     import skfem
     from skfem.models import laplace
 
-    fans = [(c[0], c[k], c[k + 1]) for c in cells for k in range(1, len(c) - 1)]
-    triangles = np.array(fans).T.copy()
+    tables = [np.array([c for c in cells if len(c) == n]) for n in set(map(len, cells))]
+    parts = [np.take_along_axis(t[:, None], clip_ears(points[t]), axis=2) for t in tables]
+    triangles = np.vstack([part.reshape(-1, 3) for part in parts]).T.copy()
 
     def work():
         mesh = skfem.MeshTri(points.T.copy(), triangles)
