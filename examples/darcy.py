@@ -21,9 +21,7 @@ mesh = rbvem.Mesh(points, cells, boundaries=ends, repair=True)
 diffusion = np.repeat(permeability, per_layer)
 pressure = rbvem.solve(mesh, diffusion=diffusion, dirichlet={"inlet": 1, "outlet": 0})
 
-# What the equations of the outlet's vertices leave over is the flow through it.
-residual = pressure.space.stiffness(diffusion) @ np.nan_to_num(pressure.values)
-flow = -residual[np.unique(mesh.boundaries["outlet"])].sum()
+flow = pressure.flux("inlet")
 exact_flow = 1 / np.mean(1 / permeability)
 print(f"flow {flow:.9e}; the harmonic mean gives {exact_flow:.9e}")
 

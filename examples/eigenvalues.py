@@ -3,7 +3,6 @@ upper bounds."""
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.sparse.linalg import eigsh
 
 import rbvem
 from common import FULL, save
@@ -12,15 +11,14 @@ from common import FULL, save
 known = np.array([9.63972384, 15.19725193, 2 * np.pi**2])
 
 domain = [[-1, -1], [0, -1], [0, 0], [1, 0], [1, 1], [-1, 1]]
-space = rbvem.Space(rbvem.voronoi_mesh(20_000 if FULL else 1500, domain, seed=0))
-values = np.zeros(len(space.mesh.points))
-free = np.delete(np.arange(len(values)), space.mesh.boundary_vertices)
-stiffness, mass = (matrix[free][:, free] for matrix in (space.stiffness(), space.mass()))
-eigenvalues, vectors = eigsh(stiffness, 3, mass, sigma=0)
+mesh = rbvem.voronoi_mesh(1000 if FULL else 150, domain, seed=0)
+for _ in range(10):  # The first mode is singular at the inner corner: grade the mesh toward it.
+    mesh = mesh.refine(np.hypot(*mesh.centroids.T) < 1.5 * np.sqrt(mesh.areas))
+
+eigenvalues, modes = rbvem.eigenmodes(mesh, 3, order=3)
 print("computed", eigenvalues, "\nknown   ", known)
 
 figure, axes = plt.subplots(1, 3, figsize=(12, 3.3), layout="constrained")
-for ax, eigenvalue, vector in zip(axes, eigenvalues, vectors.T, strict=True):
-    values[free] = vector
-    space.function(values).plot(ax=ax).set_title(f"λ = {eigenvalue:.4f}")
+for ax, eigenvalue, mode in zip(axes, eigenvalues, modes, strict=True):
+    mode.plot(ax=ax).set_title(f"λ = {eigenvalue:.5f}")
 save(figure, "eigenvalues.png")

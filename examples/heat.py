@@ -1,11 +1,10 @@
-"""The heat equation by Crank and Nicolson's method, from the stiffness and mass matrices."""
+"""Heat that evens out in an insulated square, as a series for ParaView."""
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.sparse.linalg import factorized
 
 import rbvem
-from common import FULL, save, voronoi
+from common import FULL, output, save, voronoi
 
 
 def exact(x, y, t):
@@ -14,19 +13,15 @@ def exact(x, y, t):
     return slow + np.cos(2 * np.pi * x) * np.cos(2 * np.pi * y) * np.exp(-8 * np.pi**2 * t)
 
 
-space = rbvem.Space(voronoi(10_000 if FULL else 1000))
-stiffness, mass, step = space.stiffness(), space.mass(), 5e-4
-advance = factorized((mass + step / 2 * stiffness).tocsc())
+mesh = voronoi(10_000 if FULL else 1000)
+series = rbvem.evolve(mesh, [0, 0.01, 0.02, 0.03], substeps=10, initial=exact, neumann=0)
+series.write(output("heat.pvd"), name="temperature", fields={"exact": exact})
 
-values = exact(*space.mesh.points.T, 0)
-heat = [(mass @ values).sum()]
-figure, axes = plt.subplots(1, 3, figsize=(12, 3.3), layout="constrained")
-for k, ax in enumerate(axes, 1):
-    for _ in range(20):
-        values = advance(mass @ values - step / 2 * (stiffness @ values))
-    heat.append((mass @ values).sum())
-    space.function(values).plot(ax=ax, cmap="RdBu_r").set_title(f"t = {20 * k * step:g}")
-save(figure, "heat.png")
-
-error = space.function(values).errors(lambda x, y: exact(x, y, 60 * step)).relative.l2
+heat = [u.integral() for u in series]
+error = series[-1].errors(lambda x, y: exact(x, y, 0.03)).relative.l2
 print(f"relative L2 error at the end: {error:.1e}; change in total heat: {np.ptp(heat):.1e}")
+
+figure, axes = plt.subplots(1, 3, figsize=(12, 3.3), layout="constrained")
+for ax, t, u in zip(axes, series.times[1:], series[1:], strict=True):
+    u.plot(ax=ax, cmap="RdBu_r").set_title(f"t = {t:g}")
+save(figure, "heat.png")

@@ -33,10 +33,14 @@ def run(folder, monkeypatch):
 
 def test_every_example_is_tested():
     scripts = {path.stem for path in (ROOT / "examples").glob("*.py")} - {"convergence_table"}
-    assert scripts == set(re.findall(r'run\("(\w+)"\)', Path(__file__).read_text()))
+    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_examples.py"))
+    assert scripts == set(re.findall(r'run\("(\w+)"\)', tests))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/equations.md"])
+PAGES = ["tutorial", "equations", "time", "eigenmodes", "forms"]
+
+
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_code_of_the_manual(page, run):
     names = {}
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
@@ -135,7 +139,33 @@ def test_heat(run):
 def test_eigenvalues(run):
     example = run("eigenvalues")
     assert (example.known < example.eigenvalues).all()
-    assert (example.eigenvalues < 1.01 * example.known).all()
+    assert (example.eigenvalues < 1.00001 * example.known).all()
+
+
+def test_aquifer(run):
+    example = run("aquifer")
+    assert example.river == pytest.approx(800 - 540, rel=1e-9)
+    assert example.captured[[0, -1]] == pytest.approx([0, 1], abs=1e-3)
+    assert np.diff(example.captured).min() > -1e-5
+
+
+def test_plume(run):
+    example = run("plume")
+    assert example.error < 5e-3
+    assert example.carried == pytest.approx(1, abs=1e-3)
+
+
+def test_composite(run):
+    example = run("composite")
+    for name, tolerance in {"laminate": 1e-9, "square fibres": 1e-3, "checkerboard": 0.1}.items():
+        assert np.abs(example.effective[name] - np.diag(example.known[name])).max() < tolerance
+
+
+def test_minimal_surface(run):
+    example = run("minimal_surface")
+    steps = np.array(example.steps)
+    assert steps[-1] < 1e-10 and (steps[1:] < 20 * steps[:-1] ** 2).all()
+    assert example.error < 1e-4
 
 
 def test_darcy(run):

@@ -18,7 +18,8 @@ from ..geometry.polygons import Polygons
 from ..geometry.polynomials import Polynomials, dimension
 from ..space.forms import Forms
 
-_ROUNDING = 1e-7  # an integral of b . grad e_j that is no more of its parts' sizes counts as 0
+# An integral of b . grad e_j within this share of its parts' sizes is the quadrature's error.
+_NEGLIGIBLE = 1e-5
 
 
 class Upwinding(NamedTuple):
@@ -137,4 +138,4 @@ def dissipates(forms: Forms, transport: Matrix, constraints: Constraints) -> boo
     if numbering.moments:  # a moment's own parts may all be rounding
         cells = total[numbering.nodes :].reshape(-1, numbering.moments)
         cells[:] = cells.max(axis=1, keepdims=True)
-    return bool((net >= -_ROUNDING * total)[constraints.free()].all())
+    return bool((net >= -_NEGLIGIBLE * total)[constraints.free()].all())

@@ -138,7 +138,7 @@ class Function(MeshFunction):
             raise RbvemError("only what solve returned can be certified: this solves no equation")
         if self.broken:
             raise RbvemError(
-                "a projection jumps between cells, so its error has no energy norm: certify u itself"
+                "a projection jumps between cells, so its error has no energy: certify u itself"
             )
         if self._certificate() is None:
             self.keep(self.origin.certify(self))
