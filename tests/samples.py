@@ -48,6 +48,21 @@ def hooked(n):
     return rbvem.Mesh(points / (3 * n), cells, boundaries=SIDES)
 
 
+def layers():
+    """The unit square with sand on the left, clay on the right, and a drain between them."""
+    return rbvem.Mesh(
+        *grid(*[np.linspace(0, 1, 5)] * 2),
+        boundaries=SIDES,
+        regions={"sand": lambda x, y: x < 0.5, "clay": lambda x, y: x > 0.5},
+        curves={"drain": lambda x, y: x == 0.5},
+        vertex_sets={"well": [12]},
+        cell_data={
+            "log_k": lambda x, y: 1.0 * (x > 0.5),
+            "K (m/s)": lambda x, y: 1 + 9 * (x > 0.5),
+        },
+    )
+
+
 def zoo():
     """A triangle, convex cells, a cell that is not star-shaped, a hanging node, an edge of
     1e-12, a clockwise cell and an unused vertex, on the square [0, 3] x [0, 4]."""

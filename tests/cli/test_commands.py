@@ -12,39 +12,12 @@ import numpy as np
 import pytest
 
 import rbvem
+from commandline import LINEAR, MESH, POINTS, table
 from public_meshes import FOLDER, every_mesh
-from rbvem.cli import commands, main
+from rbvem.cli import main, results
 from rbvem.formats import write_vtu
 from rbvem.mesh.files import read_values
-
-MESH = rbvem.voronoi_mesh(30, seed=0)
-LINEAR = 1 + MESH.points @ [2, -3]
-POINTS = np.array([[0.25, 0.5], [0.7, 0.1], [1.0, 1.0]])
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Run a command line in a folder of inputs. Returns its output, or else its one-line error."""
-    monkeypatch.chdir(tmp_path)
-    MESH.write("mesh.mat")
-    np.savetxt("values.csv", LINEAR)
-    np.savetxt("points.csv", POINTS, delimiter=",", header="x,y", comments="")
-
-    def command(line, code=0, warnings=0):
-        before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-        status = main(shlex.split(line))
-        out, err = capsys.readouterr()
-        assert status == code, err
-        assert len(err.splitlines()) == warnings + (code != 0), err
-        if code:
-            assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
-        return out + err
-
-    return command
-
-
-def table(path):
-    return np.loadtxt(path, delimiter=",", skiprows=1)
+from samples import layers
 
 
 @every_mesh
@@ -63,7 +36,9 @@ def test_every_example_in_the_help_and_the_manual_runs(run):
     write_vtu(
         "result.vtu", MESH.points, MESH.topology.offsets, np.concatenate(MESH.cells), {"u": LINEAR}
     )
-    text = "".join(run(f"{name} --help") for name in ["mesh", "check", "solve", "reconstruct", ""])
+    names = ["mesh", "check", "solve", "evolve", "eigenmodes", "elasticity", "reconstruct", ""]
+    text = "".join(run(f"{name} --help") for name in names)
+    layers().write("site.vtu")
     text += (Path(__file__).parents[2] / "docs" / "cli.md").read_text()
     examples = dict.fromkeys(re.findall(r"(?m)^ *rbvem (\w+ .*)", text))
     assert len(examples) >= 10
@@ -74,7 +49,8 @@ def test_every_example_in_the_help_and_the_manual_runs(run):
 
 
 def test_mesh(run):
-    assert run("mesh --cells 30 --seed 0 -o a.vtu -o a.OFF").startswith("30 cells")
+    printed = run("mesh --cells 30 --seed 0 -o a.vtu -o a.OFF", warnings=1)
+    assert printed.startswith("30 cells") and "no place for mesh.boundaries" in printed
     for name in ("a.vtu", "a.OFF"):
         assert np.array_equal(rbvem.read_mesh(name).points, MESH.points)
 
@@ -207,13 +183,13 @@ def test_a_late_failure_leaves_no_output(run, monkeypatch, failure, code):
 
     Path("u.vtu").write_text("old")
     monkeypatch.delenv("RBVEM_DEBUG", raising=False)
-    monkeypatch.setattr(commands, "write_table", fail)
+    monkeypatch.setattr(results, "write_table", fail)
     assert ".part" not in run("solve mesh.mat -o u.vtu -o u.csv", code)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGTERM")
 def test_termination_leaves_no_output(run, monkeypatch):
-    monkeypatch.setattr(commands, "write_table", lambda *_, **__: signal.raise_signal(15))
+    monkeypatch.setattr(results, "write_table", lambda *_, **__: signal.raise_signal(15))
     assert main(["solve", "mesh.mat", "-o", "u.vtu", "-o", "u.csv"]) == 143
     assert sorted(os.listdir()) == ["mesh.mat", "points.csv", "values.csv"]
 

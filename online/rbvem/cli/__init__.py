@@ -1,4 +1,4 @@
-"""The command line: rbvem mesh | check | solve | reconstruct."""
+"""The command line."""
 
 import io
 import os
@@ -11,8 +11,8 @@ from contextlib import contextmanager
 
 from rbvem_shared.errors import RbvemError, RbvemWarning
 
-from .arguments import UsageError, parse
-from .terminal import report
+from .arguments import parse
+from .terminal import UsageError, report
 
 
 def main(argv: Sequence[str] | None = None) -> int:

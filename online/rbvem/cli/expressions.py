@@ -8,8 +8,9 @@ is at most its number of nodes times the number of points.
 import ast
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from functools import reduce
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -73,37 +74,66 @@ _SPELLINGS = [
     ("π", "pi"),
 ]
 
-Formula = Callable[[Array, Array], Any]
+Formula = Callable[[Mapping[str, Any]], Any]
 
 
 class Expression:
-    """One formula. Call it with arrays x and y of one shape."""
+    """One formula in the variables `names`. Call it with arrays x and y of one shape.
 
-    def __init__(self, tree: ast.expr) -> None:
-        self._formula = _formula(tree, 0)
-        self.varies = any(getattr(node, "id", "") in ("x", "y") for node in ast.walk(tree))
+    `aliases` gives the names for which others stand in the tree.
+    """
+
+    def __init__(self, tree: ast.expr, aliases: Mapping[str, str]) -> None:
+        self._aliases, self._used = aliases, set[str]()
+        self._formula = _formula(tree, 0, self._used)
+        self.names = {aliases.get(name, name) for name in self._used}
         self.is_condition = isinstance(tree, ast.Compare | ast.BoolOp) or isinstance(
             getattr(tree, "op", None), ast.Not
         )
 
     def __call__(self, x: Array, y: Array) -> Array:
-        flat_x, flat_y, values = np.ravel(x), np.ravel(y), np.empty(np.size(x))
+        return self.evaluate({"x": x, "y": y})
+
+    def evaluate(self, variables: Mapping[str, Any]) -> Array:
+        """Its values, for variables that broadcast together."""
+        shape = np.broadcast_shapes(*map(np.shape, variables.values()))
+        flat = {
+            n: np.broadcast_to(variables[self._aliases.get(n, n)], shape).ravel()
+            for n in self._used
+        }
+        values = np.empty(shape).ravel()
         with np.errstate(all="ignore"):  # whoever uses the values refuses any that is not finite
             for part in slices(len(values), 2**14):
-                values[part] = self._formula(flat_x[part], flat_y[part])
-        return values.reshape(np.shape(x))
+                values[part] = self._formula({name: array[part] for name, array in flat.items()})
+        return values.reshape(shape)
+
+    def require(self, variables: Collection[str]) -> None:
+        """Raise if it uses any other variable."""
+        if unknown := sorted(self.names.difference(variables)):
+            known = ", ".join([*variables, *CONSTANTS])
+            raise RbvemError(f"{unknown[0].strip('[]')!r} is not a value: there are {known}")
 
     @property
     def datum(self) -> "float | Expression":
         """Its value if it is a constant, and otherwise itself."""
-        return self if self.varies else float(self(np.zeros(()), np.zeros(())))
+        return self if self.names else float(self.evaluate({}))
 
 
-def parse(text: str) -> list[Expression]:
-    """The formulas in `text`, which commas separate."""
+def parse(text: str, any_names: bool = False) -> list[Expression]:
+    """The formulas in `text`, which commas separate.
+
+    Their variables are x and y. With `any_names` they may be anything, also [text in brackets].
+    """
     if len(text) > LONGEST:
         raise RbvemError(f"an expression may have at most {LONGEST} characters, not {len(text)}")
-    source = text
+    source, aliases = text, dict[str, str]()
+
+    def alias(match: re.Match[str]) -> str:
+        aliases[name := f"alias{len(aliases)}"] = match[0]
+        return name
+
+    if any_names:
+        source = re.sub(r"\[[^][]+\]|\b[A-Za-z]\w*_\w*|\balias\d+\b", alias, source)
     for pattern, replacement in _SPELLINGS:
         source = re.sub(pattern, replacement, source)
     try:
@@ -118,26 +148,28 @@ def parse(text: str) -> list[Expression]:
         except SyntaxError as error:
             implicit = re.search(r"[\d)] ?[A-Za-z(]", source) and "literal" in error.msg
             raise RbvemError("write a product with *" if implicit else error.msg) from None
-        return list(map(Expression, tree.elts if isinstance(tree, ast.Tuple) else [tree]))
+        trees = tree.elts if isinstance(tree, ast.Tuple) else [tree]
+        formulas = [Expression(part, aliases) for part in trees]
+        for formula in [] if any_names else formulas:
+            formula.require(["x", "y"])
+        return formulas
     except RbvemError as error:
         raise RbvemError(f"in {text if len(text) < 60 else text[:57] + '...'!r}: {error}") from None
 
 
-def _formula(node: ast.expr, depth: int) -> Formula:
+def _formula(node: ast.expr, depth: int, used: set[str]) -> Formula:
+    """The function of a tree. Its variables are added to `used`."""
     if depth > DEEPEST:
         raise RbvemError(f"it is nested too deeply (more than {DEEPEST} levels)")
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
             number = float(value) if value < 10**308 else np.inf
-            return lambda x, y: number
-        case ast.Name(id="x"):
-            return lambda x, y: x
-        case ast.Name(id="y"):
-            return lambda x, y: y
+            return lambda _: number
         case ast.Name(id=name) if name in CONSTANTS:
-            return lambda x, y: CONSTANTS[name]
+            return lambda _: CONSTANTS[name]
         case ast.Name(id=name):
-            raise RbvemError(f"{name!r} is not a value: there are x, y, {', '.join(CONSTANTS)}")
+            used.add(name)
+            return itemgetter(name)
         case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
             if name not in FUNCTIONS:
                 raise RbvemError(f"{name!r} is not a function: there are {', '.join(FUNCTIONS)}")
@@ -162,5 +194,5 @@ def _formula(node: ast.expr, depth: int) -> Formula:
 
         case _:
             raise RbvemError("only numbers, x, y, + - * / ^, comparisons and functions are allowed")
-    parts = [_formula(operand, depth + 1) for operand in operands]
-    return lambda x, y: operation(*[part(x, y) for part in parts])
+    parts = [_formula(operand, depth + 1, used) for operand in operands]
+    return lambda variables: operation(*[part(variables) for part in parts])

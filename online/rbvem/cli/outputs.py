@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import Any
+from unicodedata import normalize
 
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
@@ -20,13 +22,13 @@ def check_outputs(
     files: Sequence[Path], suffixes: Sequence[str], picture: Path | None, inputs: Sequence[Any]
 ) -> None:
     """Refuse now what could not be written later, or would replace one of the `inputs`."""
-    taken = {os.path.realpath(path): "an input" for path in inputs if path}
+    taken = {Path(path): "an input" for path in inputs if path}
     wanted = [(path, suffixes) for path in files]
     for path, endings in wanted + ([(picture, PICTURE_SUFFIXES)] if picture else []):
         if path.suffix.lower() not in endings:
             cause = f"the name must end in {', '.join(endings)}"
-        elif os.path.realpath(path) in taken:
-            cause = f"it is also {taken[os.path.realpath(path)]}"
+        elif roles := [role for other, role in taken.items() if _same_file(path, other)]:
+            cause = f"it is also {roles[0]}"
         elif path.exists() and not path.is_file():
             cause = "it is a folder or a device"
         elif not path.parent.is_dir():
@@ -34,17 +36,40 @@ def check_outputs(
         elif not os.access(path.parent, os.W_OK | os.X_OK):
             cause = "the folder is not writable"
         else:
-            taken[os.path.realpath(path)] = "another output"
+            taken[path] = "another output"
             continue
         raise RbvemError(f"cannot write {path}: {cause}")
     if picture:
         require("matplotlib.figure", "plot", "--plot")
 
 
+def _same_file(first: Path, second: Path) -> bool:
+    """Whether two names lead to one file, now or once it is written."""
+    first, second = Path(os.path.realpath(first)), Path(os.path.realpath(second))
+    with suppress(OSError):
+        return first == second or os.path.samefile(first, second)
+    alike = len({normalize("NFC", path.name).casefold() for path in (first, second)}) == 1
+    with suppress(OSError):
+        return (
+            alike and os.path.samefile(first.parent, second.parent) and _ignores_case(first.parent)
+        )
+    return False
+
+
+def _ignores_case(folder: Path) -> bool:
+    with NamedTemporaryFile(dir=folder, prefix=".rbvem") as probe:
+        return (folder / Path(probe.name).name.upper()).exists()
+
+
 def write_outputs(writers: Mapping[Path, Writer]) -> None:
     """No file gets its name until all are written."""
     with ExitStack() as stack:
-        for path, write in writers.items():
+        # A series names its own files, all or none, so it goes last.
+        for path in sorted(writers, key=lambda path: path.suffix.lower() == ".pvd"):
+            write = writers[path]
+            if path.suffix.lower() == ".pvd":
+                write(path)
+                continue
             temporary = stack.enter_context(replacing(path))
             try:
                 with stage(f"writing {path.name}"):

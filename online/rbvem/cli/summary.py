@@ -6,14 +6,20 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, cross, slices
 
-from ..mesh import Mesh
+from ..space import Space
 
 _WORST = 5
+_NAMED = {
+    "boundaries": "edges",
+    "regions": "cells",
+    "curves": "edges",
+    "vertex_sets": "vertices",
+}
 
 
-def summarize(mesh: Mesh, treatments: Array, bounds: Array) -> dict[str, Any]:
-    """Facts about a mesh, from each cell's treatment and error bound (cells,), fit for JSON."""
-    topology = mesh.topology
+def summarize(space: Space, bounds: Array | None) -> dict[str, Any]:
+    """Facts about a space and its mesh, fit for JSON. Order 1 has error `bounds` (cells,)."""
+    mesh, treatments, topology = space.mesh, space.treatments(), space.mesh.topology
     sizes = np.diff(topology.offsets)
     by_size = {}
     for size, (cells, vertices) in sorted(topology.groups.items()):
@@ -23,8 +29,23 @@ def summarize(mesh: Mesh, treatments: Array, bounds: Array) -> dict[str, Any]:
                 _non_convex(mesh.points[vertices[part]]) for part in slices(len(cells), 2**14)
             ),
             "treatments": _tally(treatments[cells]),
-            "worst_bound": float(bounds[cells].max()),
-        }
+        } | ({} if bounds is None else {"worst_bound": float(bounds[cells].max())})
+    facts = {
+        "points": len(mesh.points),
+        "unused_points": len(space.discretization.numbering.unused),
+        "cells": len(sizes),
+        "area": float(mesh.areas.sum()),
+        "boundary_edges": len(topology.boundary_edges),
+        **{kind: {n: len(part) for n, part in getattr(mesh, kind).items()} for kind in _NAMED},
+        "cell_data": {name: list(field.shape[1:]) for name, field in mesh.cell_data.items()},
+        "periodic_links": len(mesh.periodic),
+        "order": space.order,
+        "unknowns": space.size,
+        "by_vertex_count": by_size,
+        "treatments": _tally(treatments),
+    }
+    if bounds is None:
+        return facts
     worst = [
         {
             "cell": k,
@@ -35,15 +56,7 @@ def summarize(mesh: Mesh, treatments: Array, bounds: Array) -> dict[str, Any]:
         for k in np.argsort(-bounds, kind="stable")[:_WORST].tolist()
         if bounds[k] > 0
     ]
-    return {
-        "points": len(mesh.points),
-        "unused_points": len(mesh.points) - int(np.count_nonzero(np.bincount(topology.vertices))),
-        "cells": len(sizes),
-        "area": float(mesh.areas.sum()),
-        "boundary_edges": len(topology.boundary_edges),
-        "boundaries": {name: len(edges) for name, edges in mesh.boundaries.items()},
-        "by_vertex_count": by_size,
-        "treatments": _tally(treatments),
+    return facts | {
         "median_bound": float(np.median(bounds)),
         "worst_bound": float(bounds.max()),
         "worst_cells": worst,
@@ -51,26 +64,41 @@ def summarize(mesh: Mesh, treatments: Array, bounds: Array) -> dict[str, Any]:
 
 
 def as_lines(facts: dict[str, Any]) -> list[str]:
-    parts = ", ".join(f"{name} ({count:,})" for name, count in facts["boundaries"].items())
+    """The same for people."""
     lines = [
         f"{facts['cells']:,} cells, {facts['points']:,} points ({facts['unused_points']:,} unused)"
         f", area {facts['area']:.10g}",
-        f"{facts['boundary_edges']:,} boundary edges; named parts: {parts or 'none'}",
-        "",
-        "vertices      cells  non-convex  worst bound  treatment",
+        f"{facts['boundary_edges']:,} boundary edges; named parts: "
+        + (_counted(facts["boundaries"]) or "none"),
     ]
+    lines += [
+        f"{kind.replace('_', ' ')}, with their {unit}: {_counted(facts[kind])}"
+        for kind, unit in _NAMED.items()
+        if kind != "boundaries" and facts[kind]
+    ]
+    if facts["cell_data"]:
+        lines.append(f"cell fields: {', '.join(facts['cell_data'])}")
+    if facts["periodic_links"]:
+        lines.append(f"periodic links: {facts['periodic_links']}")
+    lines += ["", "vertices      cells  non-convex  worst bound  treatment"]
     for size, group in facts["by_vertex_count"].items():
-        kinds = ", ".join(f"{name} ({count:,})" for name, count in group["treatments"].items())
+        worst = f"{group['worst_bound']:.3g}" if "worst_bound" in group else "-"
         lines.append(
-            f"{size:>8} {group['cells']:10,} {group['non_convex']:11,} "
-            f"{group['worst_bound']:12.3g}  {kinds}"
+            f"{size:>8} {group['cells']:10,} {group['non_convex']:11,} {worst:>12}  "
+            + _counted(group["treatments"])
         )
+    if "worst_bound" not in facts:
+        return [*lines, "", f"{facts['unknowns']:,} unknowns at order {facts['order']}"]
     lines += [
         "",
         f"error bounds: median {facts['median_bound']:.3g}, worst {facts['worst_bound']:.3g}",
     ]
     pattern = "  cell {cell}: {bound:.3g} ({vertices} vertices, {treatment})"
     return lines + [pattern.format(**cell) for cell in facts["worst_cells"]]
+
+
+def _counted(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name} ({count:,})" for name, count in counts.items())
 
 
 def _tally(labels: Array) -> dict[str, int]:

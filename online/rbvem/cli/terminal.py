@@ -9,8 +9,18 @@ _FLAGS = {
     "repair=True": "--repair",
     "outside=np.nan": "--outside nan",
     "solver='amg'": "--solver amg",
+    "solver='direct'": "--solver direct",
+    "periodic=True": "--periodic file",
+    "max_unknowns=": "--max-unknowns ",
+    "accuracy=": "--accuracy ",
+    "order=": "--order ",
+    "u.certify()": "--certify",
     "make one a dict from parts to data": "give one a part, as in left:0",
 }
+
+
+class UsageError(Exception):
+    """Options that make no sense, whatever the numbers in the files."""
 
 
 def report(kind: str, message: object) -> None:

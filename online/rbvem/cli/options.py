@@ -1,0 +1,223 @@
+"""The options of each command."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from textwrap import fill
+from typing import Any
+
+from rbvem_shared.errors import RbvemError
+
+from ..algebra import SOLVERS
+from ..element.matrices import LOADS, STABILIZATIONS
+from ..equations.elasticity.material import PLANES
+from ..equations.elasticity.output import FIELDS
+from .problem import given
+
+Parser = argparse.ArgumentParser
+
+_SCALAR = given((1,), "one expression (write decimals with a point)")
+_PAIR = given((2,), "two expressions, for x and y")
+_TENSOR = given((1, 4), "one expression, or four: Kxx,Kxy,Kyx,Kyy")
+# The options that hold expressions: each one's reader, form and meaning.
+DATA = {
+    "--diffusion": (_TENSOR, "[REGION:]K", "K: one EXPR, or Kxx,Kxy,Kyx,Kyy (default: 1)"),
+    "--adapt-to": (_TENSOR, "[REGION:]K", "adapt it to a diffusion"),
+    "--advection": (_PAIR, "[REGION:]BX,BY", "the velocity b (default: none)"),
+    "--reaction": (_SCALAR, "[REGION:]EXPR", "c (default: 0)"),
+    "--source": (_SCALAR, "[REGION:]EXPR", "f (default: 0)"),
+    "--point-source": (_SCALAR, "X,Y:RATE", "a source at one point"),
+    "--capacity": (_SCALAR, "[REGION:]EXPR", "m (default: 1)"),
+    "--initial": (_SCALAR, "[REGION:]EXPR", "u at the first time"),
+    "--dirichlet": (_SCALAR, "[PART:]EXPR", "u"),
+    "--neumann": (_SCALAR, "[PART:]EXPR", "the outward K grad u . n"),
+    "--robin": (
+        given((2,), "two expressions: ALPHA,G"),
+        "[PART:]ALPHA,G",
+        "K grad u . n + ALPHA u = G",
+    ),
+    "--young": (_SCALAR, "[REGION:]EXPR", "Young's modulus"),
+    "--poisson": (_SCALAR, "[REGION:]EXPR", "Poisson's ratio"),
+    "--density": (_SCALAR, "[REGION:]EXPR", "the mass of a unit of volume, for --frequencies"),
+    "--body-force": (_PAIR, "[REGION:]FX,FY", "the force on a unit of area"),
+    "--point-load": (_PAIR, "X,Y:FX,FY", "a force at one point"),
+    "--displacement": (_PAIR, "[PART:]UX,UY", "either may be the word free"),
+    "--traction": (_PAIR, "[PART:]TX,TY", "the force on a unit of length"),
+    "--pressure": (_SCALAR, "[PART:]EXPR", "a positive one pushes on the body"),
+}
+_REQUIRED = ("--initial", "--young", "--poisson")
+_PARTS = (
+    "A PART is a name from the mesh file, or a condition on the midpoints of edges, such as "
+    "x<1e-9. Repeat an option for several parts. One without a PART takes the remaining edges, "
+)
+
+
+def mesh(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--cells", type=_integer(1), required=True, metavar="N", help="the number of cells")
+    add("--domain", type=Path, metavar="FILE", help="the outline's corners (default: unit square)")
+    add("--hole", type=Path, action="append", default=[], metavar="FILE", help="a hole's corners")
+    add("--lloyd", type=_integer(0), default=30, metavar="N", help="smoothing steps (default: 30)")
+    add("--seed", type=_integer(0), metavar="N", help="the same seed gives the same mesh")
+    _files(parser, "the mesh: .vtu, .mat, .off or .obj", "a picture of it")
+
+
+def check(parser: Parser) -> None:
+    _space(parser)
+    _files(parser, "", "a map of the error bounds, or above order 1 of the named parts")
+    parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
+
+
+def solve(parser: Parser) -> None:
+    add = _scalar(parser, "--advection", "--source", "--point-source").add_argument
+    add("--load", choices=LOADS, default="projected", help="default: projected")
+    add("--accuracy", type=float, metavar="E", help="refine until this relative error is proven")
+    add("--max-unknowns", type=_count, metavar="N", help="where --accuracy gives up")
+    add = _results(parser, ".vtu").add_argument
+    add("--certify", action="store_true", help="print a guaranteed bound on the error")
+    add("--flux", action="append", default=[], metavar="PART", help="print the flux through it")
+    add("--integral", action="store_true", help="print the integral of u")
+
+
+def evolve(parser: Parser) -> None:
+    _scalar(parser, "--advection", "--source", "--point-source", "--capacity", "--initial")
+    add = parser.add_argument_group("time").add_argument
+    add("--start", type=float, default=0.0, metavar="T", help="the first time (default: 0)")
+    add("--end", type=float, required=True, metavar="T", help="the last time")
+    add("--steps", type=_integer(1), required=True, metavar="N", help="how many times follow")
+    add("--substeps", type=_integer(1), default=1, metavar="N", help="steps taken in each of those")
+    _results(parser, ".pvd", projection=False)
+
+
+def eigenmodes(parser: Parser) -> None:
+    _scalar(parser, "--capacity")
+    parser.add_argument("--count", type=_integer(1), required=True, metavar="N", help="how many")
+    _results(parser, ".vtu", projection=False)
+
+
+def elasticity(parser: Parser) -> None:
+    _space(parser)
+    group = parser.add_argument_group("body")
+    group.add_argument("--plane", choices=PLANES, required=True, help="a thin plate or a long body")
+    _data(group, "--young", "--poisson", "--density", "--body-force", "--point-load")
+    group = parser.add_argument_group("boundary", fill(f"{_PARTS}which are otherwise free.", 76))
+    _data(group, "--displacement", "--traction", "--pressure")
+    parser.add_argument("--solver", choices=SOLVERS, default="auto", help="default: auto")
+    group = _outputs(parser, ".vtu", "the deformed body")
+    add = group.add_argument
+    add("--field", choices=FIELDS, default="von_mises", help="its colours (default: von_mises)")
+    add("--scale", type=float, metavar="S", help="draw displacements this many times as large")
+    add("--reaction", action="append", default=[], metavar="PART", help="print its supports' force")
+    add(
+        "--frequencies",
+        type=_integer(1),
+        metavar="N",
+        help="print N, and write the last one's mode",
+    )
+
+
+def reconstruct(parser: Parser) -> None:
+    _space(parser)
+    sources = ".npy, .csv, .txt, .mat or a mesh file (default: the mesh file itself)"
+    parser.add_argument("values", type=Path, nargs="?", help=f"one for each unknown: {sources}")
+    parser.add_argument("--field", metavar="NAME", help="which column, variable or field")
+    _results(parser, ".vtu")
+
+
+def _integer(least: int) -> Callable[[str], int]:
+    def integer(text: str) -> int:
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be at least {least}, not {text}")
+        return int(text)
+
+    return integer
+
+
+def _count(text: str) -> int:
+    """A whole number, which may be written as 1e6."""
+    if not float(text).is_integer():
+        raise argparse.ArgumentTypeError(f"must be a whole number, not {text}")
+    return int(float(text))
+
+
+def _name(text: str) -> str:
+    """A word that can head a table's column."""
+    if text in ("x", "y", "t") or not text.isidentifier():
+        raise argparse.ArgumentTypeError(f"must be one word other than x, y and t, not {text!r}")
+    return text
+
+
+def _data(group: Any, *flags: str) -> None:
+    for flag in flags:
+        read, form, meaning = DATA[flag]
+
+        def checked(text: str, read: Callable[[str], Any] = read) -> Any:
+            try:
+                return read(text)
+            except RbvemError as error:  # argparse shows the message of its own kind of error only
+                raise argparse.ArgumentTypeError(str(error)) from None
+
+        settings = {"action": "append", "default": [], "required": flag in _REQUIRED}
+        group.add_argument(flag, type=checked, metavar=form, help=meaning, **settings)
+
+
+def _files(group: Any, output: str, picture: str) -> None:
+    if output:
+        settings = {"action": "append", "default": [], "help": f"{output}; may be repeated"}
+        group.add_argument("-o", "--output", type=Path, metavar="FILE", **settings)
+    group.add_argument("--plot", type=Path, metavar="FILE", help=f"{picture}: .png, .pdf or .svg")
+
+
+def _space(parser: Parser) -> Any:
+    """The mesh and its basis. Returns the group of --adapt-to, for options that exclude it."""
+    parser.add_argument("mesh", type=Path, help="a mesh file, such as .msh, .vtu, .mat or .inp")
+    parser.add_argument("--repair", action="store_true", help="join duplicate and hanging nodes")
+    group = parser.add_argument_group("basis")
+    group.add_argument("--order", type=_integer(1), default=1, metavar="K", help="1 (default) to 8")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--modes", type=_integer(1), metavar="M", help="modes on each cell (default: 2)")
+    add("--tol", type=float, help="a limit on each cell's error bound, which chooses its modes")
+    group.add_argument("--library", default="joint", help="joint (default), paper, or a folder")
+    adapting = group.add_mutually_exclusive_group()
+    _data(adapting, "--adapt-to")
+    return adapting
+
+
+def _scalar(parser: Parser, *terms: str) -> Any:
+    """What the scalar equations share, and further `terms`. Returns the method's group."""
+    _space(parser).add_argument("--adapt", action="store_true", help="adapt it to --diffusion")
+    _data(parser.add_argument_group("equation"), "--diffusion", "--reaction", *terms)
+    rules = f"{_PARTS}which otherwise have zero flux. With no option, u = 0 on the whole boundary."
+    group = parser.add_argument_group("boundary", fill(rules, 76))
+    _data(group, "--dirichlet", "--neumann", "--robin")
+    meaning = "u repeats on two parts; the word file takes the mesh's own pairs"
+    group.add_argument(
+        "--periodic", action="append", default=[], metavar="PART:PART[:JUMP]", help=meaning
+    )
+    group = parser.add_argument_group("method")
+    group.add_argument("--stabilization", choices=STABILIZATIONS, default="rb", help="default: rb")
+    group.add_argument("--solver", choices=SOLVERS, default="auto", help="default: auto")
+    return group
+
+
+def _outputs(parser: Parser, suffix: str, subject: str) -> Any:
+    group = parser.add_argument_group("results")
+    _files(group, f"{suffix}, or a table: .csv, .txt or .npy", f"a picture of {subject}")
+    add = group.add_argument
+    add("--at", type=Path, metavar="FILE", help="the table's points (default: the vertices)")
+    add("--outside", type=float, metavar="V", help="the value, such as nan, outside the mesh")
+    add("--refine", type=_integer(1), metavar="N", help="pieces per edge in a .vtu")
+    add("--polygons", action="store_true", help="write the cells themselves, not triangles")
+    add("--edges", action="store_true", help="plot the cells' edges too")
+    return group
+
+
+def _results(parser: Parser, suffix: str, projection: bool = True) -> Any:
+    group = _outputs(parser, suffix, "u")
+    add = group.add_argument
+    add("--name", type=_name, default="u", help="what files call the result (default: u)")
+    add("--gradient", action="store_true", help="add the gradient to the table")
+    add("--surface", action="store_true", help="plot a surface, not contours")
+    if projection:
+        add("--projection", action="store_true", help="use the broken polynomial in place of u")
+    return group

@@ -1,0 +1,150 @@
+"""What each kind of result leaves behind: files, a table, a picture, and a few printed lines."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+
+from ..base.progress import stage
+from ..elasticity import Displacement
+from ..formats.values import TABLE_SUFFIXES, table_lines, write_table
+from ..mesh import Mesh
+from ..space import Function, Series
+from .outputs import Writer, picture, write_outputs
+
+Columns = dict[str, Array]
+
+
+def size_of(mesh: Mesh) -> str:
+    """A mesh, in a few words."""
+    return f"{len(mesh.areas):,} cells, {len(mesh.points):,} points"
+
+
+def of_function(u: Function, points: Array | None, options: Namespace, facts: list[str]) -> None:
+    """Deliver one function. `facts` are further lines to print."""
+    shown = u.projection if options.projection else u
+    _deliver(
+        options,
+        partial(shown.write, name=options.name),
+        lambda: _places(u.mesh, points) | _columns(shown, options.name, points, options),
+        _picture(shown, f"{'projection of ' * options.projection}{options.name}", options),
+        [_span(u, options.name), *facts],
+    )
+
+
+def of_series(series: Series, points: Array | None, options: Namespace) -> None:
+    """A table has a block of rows for each time. The picture is that of the last."""
+
+    def columns() -> Columns:
+        places = _places(series[0].mesh, points)
+        blocks = [
+            {"t": np.full(len(places["x"]), t)}
+            | places
+            | _columns(u, options.name, points, options)
+            for t, u in zip(series.times, series, strict=True)
+        ]
+        return {key: np.concatenate([block[key] for block in blocks]) for key in blocks[0]}
+
+    last = f"{options.name} at t = {series.times[-1]:g}"
+    write = partial(series.write, name=options.name)
+    _deliver(
+        options, write, columns, _picture(series[-1], last, options), [_span(series[-1], last)]
+    )
+
+
+def of_modes(
+    values: Array, modes: Sequence[Function], points: Array | None, options: Namespace
+) -> None:
+    """Files have every mode, numbered from 1. The picture is that of the last."""
+    named = {f"{options.name}{k}": mode for k, mode in enumerate(modes, 1)}
+    first, *others = named
+
+    def columns() -> Columns:
+        result = _places(modes[0].mesh, points)
+        for name, mode in named.items():
+            result |= _columns(mode, name, points, options)
+        return result
+
+    _deliver(
+        options,
+        partial(modes[0].write, name=first, fields={name: named[name] for name in others}),
+        columns,
+        _picture(modes[-1], f"mode {len(modes)}", options),
+        [size_of(modes[0].mesh), *(f"eigenvalue {k}: {v:.10g}" for k, v in enumerate(values, 1))],
+    )
+
+
+def of_displacement(
+    d: Displacement, points: Array | None, options: Namespace, facts: list[str]
+) -> None:
+    """A table has the displacement and the stresses: at the vertices, the smoothed ones."""
+    mesh = d.space.mesh
+    at_vertices = d.values[: len(mesh.points)]
+
+    def columns() -> Columns:
+        if points is None:
+            moves, stresses = at_vertices, d.vertex_stresses()
+        else:
+            moves, stresses = (f(points, outside=options.outside) for f in (d, d.stress))
+        entries = {"sxx": stresses[:, 0, 0], "syy": stresses[:, 1, 1], "sxy": stresses[:, 0, 1]}
+        return _places(mesh, points) | {"ux": moves[:, 0], "uy": moves[:, 1]} | entries
+
+    def draw(ax: Any) -> None:
+        d.plot(options.field, scale=options.scale, ax=ax, edges=options.edges)
+
+    largest = np.nanmax(np.hypot(*at_vertices.T))
+    summary = f"{size_of(mesh)}; largest displacement {largest:.6g} at the vertices"
+    _deliver(options, d.write, columns, picture(draw, options.mesh.name), [summary, *facts])
+
+
+def _deliver(
+    options: Namespace,
+    write: Callable[..., None],
+    columns: Callable[[], Columns],
+    drawing: Writer,
+    lines: list[str],
+) -> None:
+    tables = [path for path in options.output if path.suffix.lower() in TABLE_SUFFIXES]
+    printed = options.at and not tables
+    writers: dict[Any, Writer] = dict.fromkeys(
+        options.output, partial(write, refine=options.refine, polygons=options.polygons)
+    )
+    with stage("evaluating"):
+        table = columns() if tables or printed else {}
+    writers |= dict.fromkeys(tables, partial(write_table, columns=table))
+    write_outputs(writers | ({options.plot: drawing} if options.plot else {}))
+    if printed:  # the table has the standard output to itself
+        sys.stdout.writelines(table_lines(table))
+        sys.stderr.writelines(f"{line}\n" for line in lines[1:])
+    else:
+        print(*lines, sep="\n")
+
+
+def _places(mesh: Mesh, points: Array | None) -> Columns:
+    return dict(zip("xy", (mesh.points if points is None else points).T, strict=True))
+
+
+def _columns(u: Function, name: str, points: Array | None, options: Namespace) -> Columns:
+    if points is None:
+        return {name: u.values[: len(u.mesh.points)]}
+    result = {name: u(points, outside=options.outside)}
+    if options.gradient:
+        result[f"d{name}dx"], result[f"d{name}dy"] = u.gradient(points, outside=options.outside).T
+    return result
+
+
+def _picture(u: Function, subject: str, options: Namespace) -> Writer:
+    kind = "surface" if options.surface else "contour"
+    title = f"{subject} on {options.mesh.name}"
+    return picture(lambda ax: u.plot(ax=ax, kind=kind, edges=options.edges), title, options.surface)
+
+
+def _span(u: Function, subject: str) -> str:
+    values = u.values[u.mesh.topology.vertices]
+    span = f"from {values.min():.6g} to {values.max():.6g}"
+    return f"{size_of(u.mesh)}; {subject} {span} at the vertices"
