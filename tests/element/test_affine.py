@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from rbvem.element import affine
+from rbvem_shared.library import pack
 
 
 @pytest.mark.parametrize("piece", [1, 40_000, 10**6])
@@ -15,8 +16,10 @@ def test_batches_agree_with_dense_algebra(monkeypatch, piece, cells, size, n):
     dense = np.tensordot(coefficients, terms, 1)
 
     form = affine.AffineForm(np.roll(terms, (-n, -n), (1, 2)), n)
-    weights = form.solve(coefficients)
+    weights, least = form.solve(coefficients)
     assert np.abs(weights + np.linalg.solve(dense[:, n:, n:], dense[:, n:, :n])).max() < 1e-12
+    expected = pack(dense[:, :n, :n] + dense[:, :n, n:] @ weights)
+    assert np.abs(least.T - expected).max() < 1e-13 * np.abs(expected).max()
 
     weights = rng.standard_normal(weights.shape)
     whole = np.concatenate([np.tile(np.eye(n), (cells, 1, 1)), weights], axis=1)

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from rbvem_shared.arrays import Array, slices
+from rbvem_shared.library import pack
 
 from ..base.blas import one_blas_thread
 
@@ -35,20 +36,22 @@ class AffineForm:
         self._terms = np.ascontiguousarray(terms)
 
     @one_blas_thread()
-    def solve(self, coefficients: Array) -> Array:
-        """The weights W (B, S - N, N) with A W + B = 0, for the coefficients (B, terms)."""
-        size, width, count = self._size, self._width, len(coefficients)
+    def solve(self, coefficients: Array) -> tuple[Array, Array]:
+        """The weights W (B, S - N, N) with A W + B = 0, for the coefficients (B, terms); and the
+        lower triangles (N (N + 1) / 2, B), by rows, of the minima C + B^T W."""
+        size, n, count = self._size, self._n, len(coefficients)
+        minima = np.empty((n * (n + 1) // 2, count))
         if self._whole_is_quicker(count):
-            result = np.empty((count, size, self._n))
+            weights = np.empty((count, size, n))
             for rows, matrices in self._whole(coefficients):
-                result[rows] = np.linalg.solve(
-                    matrices[:, :size, :size], -matrices[:, :size, size:]
-                )
-            return result
-        result = np.empty((size, self._n, count))
-        for rows in slices(count, _PIECE // (size * width), UNIT):
-            self._eliminate(coefficients[rows], result[..., rows])
-        return result.transpose(2, 0, 1)
+                inner, outer = matrices[:, :size], matrices[:, size:]
+                weights[rows] = np.linalg.solve(inner[..., :size], -inner[..., size:])
+                minima[:, rows] = pack(outer[..., size:] + outer[..., :size] @ weights[rows]).T
+            return weights, minima
+        weights = np.empty((size, n, count))
+        for rows in slices(count, _PIECE // (size * self._width), UNIT):
+            self._eliminate(coefficients[rows], weights[..., rows], minima[:, rows])
+        return weights.transpose(2, 0, 1), minima
 
     @one_blas_thread()
     def galerkin(self, coefficients: Array, weights: Array) -> Array:
@@ -102,6 +105,10 @@ class AffineForm:
         return [np.ascontiguousarray(self._terms[:, k, k:]) for k in range(self._size)]
 
     @cached_property
+    def _outer_triangle(self) -> Array:
+        return np.ascontiguousarray(pack(self._terms[:, self._size :, self._size :]))
+
+    @cached_property
     def _upper_rows(self) -> list[Array]:
         """The rows of the triangle U, where U + U^T is M with its outer rows first."""
         terms = np.roll(self._terms, (self._n, self._n), (1, 2))
@@ -110,8 +117,8 @@ class AffineForm:
             row[:, 0] /= 2
         return rows
 
-    def _eliminate(self, coefficients: Array, solution: Array) -> None:
-        """Symmetric Gaussian elimination, row by row, into `solution` (R, N, B)."""
+    def _eliminate(self, coefficients: Array, solution: Array, minima: Array) -> None:
+        """Symmetric Gaussian elimination, row by row, into `solution` (., N, B) and `minima`."""
         size, count = self._size, len(coefficients)
         # The given row comes first, then the finished ones: the next is one sum over them all.
         rows, factors = np.empty((size + 1, self._width, count)), np.empty((size, count))
@@ -121,10 +128,15 @@ class AffineForm:
             np.multiply(upper[:k, k], scales[:k], out=factors[1 : k + 1])
             np.einsum("jc,jmc->mc", factors[: k + 1], rows[: k + 1, k:], out=upper[k, k:])
             np.divide(-1, upper[k, k], out=scales[k])
-        for k in reversed(range(size)):
-            known = np.einsum("jc,jnc->nc", upper[k, k + 1 : size], solution[k + 1 :])
-            known += upper[k, size:]
-            np.multiply(known, scales[k], out=solution[k])
+        np.multiply(upper[:, size:], scales[:, None], out=solution)
+        _combine(coefficients, self._outer_triangle, minima)
+        for k in range(self._n):
+            row = minima[k * (k + 1) // 2 :][: k + 1]
+            row += np.einsum("jc,jnc->nc", upper[:, size + k], solution[:, : k + 1])
+        for k in reversed(range(size - 1)):
+            solution[k] += np.einsum(
+                "jc,jnc->nc", upper[k, k + 1 : size] * scales[k], solution[k + 1 :]
+            )
 
     def _half(self, coefficients: Array, weights: Array) -> Array:
         """V^T U V (N, N, B), for W (S - N, N, B)."""

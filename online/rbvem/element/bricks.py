@@ -46,17 +46,18 @@ class Bricks:
             block[:, -1, :-1] = block[:, :-1, -1] = block[:, :-1, -1] + terms[:, own[:-1], j - n]
             self._systems.append(AffineForm(block, 1))
 
-    def solve(self, coefficients: Array) -> Array:
+    def solve(self, coefficients: Array) -> tuple[Array, Array | None]:
         """The weights (B, S - N, N) of the interior functions that minimize each basis
-        function's energy, for the coefficients (B, 3 N)."""
+        function's energy, for the coefficients (B, 3 N); and in the joint layout, the lower
+        triangles (., B) of that energy's matrices."""
         if not self.separate:
             return self.stiffness.solve(coefficients)
         n = self._n
         weights = np.zeros((len(coefficients), self.size - n, n), order="F")
         for j, system in enumerate(self._systems):
             weights[:, 1 + j, j] = 1
-            weights[:, 1 + n + j :: n, j] = system.solve(coefficients)[..., 0]
-        return weights
+            weights[:, 1 + n + j :: n, j] = system.solve(coefficients)[0][..., 0]
+        return weights, None
 
     def energies(self, coefficients: Array, modes: list[int]) -> Array:
         """The least energies (modes, B, N, N) that these ascending numbers of modes, up to our own,

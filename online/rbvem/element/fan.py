@@ -6,6 +6,7 @@ import numpy as np
 
 from rbvem_shared import fan
 from rbvem_shared.arrays import Array, cross, dot, slices, times
+from rbvem_shared.library import unpack
 
 from ..geometry.polygons import Polygons
 from ..geometry.quadrature import triangle_rule
@@ -64,9 +65,12 @@ class FanBasis(Basis):
     ) -> None:
         self.polygons, self.treatment = polygons, f"modes={bricks.modes}"
         self._first_spokes, self._bricks, self._metrics = spokes[:, :1].copy("F"), bricks, metrics
-        self._bounds, self._weights = bounds, self._solve(spokes)
+        self._bounds, (self._weights, self._least) = bounds, self._solve(spokes)
 
     def energy(self, tensors: Array) -> Array:
+        if self._least is not None and (factors := self._multiples(tensors)) is not None:
+            n = self.polygons.vertices
+            return (self._least * factors)[unpack(np.arange(len(self._least)), n)].T
         coefficients = fan.coefficients(self._spokes(), tensors).reshape(len(self.polygons), -1)
         return self._bricks.stiffness.galerkin(coefficients, self._weights)
 
@@ -156,8 +160,17 @@ class FanBasis(Basis):
         points = self.polygons.points[rows]
         return points - points[:, :1] + self._first_spokes[rows]
 
-    def _solve(self, spokes: Array) -> Array:
-        weights = self._bricks.solve(own_coefficients(spokes, self._metrics))
+    def _multiples(self, tensors: Array) -> Array | None:
+        """The factors (B or 1,) from the basis's own energy to that of the tensors, if any do."""
+        (a, b), (c, d) = tensors.transpose(1, 2, 0)
+        if self._metrics is None:
+            return a if (a == d).all() and (b == -c).all() else None
+        if np.array_equal(tensors, self._metrics):
+            return (a + d) / np.einsum("cii->c", fan.unit_tensors(tensors))
+        return None
+
+    def _solve(self, spokes: Array) -> tuple[Array, Array | None]:
+        weights, least = self._bricks.solve(own_coefficients(spokes, self._metrics))
         if self._bricks.separate:
             # The paper's functions miss the linear ones, so they carry only what the projection
             # leaves over. The hats carry the projection, given its value at the centre.
@@ -165,7 +178,7 @@ class FanBasis(Basis):
             weights = polygons.on_residuals(weights)
             centres = polygons.offsets(polygons.points[:, :1]) - self._first_spokes
             weights[:, 0] += polygons.weights + (centres @ polygons.gradients)[:, 0]
-        return weights
+        return weights, least
 
     def _combine(self, values: Array) -> Array:
         """The weights (B, S, k) of all reference functions, for vertex values (B, N, k)."""
