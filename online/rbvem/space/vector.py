@@ -13,6 +13,7 @@ from rbvem_shared.arrays import Array
 
 from ..algebra import Constraints, Matrix, Structure, System
 from ..algebra.assembly import Assembler
+from ..algebra.matrix import Term
 from ..element.data import Scalars
 from ..element.element import Element
 from .cover import Cover
@@ -36,11 +37,26 @@ class VectorForms:
     def __init__(self, scalar: Forms) -> None:
         self.scalar, self.numbering, self.solver = scalar, scalar.numbering, scalar.solver
 
-    def stiffness(self, local: Callable[[Element], Array]) -> Matrix:
-        """The sum of the elements' matrices (B, n, 2, n, 2), which send constants to zero."""
-        return self.solver.matrix(
-            lambda: vector_matrix(self.scalar.own.elements, local), self._translations()
+    def stiffness(self, local: Callable[[Element], tuple[Array, Array]]) -> Matrix:
+        """The sum of A + F^T F, for each element's A (B, n, 2, n, 2) and F (B, M, 2 n). Both send
+        constants to zero, and F^T F may be far larger than A."""
+        size, factors = 2 * self.numbering.size, {}
+
+        def keep(element: Element) -> Array:
+            matrices, rows = local(element)
+            columns = paired(self.numbering.of_cells(element.polygons)).repeat(rows.shape[1], 0)
+            starts = np.arange(0, rows.size + 1, rows.shape[2])
+            factors[element.polygons.cells[0]] = sparse.csr_matrix(
+                (rows.ravel(), columns.ravel(), starts), (len(columns), size)
+            )
+            return matrices
+
+        result = self.solver.matrix(
+            lambda: vector_matrix(self.scalar.own.elements, keep), self._translations()
         )
+        blocks = [sparse.csr_matrix((0, size)), *(factors[cell] for cell in sorted(factors))]
+        result.terms.append((1.0, _Square(sparse.vstack(blocks, "csr"))))
+        return result
 
     def mass(self, rates: Scalars) -> Matrix:
         """The integrals of c e_j . e_i."""
@@ -78,6 +94,19 @@ class VectorForms:
         arms = self.numbering.points - centres.mean(axis=0)
         turn = arms[:, ::-1] * [-1, 1] * self.numbering.constant[:, None]
         return np.column_stack([self._translations(), turn.ravel() / np.abs(turn).max()])
+
+
+class _Square(Term):
+    """F^T F, whose product goes through F. Its rounding is then a small error in F u, whose forces
+    are in balance. That of the large entries would act as a stray load on the body."""
+
+    def __init__(self, factor: sparse.csr_matrix) -> None:
+        super().__init__(factor.T.tocsr() @ factor)
+        self.entries.sort_indices()
+        self._factor = factor
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self._factor.T @ (self._factor @ vector)
 
 
 def _for_both(matrix: sparse.csr_matrix) -> sparse.csr_matrix:

@@ -99,6 +99,13 @@ def test_a_stiff_layer_lends_no_error_to_a_soft_ones_reaction():
     assert np.abs(d.reaction(lambda x, y: (y == 0) & (x > 0.5))).max() < 0.1
 
 
+@pytest.mark.parametrize("order", [1, 4, 6])
+def test_a_huge_bulk_modulus_does_not_upset_the_balance(order):
+    beam = Cantilever(0.4999)
+    d = beam.solve(rbvem.voronoi_mesh(60, beam.corners, lloyd=2, seed=0), order=order)
+    assert d.reaction(left) == pytest.approx([0, 1000], abs=1e-7)
+
+
 def test_reaction_on_half_of_the_cantilevers_root():
     beam, mesh = Cantilever(0.3), squares(4)
     d = beam.solve(mapped(mesh.points, mesh.cells, beam.corners), order=3)

@@ -24,21 +24,16 @@ from .material import Material
 _IDENTITY = Tensors(1.0, 1, "the identity")
 
 
-def cell_stiffness(element: Element, material: Material) -> Array:
-    """The matrices (B, n, 2, n, 2)."""
-    polygons = element.polygons
-    laplacian, jacobian, divergence = (_lowest if element.order == 1 else _higher)(
-        element, material
-    )
+def cell_terms(element: Element, material: Material) -> tuple[Array, Array]:
+    """The matrices (B, n, 2, n, 2) of the shear, and the F (B, M, 2 n) whose F^T F is the rest."""
+    polygons, integrals = element.polygons, _lowest if element.order == 1 else _higher
+    laplacian, jacobian, divergence = integrals(element, material)
     count, n = laplacian.shape[:2]
+    shear = np.empty((count, n, 2, n, 2))
+    shear[:, :, 0, :, 0] = shear[:, :, 1, :, 1] = laplacian
+    shear[:, :, 0, :, 1], shear[:, :, 1, :, 0] = -jacobian, jacobian
     factors = material.moduli.rooted(polygons.cells, divergence.reshape(count, -1, 2 * n))
-    factors *= np.sqrt(polygons.areas)[:, None, None]
-    result = (factors.swapaxes(1, 2) @ factors).reshape(count, n, 2, n, 2)
-    result[:, :, 0, :, 0] += laplacian
-    result[:, :, 1, :, 1] += laplacian
-    result[:, :, 0, :, 1] -= jacobian
-    result[:, :, 1, :, 0] += jacobian
-    return result
+    return shear, factors * np.sqrt(polygons.areas)[:, None, None]
 
 
 def _lowest(element: Element, material: Material) -> tuple[Array, Array, Array]:

@@ -19,7 +19,7 @@ from ...space.space import as_space
 from ...space.vector import VectorForms, vector_matrix
 from ..spectrum import lowest_modes
 from .displacement import Displacement
-from .energy import cell_stiffness
+from .energy import cell_terms
 from .loads import Boundary, body_load, point_load
 from .material import Material
 from .mobility import count_motions, require_held
@@ -73,7 +73,7 @@ def solve(
         point_load(forms, space, point_loads),
     )
     load = np.sum(forces, axis=0).ravel()
-    matrix = forms.stiffness(partial(cell_stiffness, material=material))
+    matrix = forms.stiffness(partial(cell_terms, material=material))
     unknowns = forms.system(matrix, constraints).solve(load)
     return _displacement(space, material, boundary, unknowns, matrix @ unknowns - load)
 
@@ -94,7 +94,8 @@ def stiffness(
     material, moments = Material(own, young, poisson, plane), own.moments
 
     def local(element: Element) -> Array:
-        matrices = cell_stiffness(element, material)
+        matrices, factors = cell_terms(element, material)
+        matrices += (factors.swapaxes(1, 2) @ factors).reshape(matrices.shape)
         for a, b in np.ndindex(2, 2):
             moments.of_forms(element.polygons, matrices[:, :, a, :, b])
         return matrices
@@ -132,7 +133,7 @@ def vibrations(
         )
 
     mass = forms.mass(Capacities(density, space.mesh, "density"))
-    matrix = forms.stiffness(partial(cell_stiffness, material=material))
+    matrix = forms.stiffness(partial(cell_terms, material=material))
     squares, vectors = lowest_modes(
         matrix, mass, constraints, forms.structure(), forms.solver, count
     )
