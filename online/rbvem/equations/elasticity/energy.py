@@ -1,6 +1,6 @@
 """The cell matrices of elasticity.
 
-For the displacement (u, v), twice the energy density is the sum of two squares and a third:
+For the displacement (u, v), twice the energy density is a sum of three squares:
 
     mu ((u_x - v_y)^2 + (u_y + v_x)^2) + kappa (u_x + v_y)^2.
 

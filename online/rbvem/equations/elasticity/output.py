@@ -15,7 +15,7 @@ from ...formats import write_vtu
 from ...geometry.quadrature import lobatto_functions
 from ...mesh.topology import edge_keys, next_slots
 from ...space.discretization import Discretization
-from ...space.subdivision import subdivide
+from ...space.subdivision import lay_lattices
 from .stresses import Stresses, von_mises
 
 FIELDS = {
@@ -109,12 +109,11 @@ class Output:
             points, offsets, vertices = mesh.points, mesh.topology.offsets, mesh.topology.vertices
             cells, values = np.arange(len(mesh.areas)), self._unknowns[: len(points)]
         else:
-            x, y = (
-                subdivide(self._discretization.elements, unknowns, refine, False)
-                for unknowns in self._unknowns.T
-            )
-            points, vertices, cells = x.points, x.triangles.ravel(), x.cells
-            offsets, values = np.arange(0, len(vertices) + 1, 3), np.c_[x.values, y.values]
+            cover = self._discretization.elements
+            fine = lay_lattices(cover, refine, False)
+            points, vertices, cells = fine.points, fine.corners.ravel(), fine.cells
+            offsets = np.arange(0, len(vertices) + 1, 3)
+            values = np.column_stack([fine.values(cover, field) for field in self._unknowns.T])
         nodes, stress = self._stresses.smoothed(points, offsets, vertices, cells)
         return Grid(
             points[nodes.points], offsets, nodes.numbers, cells, values[nodes.points], stress
