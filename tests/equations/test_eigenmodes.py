@@ -72,6 +72,14 @@ def test_against_a_dense_solver(mesh, contrast):
         assert values + 50 == pytest.approx(expected[:count], rel=1e-6, abs=1e-5)
 
 
+def test_a_cluster_far_from_zero():
+    strip = rbvem.Space(rbvem.Mesh(*grid(np.linspace(0, 1000, 601), [0, 0.5, 1])))
+    free = np.delete(np.arange(strip.size), strip.mesh.boundary_vertices)
+    expected = eigh(*(m[free][:, free].toarray() for m in (strip.stiffness(), strip.mass())))[0]
+    assert expected[2] < 1.00001 * expected[0]
+    assert rbvem.eigenmodes(strip, 3)[0] == pytest.approx(expected[:3], rel=1e-11)
+
+
 def test_a_potential_well():
     mesh = rbvem.Mesh(*grid(*[np.linspace(-6, 6, 11)] * 2))
     values, _ = rbvem.eigenmodes(mesh, 4, order=4, reaction=lambda x, y: x * x + y * y - 1e4)

@@ -13,14 +13,15 @@ from scipy.linalg import eigh
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ..algebra import Constraints, Matrix, Solver, Structure
+from ..algebra import Constraints, Matrix, Solver, Structure, System
 from ..base.progress import stage
 
 # The squared error of a mode, in energy, over the largest eigenvalue: the aim, and what will do
 # when rounding stops the progress.
-_AIM, _ENOUGH = 1e-17, 1e-9
+_AIM, _ENOUGH = 1e-16, 1e-10
 _ROUNDING = 1e-13  # of the matrices' scale: a lower eigenvalue cannot be told from 0
-_MOST_ROUNDS, _PATIENCE = 300, 4
+# Rounds: in all, without progress, and between looks at whether the shift should move.
+_MOST_ROUNDS, _PATIENCE, _SLOW = 300, 6, 8
 _FEW = 60  # free unknowns, up to which the subspace is the whole space
 
 
@@ -61,18 +62,27 @@ def lowest_modes(
         values, mixes = subspace.ritz(block)
         return values[:count], _signed(mixes[:count] @ subspace.basis, structure)
 
-    zeros, shift, system = np.zeros(constraints.size), max(1e-4 / room, 1e-11) * scale, None
+    def shifted(shift: float) -> System:
+        return solver.prepare(guide + shift * mass, constraints, structure, True, True)
+
+    zeros, noise = np.zeros(constraints.size), _ROUNDING * scale
+    system = shifted(shift := max(1e-4 / room * scale, 100 * noise))
     errors, sizes, best, idle = np.full(block, np.inf), np.zeros(block), np.inf, 0
     with stage(f"finding {count} modes"):
-        for _ in range(_MOST_ROUNDS):
+        for turn in range(1, _MOST_ROUNDS):
             values, mixes = subspace.ritz(block)
             modes = mixes[:block] @ subspace.basis
             residuals = mixes[:block] @ subspace.images - values[:block, None] * (mass @ modes.T).T
-            level = max(np.abs(values[:block]).max(), _ROUNDING * scale)
-            if system is None or level < shift:  # a shift above the eigenvalues would blur them
-                shift = shift if system is None else level / 100 + _ROUNDING * scale
-                system = solver.prepare(guide + shift * mass, constraints, structure, True, True)
-                shift = 0.0 if shift < 2 * _ROUNDING * scale else shift
+            level = max(np.abs(values[:block]).max(), noise)
+            if level < shift > 2 * noise:  # a shift above the eigenvalues would blur them
+                system = shifted(shift := level / 100 + noise)
+            elif turn % _SLOW == 0 and definite_part is None:
+                # So would one far below a cluster. The lowest lies within its error of values[0].
+                doubt = 2 * np.sqrt(errors[0] * level * abs(values[0] + shift))
+                margin = values[block - 1] - values[0] + doubt + 1e-7 * level + noise
+                if margin < (values[0] + shift) / 8:
+                    system = shifted(shift := margin - values[0])
+
             # A mode that has converged is looked at again if its residual has grown.
             norms = np.array([_norm(residual, leaders, free, weights) for residual in residuals])
             active = np.flatnonzero((errors > _AIM) | (norms > 10 * sizes))
@@ -81,11 +91,9 @@ def lowest_modes(
             errors[active] = np.abs((steps * residuals[active]).sum(axis=1)) / level
             sizes[active], worst = norms[active], errors[:count].max()
             best, idle = min(best, worst), 0 if worst < best / 2 else idle + 1
-            if worst <= _AIM or (
-                idle >= _PATIENCE and worst * level < _ENOUGH * level + 1e-20 * scale
-            ):
+            if worst <= _AIM or (idle >= _PATIENCE and worst < _ENOUGH + 1e-7 * noise / level):
                 return values[:count], _signed(modes[:count], structure)
-            if len(subspace.basis) > 3 * block + 12:
+            if len(subspace.basis) > 4 * block + 12:
                 subspace.keep(mixes[: 2 * block + 4])
             subspace.add(steps[errors[active] > _AIM])
     raise RbvemError(
