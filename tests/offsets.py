@@ -30,13 +30,11 @@ def misses(order, solver):
     """The error of each problem, over the range of its solution."""
     grid = rbvem.Space(squares({1: 60, 2: 30}.get(order, 12)), order=order)
     cells = rbvem.Space(rbvem.voronoi_mesh(1500 // order**2, lloyd=5, seed=0), order=order)
-    result = {
+    plain = {"reaction": 1, "neumann": {"left": -1, "right": 1}}
+    return {
         "contrast 1e8": layered(grid, solver, 1e8, 1e5),
         "contrast 1e9": layered(grid, solver, 1e9, 1e5),
         "Robin": layered(grid, solver, 1e9, 1e7, robin=True),
         "Dirichlet": shifted(cells, solver, {"source": 1}, {"dirichlet": 1e7}),
+        "reaction": shifted(cells, solver, plain, {"source": 1e7}),
     }
-    if order > 1:
-        plain = {"reaction": 1, "neumann": {"left": -1, "right": 1}}
-        result["reaction"] = shifted(cells, solver, plain, {"source": 1e7})
-    return result

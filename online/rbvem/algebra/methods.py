@@ -3,18 +3,23 @@
 from functools import partial
 from importlib.util import find_spec
 
+import numpy as np
+
+from rbvem_shared.errors import RbvemError
+
 from .condensation import condensed
+from .constraints import Constraints
 from .direct import Frontal, SuperLU, suits_single
 from .multigrid import multigrid
-from .reduction import Method, Reduced
+from .reduction import Method, Reduced, Reduction
 
 # Unknowns from which fronts beat SuperLU, and from which single precision pays.
-FRONTS_FROM, SINGLE_FROM = 5_000, 50_000
-# Unknowns from which "auto" starts with multigrid: at order 1, and at a higher order.
-MULTIGRID_FROM, TWO_LEVELS_FROM = 2_000_000, 300_000
-# Unknowns up to which a factorization is tried after another method has failed.
+FRONTS_FROM, SINGLE_FROM = 5_000, 15_000
+# Unknowns from which "auto" considers multigrid: at order 1, and at a higher order.
+MULTIGRID_FROM, TWO_LEVELS_FROM = 1_500_000, 450_000
+# Unknowns up to which "auto" factorizes.
 LARGEST_DIRECT = 4_000_000
-_PATIENCE = 6  # iterations for a digit, beyond which a factorization is sooner done
+_PATCH = 6_000  # unknowns on which multigrid is tried out
 
 
 def plan(name: str, many: bool, system: Reduced) -> list[Method]:
@@ -25,16 +30,16 @@ def plan(name: str, many: bool, system: Reduced) -> list[Method]:
         return [condensed(Petsc), partial(Petsc, direct=True)]
     if name == "amg":
         return [condensed(multigrid)]
-    size, hints, direct = system.matrix.shape[0], system.structure, _direct(system, many)
-    if name == "direct" or not system.definite:
+    size, direct = system.matrix.shape[0], _direct(system, many)
+    higher = system.structure.coarse is not None
+    large = size > min(TWO_LEVELS_FROM if higher else MULTIGRID_FROM, LARGEST_DIRECT)
+    if name == "direct" or not (large and system.definite and find_spec("pyamg")):
         return direct
-    if size > MULTIGRID_FROM and find_spec("pyamg"):
-        if size > LARGEST_DIRECT:
-            return [condensed(multigrid)]
-        return direct if many else [condensed(partial(multigrid, patience=4 * _PATIENCE)), *direct]
-    if hints.interior and size > TWO_LEVELS_FROM and not many and find_spec("pyamg"):
-        return [condensed(partial(multigrid, patience=_PATIENCE, factorize=True)), *direct]
-    return direct
+    if size > LARGEST_DIRECT:
+        return [condensed(multigrid)]
+    if many or not _quick_on_a_patch(system):
+        return direct
+    return [condensed(partial(multigrid, patience=8, factorize=True)), *direct]
 
 
 def _direct(system: Reduced, many: bool) -> list[Method]:
@@ -44,3 +49,20 @@ def _direct(system: Reduced, many: bool) -> list[Method]:
     if size > SINGLE_FROM and not many and suits_single(system):
         return [partial(Frontal, single=True), Frontal, SuperLU]
     return [Frontal, SuperLU]
+
+
+def _quick_on_a_patch(system: Reduced) -> bool:
+    """Whether multigrid needs few iterations on a small part of the domain. It needs many for a
+    strong anisotropy or advection, and for a nearly incompressible solid."""
+    points = system.structure.points()
+    distances = np.abs(points - points[len(points) // 2]).max(axis=1)
+    count = min(_PATCH, len(points) - 1)
+    outside = Constraints(len(points))
+    outside.fix(distances > np.partition(distances, count)[count], 0.0)
+    patch = Reduction(outside, system.structure).reduce(system.matrix, True, system.team)
+    try:
+        inverse = condensed(partial(multigrid, patience=2.5, factorize=True))(patch)
+        inverse.solve(np.random.default_rng(0).random(len(patch.diagonal)) * patch.diagonal, 1e-8)
+    except RbvemError:
+        return False
+    return True

@@ -1,5 +1,6 @@
 """A matrix with its constraints, ready for any number of checked solves."""
 
+from collections import deque
 from collections.abc import Callable
 from functools import cached_property
 
@@ -9,13 +10,14 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..base.notices import warn
+from .blas import one_thread
 from .constraints import Constraints
 from .matrix import Matrix
 from .reduction import Inverse, Method, Reduced, Reduction
 
 # Errors as shares of the solution's variation: the aims of a factorization and of an iteration,
 # and from where a refinement that has stalled gives a warning, and an error.
-_EXACT, _ITERATIVE, _DOUBTFUL, _WRONG = 1e-12, 1e-11, 1e-6, 1e-4
+_EXACT, _ITERATIVE, _DOUBTFUL, _WRONG = 1e-12, 1e-10, 1e-6, 1e-4
 _ROUNDING = 4 * np.finfo(float).eps
 _MOST_STEPS = 40
 
@@ -41,7 +43,7 @@ class System:
         self._constants = np.ascontiguousarray(matrix.constants().T)
         self._inverse: Inverse | None = None
         self._attempt, self._last = 0, False
-        self._rates: list[float] = []  # by how much a second correction was less than the first
+        self._rates: deque[float] = deque(maxlen=8)  # second corrections over first ones
 
     def solve(self, load: Array, values: Array | None = None, start: Array | None = None) -> Array:
         """All unknowns (size,), for a `load` (size,).
@@ -71,11 +73,13 @@ class System:
         """Do the work, with the next method each time that it fails."""
         while True:
             try:
-                return work()
+                with one_thread():
+                    return work()
             except RbvemError:
                 if self._last:
                     raise
-            self._inverse, self._rates, self._attempt = None, [], self._attempt + 1
+            self._inverse, self._attempt = None, self._attempt + 1
+            self._rates.clear()
 
     def _begin(self, values: Array | None, start: Array | None) -> Array:
         given = np.where(self._fixed, self._values if values is None else values, 0.0)
@@ -117,16 +121,16 @@ class System:
             exact, size = self._inverse.exact, np.abs(solution).max()
             aim = (_EXACT if exact else _ITERATIVE) * self._variation(solution) + _ROUNDING * size
             rate = change / before
-            if count == 1 and change > _ROUNDING * size:
-                self._rates = [max([rate, *self._rates]), *self._rates[:1]]
-            if not count and exact and len(self._rates) > 1 and 10 * self._rates[0] * change <= aim:
-                return solution
+            if exact and count == 1 and before > 1e-6 * size:
+                self._rates.append(rate)
+            if not count and len(self._rates) > 1 and 10 * max(self._rates) * change <= aim:
+                return solution  # Earlier solves show that this factorization needs no check.
             left = change * (rate if exact else max(rate, tolerance))
             if count and left <= aim:
                 return solution if exact else self._balance(solution, load)
             if rate > (0.5 if self._last else 0.1):
                 break
-            before, tolerance = change, np.clip(aim / (10 * left or aim), 1e-8, 1e-3)
+            before, tolerance = change, np.clip(aim / (100 * left or aim), 1e-8, 1e-3)
 
         # What is left is noise from the rounding of the data, or the method has failed.
         doubt = change / (self._variation(solution) + 1e-7 * size)
