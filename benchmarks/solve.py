@@ -1,6 +1,7 @@
 """Whole solves on 131,072 cells, beside those of release 0.1.0, which git supplies.
 
-Each runs in a process of its own. The argument --threads leaves the threads to the libraries.
+Each runs in a process of its own. The mesh is SciPy's, or with --smooth that of `voronoi_mesh`.
+With --threads no variable limits the threads, as in a plain script.
 """
 
 import os
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+import rbvem
 from foreign import plain_voronoi
 
 ROOT, RELEASE, CELLS, ROUNDS = Path(__file__).parents[1], "3ace114", 131_072, 3
@@ -55,7 +57,11 @@ with tempfile.TemporaryDirectory() as folder:
     with tarfile.open(fileobj=BytesIO(archive)) as files:
         files.extraction_filter = getattr(tarfile, "data_filter", None)
         files.extractall(folder)
-    points, cells = plain_voronoi(CELLS, lloyd=3)
+    if "--smooth" in sys.argv:
+        mesh = rbvem.voronoi_mesh(CELLS, seed=0)
+        points, cells = mesh.points, mesh.cells
+    else:
+        points, cells = plain_voronoi(CELLS, lloyd=3)
     path = Path(folder, "mesh.npz")
     np.savez(
         path, points=points, vertices=np.concatenate(cells), ends=np.cumsum([*map(len, cells)])

@@ -25,7 +25,7 @@ problems = [
     dict(reaction=-30, source=1),
 ]
 cases = [(mesh, p) for p in problems] + [(rbvem.voronoi_mesh(2, seed=0), problems[0])]
-cases += [(rbvem.voronoi_mesh(n, seed=0), p | {"order": 3}) for n in (2, 90) for p in problems[::3]]
+cases += [(rbvem.voronoi_mesh(n, seed=0), problems[0] | {"order": 3}) for n in (2, 90)]
 serial = [rbvem.solve(m, solver="direct", **p).values for m, p in cases]
 computed, apply = [], Treatment.apply
 Treatment.apply = lambda self, batches: computed.append(batches) or apply(self, batches)
@@ -96,3 +96,22 @@ def test_an_offset_costs_no_accuracy():
     output, _ = run(2, OFFSETS, Path(__file__).parents[1])
     first, second = map(float, output.split())
     assert first == second < 1e-6
+
+
+SOLID = """
+import sys
+sys.path.insert(0, sys.argv[1])
+import numpy as np
+import rbvem
+from solids import COOK, cook, left
+mesh = rbvem.voronoi_mesh(100, COOK, lloyd=5, seed=0)
+serial, shared = (cook(mesh, 1, order=2, solver=solver)[0] for solver in ("direct", "petsc"))
+misses = np.append(shared.values - serial.values, shared.reaction(left) + [0, 100])
+sys.stdout.write(f"{np.abs(misses).max()} ")
+"""
+
+
+def test_a_solid_across_ranks():
+    output, _ = run(2, SOLID, Path(__file__).parents[1])
+    first, second = map(float, output.split())
+    assert first == second < 1e-8

@@ -8,6 +8,7 @@ import rbvem
 from offsets import misses
 from rbvem.algebra import krylov, methods
 from samples import SKEW
+from solids import COOK, cook, left
 
 MESH = rbvem.voronoi_mesh(3000, lloyd=5, seed=0)
 SPACE = rbvem.Space(MESH)
@@ -72,3 +73,33 @@ def test_multigrid_agrees_at_higher_order(name, order):
     space = rbvem.Space(rbvem.voronoi_mesh(150, lloyd=5, seed=0), order=order)
     direct, amg = (rbvem.solve(space, solver=s, **PROBLEMS[name]).values for s in ("direct", "amg"))
     assert np.abs(amg - direct).max() < 1e-9 * np.abs(direct).max()
+
+
+@pytest.mark.parametrize("solver", ["direct", "amg"])
+@pytest.mark.parametrize(("order", "cells", "case"), [(1, 1200, 1), (1, 1200, 2), (6, 30, 2)])
+def test_reactions_balance_the_load_on_a_solid(solver, order, cells, case):
+    mesh = rbvem.voronoi_mesh(cells, COOK, lloyd=5, seed=0)
+    displacement, error = cook(mesh, case, order=order, solver=solver)
+    assert abs(error) < 3e-3
+    assert displacement.reaction(left) == pytest.approx([0, -100], abs=1e-8)
+
+
+@pytest.mark.parametrize("solver", ["direct", "amg"])
+def test_a_flow_that_dominates(solver):
+    def plane(x, y):
+        return 1 + x - 2 * y
+
+    problem = {"diffusion": 1e-7, "advection": (3, 1), "source": 1, "dirichlet": plane}
+    assert rbvem.solve(SPACE, solver=solver, **problem).errors(plane).max < 1e-9
+
+
+@pytest.mark.parametrize(("diffusion", "name"), [(1, "multigrid"), (np.diag([1, 1e-4]), "direct")])
+def test_auto_tries_multigrid_on_a_patch(monkeypatch, diffusion, name):
+    monkeypatch.setattr(methods, "TWO_LEVELS_FROM", 0)
+    sizes, solve = [], krylov.Krylov.solve
+    monkeypatch.setattr(
+        krylov.Krylov, "solve", lambda *args: sizes.append(len(args[1])) or solve(*args)
+    )
+    rbvem.solve(rbvem.voronoi_mesh(1100, lloyd=5, seed=0), order=3, diffusion=diffusion, source=1)
+    assert min(sizes) < 6000
+    assert (max(sizes) > 6000) == (name == "multigrid")

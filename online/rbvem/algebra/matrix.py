@@ -32,7 +32,8 @@ class Term:
         rows, starts, anchors, kinds = self._layout
         levels = np.zeros((len(rows), anchors.shape[1] + 1))
         levels[:, :-1] = vector[anchors]
-        result = np.zeros(len(vector))
+        result, sizes = np.zeros((2, len(vector)))
+        several = anchors.shape[1] > 1
         cuts = np.unique(
             np.append(starts.searchsorted(np.arange(0, starts[-1], _CHUNK)), len(rows))
         )
@@ -47,7 +48,12 @@ class Term:
                 places += kinds.take(columns)
                 terms -= levels.take(places)
             terms *= self.entries.data[span]
-            result[rows[low:high]] = np.add.reduceat(terms, starts[low:high] - starts[low])
+            firsts = starts[low:high] - starts[low]
+            result[rows[low:high]] = np.add.reduceat(terms, firsts)
+            if several:
+                sizes[rows[low:high]] = np.add.reduceat(np.abs(terms, out=terms), firsts)
+        if several:
+            _conserve(result, sizes, self.constants)
         return result
 
     @cached_property
@@ -75,6 +81,19 @@ class Term:
                 fellows[missing] = np.maximum.reduceat(marked[columns], starts[:-1])[missing]
             anchors[:, kind] = fellows
         return rows, starts, anchors, kinds
+
+
+def _conserve(result: Array, sizes: Array, constants: Array) -> None:
+    """Where a product's entries on a constant add up to mere rounding, make them add up to zero.
+
+    Each gives in proportion to the size of its terms. Within one component of a symmetric matrix
+    the differences cancel in pairs, but between two the rounding of the entries would be left as
+    a net force, which is large for a nearly incompressible solid.
+    """
+    for constant in constants.T:
+        net, total = result[constant].sum(), sizes[constant].sum()
+        if 0 < abs(net) <= 64 * np.finfo(float).eps * total:
+            result[constant] -= sizes[constant] * (net / total)
 
 
 class Matrix:

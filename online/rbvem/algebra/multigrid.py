@@ -22,7 +22,10 @@ def multigrid(system: Reduced, patience: float = np.inf, factorize: bool = False
     either `factorize`, or go on by algebraic multigrid."""
     require("pyamg", "amg", "solver='amg'")
     if not system.definite:
-        raise RbvemError("multigrid needs reaction and alpha >= 0: use solver='direct'")
+        raise RbvemError(
+            "multigrid needs reaction and alpha >= 0, and a flow without divergence that enters "
+            "only where u is given: use solver='direct'"
+        )
     matrix, hints = system.matrix, system.structure
     prolongation = hints.coarse() if hints.coarse else None
     if prolongation is None or not 0 < prolongation.shape[1] < matrix.shape[0]:
