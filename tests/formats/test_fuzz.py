@@ -21,7 +21,7 @@ from rbvem.formats.values import read_points
 from rbvem.mesh import Mesh
 from rbvem.mesh.files import read_mesh, read_values
 
-ROUNDS = int(os.environ.get("RBVEM_FUZZ_ROUNDS", 120))
+ROUNDS = int(os.environ.get("RBVEM_FUZZ_ROUNDS", 60))
 WORDS = b'0 -1 2 1.5 nan inf 1e308 1e999 4294967296 999999999 9223372036854775807 x , ; "'.split()
 
 

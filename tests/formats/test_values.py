@@ -148,6 +148,7 @@ def test_points(saved, content):
         ("x,y\n1,2\n3,4,5\n", "line 3 has 3 columns"),
         ("x,y\n0,5,0,25\n1,5,2,5\n3,1,4,1\n", "two columns"),
         ("1,2,3\n4,5,6\n7,8,9\n", "two columns"),
+        ("id,x,y\n1,2,3\nTotal,2,3\n", "line 3 sums up"),
         ("id,x\n1,2\n", "two columns"),
         ("y,depth\n1,2\n", "y, depth are not x and y"),
         ("x,x,y\n1,2,3\n", "2 columns are named x"),

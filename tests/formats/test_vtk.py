@@ -96,11 +96,22 @@ def test_parts_of_a_cut_mesh(grid, tmp_path, read):
 
 
 def test_parts_without_their_point_field_are_dropped(grid, sample, tmp_path, read):
-    grid.GetPointData().RemoveArray("rbvem:vertex")
+    grid.GetPointData().RemoveArray(0)
     for data in (grid, load(sample.fixtures / "release-0.1" / "mesh.vtu")):
         path = save(run(vtk.vtkDataSetSurfaceFilter(), data), tmp_path / "a.vtp")
         mesh = read(path, "left out, as they no longer fit")
         assert not mesh.boundaries and not mesh.curves and not mesh.vertex_sets
+
+
+def test_parts_do_not_spread_to_an_appended_mesh(grid, tmp_path, read):
+    named = {"boundaries": {"other": [[0, 1]]}, "regions": {"far": [0]}}
+    rbvem.Mesh([[5, 0], [6, 0], [5, 1]], [[0, 1, 2]], **named).write(tmp_path / "b.vtu")
+    step = vtk.vtkAppendFilter()
+    step.AddInputData(grid)
+    step.AddInputData(load(tmp_path / "b.vtu"))
+    step.Update()
+    mesh = read(save(step.GetOutput(), tmp_path / "a.vtu"), "low, west, left")
+    assert len(mesh.areas) == 65 and not mesh.regions and not mesh.boundaries
 
 
 def test_parts_in_a_legacy_file(grid, tmp_path, read):
@@ -143,6 +154,7 @@ def test_cells_of_higher_order(tmp_path, read, suffix, kind, nodes, vertices):
 def test_ghost_cells(grid, tmp_path, read):
     grid.GetFieldData().Initialize()
     grid.GetCellData().Initialize()
+    grid.GetPointData().Initialize()
     pieces = vtk.vtkExtractUnstructuredGridPiece()
     pieces.SetInputData(grid)
     writer = vtk.vtkXMLUnstructuredGridWriter()

@@ -85,15 +85,15 @@ def read(path: Path) -> Contents:
     on_cells = {name: values[~ghosts] for name, values in on_cells.items()}
     contents = elements.where(~ghosts).contents(points, data=on_cells)
     contents.notes += notes + ghost_notes(ghosts)
+
+    def on_points() -> dict[str, Array]:
+        return {name: values for name, values in arrays("POINT_DATA") if values is not None}
+
     contents.fields = lambda: {
-        name: v for name, v in arrays("POINT_DATA") if v is not None and name != vtk_parts.VERTEX
+        n: v for n, v in on_points().items() if not n.startswith(vtk_parts.OWN)
     }
-    parts = {
-        name: v for name, v in general.items() if v is not None and vtk_parts.PREFIX.match(name)
-    }
-    if not parts and vtk_parts.REGION not in on_cells:
-        return contents
-    stamps = dict(arrays("POINT_DATA")).get(vtk_parts.VERTEX)
+    parts = {n: v for n, v in general.items() if v is not None and vtk_parts.PREFIX.match(n)}
+    stamps = on_points() if vtk_parts.VERTEX.encode() in data else {}
     return vtk_parts.restored(contents, parts, stamps, ours=False)
 
 

@@ -6,6 +6,7 @@ and forgets all but one group of a curve unless the groups have names.
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -69,7 +70,10 @@ def read(path: Path) -> Contents:
     groups = [(names.get(key) or str(key[1]), these) for key, these in mesh.groups]
     contents = mesh.elements.renumbered(index).contents(mesh.points, groups)
     contents.periodic = _completed(list(map(index, mesh.links)), contents.cells, mesh.order)
-    _add_views(contents, mesh, index, skipped)
+    try:
+        _add_views(contents, mesh, index, skipped)
+    except RbvemError as error:
+        contents.notes.append(f"some of its fields cannot be read, and are left out: {error}")
     contents.notes += [f"{name.decode()} is left out" for name in _UNUSED if name in skipped]
     return contents
 
@@ -103,23 +107,24 @@ def _add_views(
     on_nodes = _last_steps(mesh.file, starts.get(b"$NodeData", []), contents.field_notes)
     on_elements = _last_steps(mesh.file, starts.get(b"$ElementData", []), contents.notes)
 
-    def values(places: list[int], numbering: Numbering, count: int) -> Array:
+    def values(places: list[int], find: Callable[[Array], Array], count: int) -> Array:
         """A view may be in several sections, one for each partition."""
         parts = [view_values(Cursor(mesh.file.data, mesh.file.order, at)) for at in places]
         if len({part.shape[1:] for _, part in parts}) > 1:
             raise RbvemError("two sections of one view have different numbers of components")
         found = np.full((count, *parts[0][1].shape[1:]), np.nan)
         for tags, part in parts:
-            found[numbering(tags)] = part
+            rows = find(tags)  # an element that repeats another has none
+            found[rows[rows >= 0]] = part[rows >= 0]
         return found
 
-    if on_elements and mesh.elements:
-        numbering, is_cell = Numbering(mesh.element_tags, "element"), mesh.elements.dimensions == 2
-        for name, places in on_elements.items():
-            contents.cell_data[name] = values(places, numbering, len(is_cell))[is_cell]
     contents.fields = lambda: {
         name: values(places, index, len(mesh.points)) for name, places in on_nodes.items()
     }
+    if on_elements and mesh.elements:
+        numbering, is_cell = Numbering(mesh.element_tags, "element"), mesh.elements.dimensions == 2
+        for name, places in on_elements.items():
+            contents.cell_data[name] = values(places, numbering.find, len(is_cell))[is_cell]
 
 
 def _last_steps(file: Cursor, starts: list[int], notes: list[str]) -> dict[str, list[int]]:

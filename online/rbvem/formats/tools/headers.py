@@ -46,6 +46,8 @@ def points_of(table: Table) -> tuple[Array, list[str]]:
     """The points (n, 2) in a table, and notes on whatever had to be guessed."""
     (rows, width), names = table.values.shape, table.names
     axes, notes = axes_of(names), []
+    if table.total:
+        raise RbvemError(f"{table.total} sums up the others, and is no point: delete it")
     if not axes:
         # Columns of labels are no coordinates, unless that would leave too few.
         numeric = [k for k in range(width) if not np.isnan(table.values[:, k]).all()]

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph, csr_matrix
 
 from rbvem_shared.arrays import Array, ranges
 from rbvem_shared.errors import RbvemError
@@ -80,6 +79,8 @@ def record_starts(lengths: Array) -> Array:
     Each start depends on the one before, so a compiled graph search walks the chain. It stops
     at the first record that does not fit, which is then the last start returned.
     """
+    from scipy.sparse import csgraph, csr_matrix
+
     size = len(lengths)
     if not size:
         return np.zeros(0, np.int64)

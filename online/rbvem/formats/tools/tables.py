@@ -19,6 +19,7 @@ _COMMENT = re.compile(r"(?m)(?:^[ \t]*(?:%|//)|(?<![^\s])#(?![A-Z/0]+[!?]|N/A)).
 # From its #, the end of a label such as "Well #2" or "Well #", and the start of the next cell
 _LABEL = re.compile(r'#(?:[^\s,;|][^,;|\t]*| ?\d*"?) *[,;|\t]|#\w+"? +"?[-+.]?\d')
 _AFTER_NUMBER = re.compile(r"([,;|\s][-+.\d][^\s,;|]*)\s+#.*")
+_TOTAL = re.compile(r'(?i)(^|[,;|\t])[ "]*((grand )?totals?|sum|mean|average):?[ "]*([,;|\s]|$)')
 _MISSING = re.compile(r"(?i)#.*[!?]|#?n/a|na|null|none")
 _UNIT = re.compile(r"-?|[(\[].*[)\]]|[kcmµun]?m|[kM]?Pa|°?[CK]|m?[sV]")
 _FRACTION = re.compile(rb",(?!\d{3}\s*$)|\d{4},|(?<!\d)0?,", re.MULTILINE)  # unlike 1,234
@@ -36,6 +37,7 @@ class Table:
     faults: dict[int, str] = field(default_factory=dict)
     above: str = ""  # the last line that was taken for a header or a title
     doubtful: str = ""  # the first line that was taken for a comment or title, but could be a row
+    total: str = ""  # the last line, if it sums up the others
 
     def columns(self, *indices: int) -> Array:
         for k in indices:
@@ -93,6 +95,7 @@ def parse(data: bytes) -> Table:
         {new: columns[old].fault for new, old in enumerate(kept) if columns[old].fault},
         above,
         doubtful,
+        f"line {numbers[-1]}" if _TOTAL.search(lines[-1]) else "",
     )
 
 
@@ -129,7 +132,8 @@ def _uncommented(text: str) -> tuple[Array, str]:
         return len(cells) == len(others) and any(_NUMBER.match(c.strip()) for c in cells[1:])
 
     hashed = {k: line for k, line in hashed.items() if is_row(line)}
-    if any(_NUMBER.match(row.lstrip(' \t"')) for row in rows):
+    firsts = (row.lstrip(' \t"').split(delimiter)[0] for row in rows)
+    if any(re.fullmatch(r'[-+]?[\d.,]+([eEdD][-+]?\d+)?"?\s*', first) for first in firsts):
         return np.array(lines, object), next((f"line {k + 1}" for k in hashed), "")
     return np.array(
         [

@@ -3,9 +3,12 @@
 The parts are field data, which add no cell for a viewer to draw. A filter copies field data as
 it is, but renumbers points and cells. So the parts refer to two fields that travel with the
 points and cells: each point's original number, and a number for each cell's set of regions.
+Their names end in a checksum of the parts, so that they do not survive being appended to those
+of another mesh.
 """
 
 import re
+import zlib
 
 import numpy as np
 
@@ -19,7 +22,7 @@ from .text import escaped, listed, unescaped
 
 NOT_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 PREFIX = re.compile("(boundary|curve|vertices|periodic|region|shape|rbvem):")
-VERTEX, REGION, _ESCAPED = "rbvem:vertex", "rbvem:region", "rbvem:escaped"
+OWN, VERTEX, _REGION, _ESCAPED = "rbvem:", "rbvem:vertex:", "rbvem:region:", "rbvem:escaped"
 _UNSAFE = f"{NOT_XML}|^rbvem:|^vtk(?=Ghost)|^Higher(?=OrderDegrees)"
 _KEY = np.array([2**32, 1], np.int64)  # makes one number of an edge and its direction
 Arrays = dict[str, Array]
@@ -48,9 +51,16 @@ def stored(contents: Contents) -> tuple[Arrays, Arrays, Arrays]:
         for cells in contents.regions.values():
             distinct, which = np.unique(classes[cells], return_inverse=True)
             classes[cells], count = count + which, count + len(distinct)
-        on_cells[REGION] = classes
+        on_cells[_REGION] = classes
         for name, cells in contents.regions.items():
             general[f"region:{name}"] = np.unique(classes[cells]).astype(np.int64)
+    checksum = 0
+    for name, part in general.items():
+        checksum = zlib.crc32(name.encode() + part.tobytes(), checksum)
+    on_points, on_cells = (
+        {f"{name}{checksum:08x}": values for name, values in fields.items()}
+        for fields in (on_points, on_cells)
+    )
     for name, values in contents.cell_data.items():
         if not values.size:
             raise RbvemError(f"the cell field {name!r} has no component")
@@ -60,11 +70,11 @@ def stored(contents: Contents) -> tuple[Arrays, Arrays, Arrays]:
     return on_points, on_cells, general
 
 
-def restored(contents: Contents, general: Arrays, stamps: Array | None, ours: bool) -> Contents:
+def restored(contents: Contents, general: Arrays, on_points: Arrays, ours: bool) -> Contents:
     """`contents` with the parts in the field data `general`, as far as they still hold.
 
-    `stamps` is the point field `VERTEX`. Without it, parts hold only if the file is `ours`:
-    exactly as rbvem wrote it.
+    Without our field among those `on_points`, parts hold only if the file is `ours`: exactly as
+    rbvem wrote it.
     """
     found: dict[str, Arrays] = {}
     for label, values in general.items():
@@ -79,7 +89,9 @@ def restored(contents: Contents, general: Arrays, stamps: Array | None, ours: bo
 
     count, cut = len(contents.points), []
     old = np.arange(count) if ours else np.full(count, -1)
-    if stamps is not None and stamps.shape == (count, 2):
+    if len(stamps := _only(on_points, VERTEX)) and not general:
+        lost.append("the lines and vertex sets")
+    if stamps.shape == (count, 2):
         first, square = stamps.astype(float).T
         exact = (first >= 0) & (first < 2**31) & (first % 1 == 0) & (first * first == square)
         old = np.where(exact, first, -1).astype(np.int64)
@@ -111,10 +123,16 @@ def restored(contents: Contents, general: Arrays, stamps: Array | None, ours: bo
     return contents.renamed(unescaped) if _ESCAPED in general else contents
 
 
+def _only(fields: Arrays, prefix: str) -> Array:
+    """The one field whose name has `prefix`, or an empty one."""
+    found = [values for name, values in fields.items() if name.startswith(prefix)]
+    return found[0] if len(found) == 1 else np.zeros(0)
+
+
 def _restore_regions(contents: Contents, regions: Arrays) -> list[str]:
     """Add the regions, and return the names of those that are gone."""
-    classes = contents.cell_data.pop(REGION, np.zeros(0))
-    contents.cell_data.pop(VERTEX, None)
+    classes = _only(contents.cell_data, _REGION)
+    contents.cell_data = {n: v for n, v in contents.cell_data.items() if not n.startswith(OWN)}
     if len(classes) and not regions:
         return ["the regions"]
     if classes.ndim != 1 or (classes % 1 != 0).any():  # a filter has averaged them
@@ -147,6 +165,7 @@ class _Trace:
         self.has_new_points = bool((old < 0).any())
         if not self._unchanged:
             edges = contents.cells.steps(closed=True) if (old >= 0).any() else np.zeros((0, 2), int)
+            edges = edges[((edges >= 0) & (edges < len(old))).all(axis=1)]  # `Mesh` refuses others
             self._edges = np.concatenate([edges, edges[:, ::-1]])
             self._tables = _Table(old), _Table(old[self._edges] @ _KEY)
 

@@ -36,12 +36,12 @@ def read(path: Path) -> Contents:
     if {part.shape[1:] for part in points} not in ({(2,)}, {(3,)}):
         raise RbvemError("the points must have two or three components")
 
-    def arrays(tag: str, sizes: list[Array], only: str | None = None) -> dict[str, Array]:
+    def arrays(tag: str, sizes: list[Array], prefix: str = "") -> dict[str, Array]:
         """The arrays of numbers that all pieces have."""
         found: dict[str, list[Array]] = {}
         for piece, size in zip(pieces, map(len, sizes), strict=True):
             for name, array in _named(piece, tag).items():
-                if size and array.get("type") in TYPES and only in (None, name):
+                if size and array.get("type") in TYPES and name.startswith(prefix):
                     found.setdefault(name, []).append(document.array(array, size))
         return {
             name: np.concatenate(parts)
@@ -66,7 +66,7 @@ def read(path: Path) -> Contents:
     contents.fields = lambda: {
         name: values
         for name, values in arrays("PointData", points).items()
-        if name != vtk_parts.VERTEX
+        if not name.startswith(vtk_parts.OWN)
     }
 
     general = {
@@ -74,13 +74,12 @@ def read(path: Path) -> Contents:
         for name, array in _named(root, "*/FieldData").items()
         if vtk_parts.PREFIX.match(name) and array.get("type") in TYPES
     }
-    if not general and vtk_parts.REGION not in data:
-        return contents
     # VTK's writers give the range of the points and not their number, and ours the reverse.
     keys = child(pieces[0], "Points/DataArray").attrib
     ours = len(pieces) == 1 and "NumberOfTuples" in keys and "RangeMin" not in keys
-    stamps = arrays("PointData", points, vtk_parts.VERTEX).get(vtk_parts.VERTEX)
-    return vtk_parts.restored(contents, general, stamps, ours)
+    return vtk_parts.restored(
+        contents, general, arrays("PointData", points, vtk_parts.VERTEX), ours
+    )
 
 
 def _named(parent: Element, path: str) -> dict[str, Element]:
