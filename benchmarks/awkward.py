@@ -1,4 +1,4 @@
-"""The cost of awkward cells: public meshes, a tolerance, and single cells with many vertices.
+"""Awkward cells: time and error on public meshes, a tolerance, and single cells with many vertices.
 
 The public meshes are read from ../shared/meshes beside the checkout, if that is there.
 """
@@ -16,10 +16,25 @@ import rbvem
 from foreign import plain_voronoi
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "meshes"
+# The energy of the solution of -div grad u = 1, with u = 0 on the boundary.
+SQUARE, L_SHAPE = 0.03514425374, 0.2140758
+ENERGIES = {
+    "sutton/voronoi.mat": SQUARE,
+    "sutton/L-domain.mat": L_SHAPE,
+    "quality/Ulike2.off": SQUARE,
+    "quality/Star2.obj": SQUARE,
+    "vemlab/Lshape_poisson2d_104poly_elems_random_ssalinas.txt": L_SHAPE,
+}
 
 
 def assemble(points, cells, **options):
     return rbvem.Space(rbvem.Mesh(points, cells), **options).stiffness()
+
+
+def error(space, exact):
+    """The relative energy error of that solution."""
+    u = rbvem.solve(space, source=1.0, dirichlet=0.0).values
+    return np.sqrt(1 - (2 * (space.mass() @ u).sum() - u @ space.stiffness() @ u) / exact)
 
 
 def public(file):
@@ -38,6 +53,14 @@ if FOLDER.is_dir():
     )
     for file in sorted(shares, key=shares.get, reverse=True)[:6]:
         print(f"| {file} | {len(files[file][1])} | {times[file] * 1e3:.0f} | {shares[file]:.2f} |")
+    print("| mesh | cells | direct | largest bound | error by default | with tol=0.1 |")
+    for file, exact in ENERGIES.items():
+        plain, fine = (rbvem.Space(rbvem.Mesh(*files[file]), tol=tol) for tol in (None, 0.1))
+        direct = plain.treatments() == "direct"
+        print(
+            f"| {file} | {len(direct)} | {direct.sum()} | {plain.error_bounds().max():.3g} | "
+            f"{error(plain, exact):.4f} | {error(fine, exact):.4f} |"
+        )
     meshes["mvem/meshdata_gunelve.mat"] = files["mvem/meshdata_gunelve.mat"]
 
 for name, mesh in meshes.items():

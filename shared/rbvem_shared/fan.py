@@ -41,15 +41,17 @@ def spokes(polygons: Array) -> Array:
     reflex = cross(edges, ahead) < -_STRAIGHT * np.abs(dot(edges, ahead))
     if reflex.any():
         dented = reflex.any(axis=1)
-        centres[dented] = centroids(_kernels(local[dented], edges[dented]))
+        centres[dented] = centroids(_kernels(local[dented], edges[dented], reflex[dented]))
     return local - centres[:, None]
 
 
-def _kernels(polygons: Array, edges: Array) -> Array:
-    """Clip each bounding box by every edge's half-plane. Short results repeat a vertex."""
-    low, high = polygons.min(axis=1)[:, None], polygons.max(axis=1)[:, None]
-    kernels = np.where([[0, 0], [1, 0], [1, 1], [0, 1]], high, low) @ [1, 1j]
-    for start, normal in zip((polygons @ [1, 1j]).T, (edges @ [1, -1j]).T, strict=True):
+def _kernels(polygons: Array, edges: Array, reflex: Array) -> Array:
+    """Clip each polygon by the half-planes of the edges at its dents; `reflex` marks the edges that
+    end in one. Short results repeat a vertex, and any may have spikes without area."""
+    kernels, cutting = polygons @ [1, 1j], reflex | preceding(reflex)
+    chosen = np.argsort(~cutting, axis=1, kind="stable")[:, : cutting.sum(axis=1).max()].T
+    index = np.arange(len(kernels)), chosen
+    for start, normal in zip(kernels[index], (edges @ [1, -1j])[index], strict=True):
         ring = np.concatenate([kernels, kernels[:, :1]], axis=1)
         heights = ((ring - start[:, None]) * normal[:, None]).imag
         inside, steps = heights >= 0, ring[:, 1:] - kernels

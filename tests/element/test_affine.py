@@ -31,3 +31,15 @@ def test_batches_agree_with_dense_algebra(monkeypatch, piece, cells, size, n):
     for inner, found in zip(sizes, form.minima(coefficients, sizes), strict=True):
         expected = np.linalg.inv(np.linalg.inv(dense[:, : n + inner, : n + inner])[:, :n, :n])
         assert np.abs(found - expected).max() < 1e-12 * np.abs(expected).max()
+
+
+def test_a_known_null_vector_changes_nothing():
+    rng, (size, n) = np.random.default_rng(0), (9, 5)
+    constant = rng.standard_normal(size)
+    null = np.append(constant, np.ones(n))
+    roots = rng.standard_normal((7, size + n, size + n))
+    roots -= null[:, None] * (null @ roots)[:, None] / (null @ null)
+    terms, coefficients = roots @ roots.transpose(0, 2, 1), rng.random((300, 7))
+    plain, quick = (affine.AffineForm(terms, n, c).solve(coefficients) for c in (None, constant))
+    for expected, found in zip(plain, quick, strict=True):
+        assert np.abs(found - expected).max() < 1e-12 * np.abs(expected).max()

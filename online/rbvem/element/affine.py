@@ -7,14 +7,14 @@ over the rows.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from rbvem_shared.arrays import Array, slices
-from rbvem_shared.library import pack
+from rbvem_shared.library import pack, unpack
 
-from ..base.blas import one_blas_thread
+from ..algebra.blas import one_thread
 
 # Numbers in the arrays of one piece of a batch: a balance of the cache against Python's overhead.
 _PIECE = 2_000_000
@@ -29,13 +29,15 @@ class AffineForm:
     """The symmetric matrices M that are combinations of `terms` (terms, S, S).
 
     Their last N rows are the outer ones: M is [[A, B], [B^T, C]], with A positive definite.
+    If M always maps inner weights `constant` (S - N,) on top of ones to zero, that saves work.
     """
 
-    def __init__(self, terms: Array, n: int) -> None:
+    def __init__(self, terms: Array, n: int, constant: Array | None = None) -> None:
+        self._constant, self._solved = constant, n - (constant is not None)
         self._n, self._size, self._width = n, terms.shape[1] - n, terms.shape[1]
         self._terms = np.ascontiguousarray(terms)
 
-    @one_blas_thread()
+    @one_thread()
     def solve(self, coefficients: Array) -> tuple[Array, Array]:
         """The weights W (B, S - N, N) with A W + B = 0, for the coefficients (B, terms); and the
         lower triangles (N (N + 1) / 2, B), by rows, of the minima C + B^T W."""
@@ -53,7 +55,7 @@ class AffineForm:
             self._eliminate(coefficients[rows], weights[..., rows], minima[:, rows])
         return weights.transpose(2, 0, 1), minima
 
-    @one_blas_thread()
+    @one_thread()
     def galerkin(self, coefficients: Array, weights: Array) -> Array:
         """V^T M V (B, N, N), where V is the weights (B, S - N, N) on top of the identity."""
         size, n, count = self._size, self._n, len(weights)
@@ -70,7 +72,7 @@ class AffineForm:
             np.add(half, half.transpose(1, 0, 2), out=result[..., rows])
         return result.T
 
-    @one_blas_thread()
+    @one_thread()
     def minima(self, coefficients: Array, sizes: list[int]) -> Array:
         """C - B^T A^-1 B (sizes, B, N, N), with the inner rows cut down to each of the sizes.
 
@@ -102,11 +104,13 @@ class AffineForm:
     @cached_property
     def _inner_rows(self) -> list[Array]:
         """The rows of [A, B] from the diagonal on."""
-        return [np.ascontiguousarray(self._terms[:, k, k:]) for k in range(self._size)]
+        end = self._size + self._solved
+        return [np.ascontiguousarray(self._terms[:, k, k:end]) for k in range(self._size)]
 
     @cached_property
     def _outer_triangle(self) -> Array:
-        return np.ascontiguousarray(pack(self._terms[:, self._size :, self._size :]))
+        outer = slice(self._size, self._size + self._solved)
+        return np.ascontiguousarray(pack(self._terms[:, outer, outer]))
 
     @cached_property
     def _upper_rows(self) -> list[Array]:
@@ -119,24 +123,28 @@ class AffineForm:
 
     def _eliminate(self, coefficients: Array, solution: Array, minima: Array) -> None:
         """Symmetric Gaussian elimination, row by row, into `solution` (., N, B) and `minima`."""
-        size, count = self._size, len(coefficients)
+        size, count, n = self._size, len(coefficients), self._solved
         # The given row comes first, then the finished ones: the next is one sum over them all.
-        rows, factors = np.empty((size + 1, self._width, count)), np.empty((size, count))
+        rows, factors = np.empty((size + 1, size + n, count)), np.empty((size, count))
         upper, scales, factors[0] = rows[1:], np.empty((size, count)), 1
         for k, terms in enumerate(self._inner_rows):
             _combine(coefficients, terms, rows[0, k:])
             np.multiply(upper[:k, k], scales[:k], out=factors[1 : k + 1])
             np.einsum("jc,jmc->mc", factors[: k + 1], rows[: k + 1, k:], out=upper[k, k:])
             np.divide(-1, upper[k, k], out=scales[k])
-        np.multiply(upper[:, size:], scales[:, None], out=solution)
-        _combine(coefficients, self._outer_triangle, minima)
-        for k in range(self._n):
+        _combine(coefficients, self._outer_triangle, minima[: n * (n + 1) // 2])
+        for k in range(n):
+            scaled = np.multiply(upper[:, size + k], scales, out=factors)
             row = minima[k * (k + 1) // 2 :][: k + 1]
-            row += np.einsum("jc,jnc->nc", upper[:, size + k], solution[:, : k + 1])
-        for k in reversed(range(size - 1)):
-            solution[k] += np.einsum(
-                "jc,jnc->nc", upper[k, k + 1 : size] * scales[k], solution[k + 1 :]
-            )
+            row += np.einsum("jc,jnc->nc", scaled, upper[:, size : size + k + 1])
+        for k in reversed(range(size)):
+            known = np.einsum("jc,jnc->nc", upper[k, k + 1 : size], solution[k + 1 :, :n])
+            known += upper[k, size:]
+            np.multiply(known, scales[k], out=solution[k, :n])
+        if self._constant is not None:
+            last = np.einsum("jnc->jc", solution[:, :n], out=solution[:, n])
+            np.subtract(self._constant[:, None], last, out=last)
+            np.matmul(_completion(n), minima[: -n - 1], out=minima[-n - 1 :])
 
     def _half(self, coefficients: Array, weights: Array) -> Array:
         """V^T U V (N, N, B), for W (S - N, N, B)."""
@@ -163,17 +171,14 @@ def _cholesky(matrices: Array) -> Array:
         return np.linalg.cholesky(matrices)
 
 
-def _combine(coefficients: Array, terms: Array, out: Array) -> Array:
-    """Write the transpose of coefficients (B, k) @ terms (k, n) to `out` (n, B).
+@cache
+def _completion(n: int) -> Array:
+    """The map from the lower triangle of a symmetric n x n matrix to the further row (n + 1,) that
+    makes every row sum to zero."""
+    sums = unpack(np.eye(n * (n + 1) // 2), n).sum(axis=1).T
+    return np.vstack([-sums, sums.sum(axis=0)])
 
-    It is done as a stack of products too small for BLAS to start its own threads, which would
-    fight with ours.
-    """
-    blocks = 1 << (len(coefficients) // max(16, 250_000 // terms.size)).bit_length()
-    step = len(coefficients) // blocks
-    whole = blocks * step
-    stack = coefficients[:whole].reshape(blocks, step, len(terms))
-    np.matmul(stack, terms, out=out.T[:whole].reshape(blocks, step, len(out)))
-    if whole < len(coefficients):
-        np.matmul(coefficients[whole:], terms, out=out.T[whole:])
-    return out
+
+def _combine(coefficients: Array, terms: Array, out: Array) -> None:
+    """Write the transpose of coefficients (B, k) @ terms (k, n) to `out` (n, B)."""
+    np.matmul(terms.T, coefficients.T, out=out)

@@ -36,7 +36,8 @@ class Bricks:
         self.size = n + 1 + self._count
         self._spread = _spread(n, self._count, entry.rotation)
         terms = self._terms(entry.bricks[:, :3])
-        self.stiffness = AffineForm(terms, n)  # 3 N terms, in the order of the coefficients
+        # 3 N terms, in the order of the coefficients. All the hats together are constant.
+        self.stiffness = AffineForm(terms, n, np.eye(1 + self._count)[0])
         self.separate = entry.rotation is None
         self._systems = []
         for j in range(n if self.separate else 0):

@@ -33,7 +33,8 @@ def serves(spokes: Array, metrics: Array | None, short_edges: bool = False) -> A
     distortion = fan.distortion(spokes)
     served = distortion < _MOST_DISTORTION
     if short_edges and not served.all():
-        cell, k = np.nonzero(~served & (distortion < _MOST_SHORT_EDGE_DISTORTION))
+        slivers = ~served & (distortion < _MOST_SHORT_EDGE_DISTORTION)
+        k, cell = np.divmod(np.flatnonzero(slivers.T), len(spokes))
         spoke = spokes[cell, k]
         edge = spokes[cell, (k + 1) % spokes.shape[1]] - spoke
         served[cell, k] = dot(spoke, edge) ** 2 < (_MOST_SLANT * cross(spoke, edge)) ** 2

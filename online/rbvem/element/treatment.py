@@ -9,7 +9,7 @@ from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import MeshError, RbvemError
 from rbvem_shared.files import PathLike
 
-from ..base.blas import one_blas_thread
+from ..algebra.blas import one_thread
 from ..base.notices import warn
 from ..base.threads import thread_map
 from ..geometry.polygons import Polygons
@@ -60,7 +60,7 @@ class Treatment:
         """Bases that together cover the batches' cells: the library's wherever it serves, and
         directly computed ones for the rest."""
         self._refuse_large(batches)
-        with one_blas_thread():
+        with one_thread():
             results = thread_map(self._serve, batches)
             bases = [basis for served, _ in results for basis in served]
             rest = _pooled([(b, marked) for b, (_, marked) in zip(batches, results, strict=True)])

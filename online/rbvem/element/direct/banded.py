@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from rbvem_shared.arrays import Array
 
-from ...base.blas import one_blas_thread
+from ...algebra.blas import one_thread
 
 _ROWS, _COLUMNS = np.tril_indices(6)
 _WIDEST = 150  # beyond this a sparse factorization is quicker than a banded one
@@ -27,7 +27,7 @@ def band_order(start: Array, end: Array, owners: Array) -> Array:
     return np.argsort(np.append(2 * rank, rank[start] + rank[end]))
 
 
-@one_blas_thread()
+@one_thread()
 def solve(matrices: Array, unknowns: Array, counts: Array, loads: Array) -> Array:
     """The solutions (size, k) of the sum of the triangles' symmetric matrices (T, 6, 6).
 
