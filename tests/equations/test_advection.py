@@ -47,15 +47,44 @@ def test_polynomials_are_exact(mesh, order):
     assert rbvem.solve(mesh, order=order, **problem).errors(truth).max < 1e-10
 
 
+HALVES = np.array(squares(20).cells)[:, [0, 1, 3, 1, 2, 3]].reshape(-1, 3)
+KINDS = {
+    "voronoi": MESHES[1],
+    "unsmoothed": rbvem.voronoi_mesh(400, lloyd=0, seed=0),
+    "squares": squares(20),
+    "triangles": rbvem.Mesh(squares(20).points, HALVES, boundaries=SIDES),
+}
+
+
 @pytest.mark.parametrize("order", [1, 2, 3])
-@pytest.mark.parametrize("mesh", [MESHES[1], squares(20)], ids=["voronoi", "squares"])
-def test_an_outflow_layer_stays_where_it_is(mesh, order):
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_outflow_layer_stays_where_it_is(kind, order):
     problem = {"diffusion": 1e-6, "advection": (1, 0), "dirichlet": {"left": 0, "right": 0}}
-    u = rbvem.solve(mesh, order=order, source=1, **problem)
+    space = rbvem.Space(KINDS[kind], order=order)
+    u = rbvem.solve(space, source=1, **problem)
     x, y = np.meshgrid(np.linspace(0, 1 - 5 / 20, 61), np.linspace(0, 1, 61))
     assert np.abs(u(x, y) - x).max() < 1e-3
     # All of the source leaves through the layer, by diffusion.
     assert [u.flux(side) for side in SIDES] == pytest.approx([-1e-6, -1, 0, 0], abs=1e-5)
+    corner = {"right": 0, "top": 0, "left": 1, "bottom": 1}
+    u = rbvem.solve(space, diffusion=1e-6, advection=(1, 1), dirichlet=corner)
+    assert np.abs(u(x, 0.75 * y) - 1).max() < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("mesh", "order"), [(hooked(2), 2), (rbvem.voronoi_mesh(8, lloyd=0, seed=1), 5)]
+)
+@pytest.mark.parametrize("velocity", [(1, 0), (1, 0.11)])
+def test_cells_at_an_outflow_feed_no_growth(mesh, order, velocity):
+    problem = {"order": order, "diffusion": 1e-6, "advection": velocity}
+    assert rbvem.evolve(mesh, [0, 8], substeps=80, initial=1, **problem)[1].errors(0).max < 1e-6
+
+
+def test_a_well_beside_an_outflow_layer_is_not_magnified():
+    problem = {"diffusion": 1e-6, "advection": (1, 0), "dirichlet": {"left": 0, "right": 0}}
+    u = rbvem.solve(squares(5), order=2, point_sources=[((0.9, 0.5), 1)], **problem)
+    assert np.abs(u.values).max() < 3 * 5  # the rate over the speed and a cell's width
+    assert u.flux("right") == pytest.approx(-1, abs=1e-4)
 
 
 @pytest.mark.parametrize("solver", ["direct", "amg"])

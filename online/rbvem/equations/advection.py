@@ -17,6 +17,7 @@ from ..element.element import Element
 from ..geometry.polygons import Polygons
 from ..geometry.polynomials import Polynomials, dimension
 from ..space.forms import Forms
+from .outflow import Outflow
 
 # An integral of b . grad e_j within this share of its parts' sizes is the quadrature's error.
 _NEGLIGIBLE = 1e-5
@@ -28,6 +29,7 @@ class Upwinding(NamedTuple):
     velocity: Vectors
     diffusion: Tensors
     reaction: Scalars
+    outflow: Outflow
 
     def matrix(self, element: Element) -> Array:
         """The integrals (B, n, n) of v b . grad u + tau b . grad v (L u), with L the operator.
@@ -36,7 +38,7 @@ class Upwinding(NamedTuple):
         """
         polygons, order = element.polygons, element.order
         polynomials = Polynomials(polygons, order - 1) if order > 1 else None
-        delays = self._delays(polygons, order, polynomials)
+        delays, diffusive = self._delays(polygons, order, polynomials)
 
         def integrals(table: Table) -> Array:
             cells, along = polygons.cells[table.rows], self._along(table, polygons)
@@ -52,38 +54,46 @@ class Upwinding(NamedTuple):
             tests = polynomials.values(table.points, table.rows)[:, 1:] * table.weights[:, None]
             slopes = polynomials.gradients(table.points, table.rows)[:, :, 1:]
             moments = [tests @ (tensors[:, :, a, 0] * x + tensors[:, :, a, 1] * y) for a in (0, 1)]
-            divergences = [slopes[:, a] @ upwind.swapaxes(1, 2) for a in (0, 1)]
+            both = upwind.swapaxes(1, 2), table.values * weights
+            divergences = [slopes[:, a] @ own for own in both for a in (0, 1)]
             return np.concatenate([result, *moments, *divergences], axis=1)
 
         sums = element.integrate(integrals, order + 1)
-        if polynomials is None:
-            return sums
-        n = sums.shape[2]
-        moments, divergences = np.split(sums[:, n:], 2, axis=1)
-        return sums[:, :n] - divergences.swapaxes(1, 2) @ moments / polygons.areas[:, None, None]
+        result = residuals = sums[:, : sums.shape[2]]
+        if polynomials is not None:
+            moments, upwind, plain = np.split(sums[:, sums.shape[2] :], 3, axis=1)
+            moments = moments / polygons.areas[:, None, None]
+            result = result - upwind.swapaxes(1, 2) @ moments
+            residuals = result - plain.swapaxes(1, 2) @ moments
+        if not self.reaction.vanishes:
+            residuals = residuals + element.mass(self.reaction)
+        return result + self.outflow.transfer(element, diffusive, residuals)
 
     def mass(self, element: Element, capacity: Scalars) -> Array:
-        """The integrals (B, n, n) of tau b . grad v times the capacity times u."""
+        """The integrals (B, n, n) of the capacity times u against v + tau b . grad v."""
         polygons = element.polygons
-        delays = self._delays(polygons, element.order)
+        delays, diffusive = self._delays(polygons, element.order)
 
         def integrals(table: Table) -> Array:
             weights = table.weights * capacity.at(table.points, polygons.cells[table.rows])
             return self._along(table, polygons).swapaxes(1, 2) @ (weights[..., None] * table.values)
 
-        return delays[:, None, None] * element.integrate(integrals, element.order + 1)
+        upwind = delays[:, None, None] * element.integrate(integrals, element.order + 1)
+        result = element.mass(capacity) + upwind
+        return result + self.outflow.transfer(element, diffusive, result)
 
     def load(self, element: Element, source: Scalars, extra: int = 0) -> Array:
         """The integrals (B, n) of a source against v + tau b . grad v."""
         polygons = element.polygons
-        delays = self._delays(polygons, element.order)
+        delays, diffusive = self._delays(polygons, element.order)
 
         def integrals(table: Table) -> Array:
             weights = table.weights * source.at(table.points, polygons.cells[table.rows])
             tests = table.values + delays[table.rows, None, None] * self._along(table, polygons)
             return (weights[:, None] @ tests)[:, 0]
 
-        return element.integrate(integrals, element.order + 1 + extra)
+        result = element.integrate(integrals, element.order + 1 + extra)
+        return result + self.outflow.transfer(element, diffusive, result[..., None])[..., 0]
 
     def _along(self, table: Table, polygons: Polygons) -> Array:
         """b . grad e_j (G, Q, n)."""
@@ -92,9 +102,12 @@ class Upwinding(NamedTuple):
 
     def _delays(
         self, polygons: Polygons, order: int, polynomials: Polynomials | None = None
-    ) -> Array:
+    ) -> tuple[Array, Array]:
         """tau (B,): half the time to pass from node to node, unless diffusion or reaction is
-        quicker. A cell's length along the flow is Tezduyar's, from its mean gradients."""
+        quicker; and the part (B,) that those two have in it, from 0 to 1.
+
+        A cell's length along the flow is Tezduyar's, from its mean gradients.
+        """
         points, weights = polygons.quadrature(2 if self.velocity.varies else 1)
         b = np.broadcast_to(self.velocity.at(points, polygons.cells), points.shape)
         squares = (b * weights[..., None]).swapaxes(1, 2) @ b / polygons.areas[:, None, None]
@@ -105,8 +118,10 @@ class Upwinding(NamedTuple):
         if order > 1:
             polynomials = polynomials or Polynomials(polygons, order - 1)
             spreading = np.maximum(spreading, _steepness(polygons, polynomials, tensors))
-        rates = np.hypot(np.hypot(order * passage, spreading), self.reaction.on(polygons))
-        return 1 / np.where(rates > 0, rates, np.inf)
+        others = np.hypot(spreading, self.reaction.on(polygons))
+        rates = np.hypot(order * passage, others)
+        delays = 1 / np.where(rates > 0, rates, np.inf)
+        return delays, np.where(rates > 0, others * delays, 1)
 
 
 def _steepness(polygons: Polygons, polynomials: Polynomials, tensors: Array) -> Array:

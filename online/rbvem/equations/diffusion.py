@@ -18,6 +18,7 @@ from .certificate import Certificate, certify
 from .conditions import Conditions
 from .fluxes import flux
 from .linear import Operator, solve_system
+from .outflow import Outflow
 from .periodic import Periodic
 from .points import PointSources
 
@@ -112,7 +113,7 @@ class Diffusion:
     def mass(self, forms: Forms, capacity: Scalars) -> Matrix:
         """The matrix of the term `capacity` times du/dt."""
         if (upwinding := self._upwinding) is not None:
-            return forms.matrix(lambda e: e.mass(capacity) + upwinding.mass(e, capacity))
+            return forms.matrix(lambda e: upwinding.mass(e, capacity))
         if self.space.order == 1 and self.reaction.vanishes and not self.source.vanishes:
             return forms.matrix(lambda e: _tested_as_the_load(e.polygons, e.mass(capacity)))
         return forms.mass(capacity)
@@ -164,7 +165,10 @@ class Diffusion:
 
     @property
     def _upwinding(self) -> Upwinding | None:
-        return Upwinding(self.advection, self.diffusion, self.reaction) if self.advection else None
+        if self.advection is None:
+            return None
+        outflow = Outflow(self.advection, self.conditions, self.point_sources)
+        return Upwinding(self.advection, self.diffusion, self.reaction, outflow)
 
 
 def _tested_as_the_load(polygons: Polygons, masses: Array) -> Array:
