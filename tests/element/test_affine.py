@@ -43,3 +43,9 @@ def test_a_known_null_vector_changes_nothing():
     plain, quick = (affine.AffineForm(terms, n, c).solve(coefficients) for c in (None, constant))
     for expected, found in zip(plain, quick, strict=True):
         assert np.abs(found - expected).max() < 1e-12 * np.abs(expected).max()
+
+
+def test_a_matrix_that_rounding_has_spoilt_gives_a_minimum_that_is_not_too_low():
+    terms = np.array([[[1, 1, 1], [1, 1 - 1e-15, 1], [1, 1, 3]]])
+    (minimum,) = affine.AffineForm(terms, 1).minima(np.ones((1, 1)), [2]).ravel()
+    assert 2 <= minimum < 2 + 1e-9

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from functools import cache, cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from rbvem_shared.arrays import Array, slices
 from rbvem_shared.library import pack, unpack
@@ -20,7 +21,8 @@ from ..algebra.blas import one_thread
 _PIECE = 2_000_000
 # A batch of a multiple of this many cells takes the fewest calls.
 UNIT = 16
-_FEW_CELLS, _MANY_ROWS = 100, 34
+_FEW_CELLS, _MANY_ROWS = 100, 30
+_ROOT = 2.0**150  # of the huge diagonal
 # The same where each matrix is formed whole, but with enough cells to pay for reading the terms.
 _WHOLE_PIECE, _WHOLE_CELLS = 120_000, 24
 
@@ -44,11 +46,11 @@ class AffineForm:
         size, n, count = self._size, self._n, len(coefficients)
         minima = np.empty((n * (n + 1) // 2, count))
         if self._whole_is_quicker(count):
-            weights = np.empty((count, size, n))
-            for rows, matrices in self._whole(coefficients):
-                inner, outer = matrices[:, :size], matrices[:, size:]
-                weights[rows] = np.linalg.solve(inner[..., :size], -inner[..., size:])
-                minima[:, rows] = pack(outer[..., size:] + outer[..., :size] @ weights[rows]).T
+            weights, ends = np.empty((count, size, n)), _ROOT * np.eye(self._width, n, -size)
+            for rows, outer, factors in self._factors(coefficients):
+                weights[rows] = [dtrtrs(u.T, ends, True, True)[0][:size] for u in factors]
+                border = factors[:, :size, size:]
+                minima[:, rows] = pack(outer - border.transpose(0, 2, 1).copy() @ border).T
             return weights, minima
         weights = np.empty((size, n, count))
         for rows in slices(count, _PIECE // (size * self._width), UNIT):
@@ -74,20 +76,29 @@ class AffineForm:
 
     @one_thread()
     def minima(self, coefficients: Array, sizes: list[int]) -> Array:
-        """C - B^T A^-1 B (sizes, B, N, N), with the inner rows cut down to each of the sizes.
-
-        One factorization gives them all, from its last N rows. C is no part of those.
-        """
-        size = self._size
+        """C - B^T A^-1 B (sizes, B, N, N), with the inner rows cut down to each of the sizes."""
         result = np.empty((len(sizes), len(coefficients), self._n, self._n))
-        for rows, matrices in self._whole(coefficients):
-            result[:, rows] = matrices[:, size:, size:]
-            np.einsum("cii->ci", matrices)[:, size:] = 1e100
-            factor = _cholesky(matrices)[:, size:]
-            turned = np.ascontiguousarray(factor.transpose(0, 2, 1))
+        for rows, outer, factors in self._factors(coefficients):
+            border = factors[:, : self._size, self._size :]
+            turned = border.transpose(0, 2, 1).copy()
             for k, inner in enumerate(sizes):
-                result[k, rows] -= factor[..., :inner] @ turned[:, :inner]
+                result[k, rows] = outer - turned[..., :inner] @ border[:, :inner]
         return result
+
+    def _factors(self, coefficients: Array) -> Iterator[tuple[slice, Array, Array]]:
+        """Pieces of the batch, each with its C and the upper Cholesky factors (B, S, S) of M with
+        a huge diagonal in the place of C. The last N columns hold all that B and A decide."""
+        size = self._size
+        for rows, matrices in self._whole(coefficients):
+            outer, diagonals = matrices[:, size:, size:].copy(), np.einsum("cii->ci", matrices)
+            diagonals[:, size:] = _ROOT**2
+            # NumPy's own loop copies each matrix three times, and takes twice as long as this one.
+            failed = [k for k, m in enumerate(matrices) if dpotrf(m.T, True, False, True)[1]]
+            for k in failed:
+                matrices[k] = _raised_factor(
+                    np.tensordot(coefficients[rows][k], self._terms, 1), size
+                )
+            yield rows, outer, matrices
 
     def _whole_is_quicker(self, count: int) -> bool:
         return count < _FEW_CELLS or self._size > _MANY_ROWS
@@ -159,16 +170,15 @@ class AffineForm:
         return product[:n] + np.einsum("jmc,jnc->mnc", weights, product[n:])
 
 
-def _cholesky(matrices: Array) -> Array:
-    """The lower factors. Where rounding has cost a very stretched cell's matrix its definiteness,
-    its diagonal is raised, which can only raise a minimum, and so a bound."""
-    try:
-        return np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        diagonals = np.einsum("cii->ci", matrices)
-        scaled = matrices / np.sqrt(diagonals[:, None] * diagonals[:, :, None])
-        diagonals *= 1 + 1e-12 - 4 * np.linalg.eigvalsh(scaled)[:, :1].clip(None, 0)
-        return np.linalg.cholesky(matrices)
+def _raised_factor(matrix: Array, size: int) -> Array:
+    """The factor for a very stretched cell, whose A of this size has lost its definiteness in
+    rounding. Its diagonal is raised, which can only raise a minimum, and so a bound."""
+    diagonal = np.einsum("ii->i", matrix)
+    roots = np.sqrt(diagonal[:size])
+    least = np.linalg.eigvalsh(matrix[:size, :size] / np.outer(roots, roots))[0]
+    diagonal *= 1 + 1e-12 - 4 * min(least, 0)
+    diagonal[size:] = _ROOT**2
+    return np.linalg.cholesky(matrix).T
 
 
 @cache

@@ -16,6 +16,8 @@ from rbvem_shared.sector import Sector
 from .affine import AffineForm
 from .moments import moment_weights
 
+_SPARSE_SIZE = 80  # from here on it pays that a rotation mixes modes only in pairs
+
 
 class Bricks:
     """The S reference functions of n-gons with `modes` modes, and the matrices between them.
@@ -156,5 +158,7 @@ def _assemble(packed: Array, spread: Array, spare: int = 0) -> Array:
     local = np.broadcast_to(unpack(packed, stored), (n, count, stored, stored))
     terms = np.zeros((count * n + spare, size, size))
     for k, sector in enumerate(spread):
-        np.matmul(sector.T, local[k] @ sector, out=terms[k : count * n : n])
+        turn = sector.T if size < _SPARSE_SIZE else sparse.csr_matrix(sector.T)
+        for j, brick in enumerate(local[k]):
+            terms[j * n + k] = turn @ (turn @ brick).T
     return terms

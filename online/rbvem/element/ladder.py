@@ -20,6 +20,7 @@ _CAUTION = 1.2  # a jump that falls short costs more than one that goes too far
 # A cell with a bound over 1, which is likely to need this many times the modes that there are, has
 # a very short edge or the like. It is left to the direct computation at once.
 _HOPELESS = 1.5
+_FEW = 100  # cells jump together, since laying out a rung costs more than they do
 
 
 class Ladder:
@@ -51,6 +52,8 @@ class Ladder:
             needs = self._rungs[aim] * bounds[failed] / tol if nested else np.zeros(len(failed))
             jumps = np.maximum(np.searchsorted(self._rungs[:-1], _CAUTION * needs), aim + 1)
             hopeless = (bounds[failed] > 1) & (needs > _HOPELESS * self._rungs[top])
+            if len(failed) < _FEW:
+                jumps[:] = jumps.max(initial=0, where=~hopeless)
             aims[failed] = np.where(hopeless, top + 1, jumps)
         passed = bounds <= tol
         groups = ((rung, passed & (tried == rung)) for rung in np.unique(tried[passed]))

@@ -109,21 +109,18 @@ def _adapt(region: Region, limits: Array, numbers: Array, tol: float) -> Iterato
             if not (valid := quadratic.double_areas(whole.sides()) > 0).all():
                 raise FoldedError(numbers[whole.owner[valid.argmin()]])
             elements = Elements(whole, np.full(len(rows), n), counts[rows] * region.copies)
-            shapes, conjugates = elements.shapes(elements.harmonic()), elements.conjugates()
-            bounds, functions = _measure(shapes.energies(0), shapes.gaps(conjugates))
+            shapes = elements.shapes(elements.harmonic())
+            gaps, indicators = shapes.gaps(elements.conjugates())
+            bounds, functions = _measure(shapes.energies(0), gaps)
             done = (bounds <= tol) | (counts[rows] > most) | (step == _MOST_STEPS)
-            if done.any():
-                yield _Solved(
-                    numbers[rows[done]], bounds[done], shapes.select(np.flatnonzero(done), n)
-                )
-            # A solved shape is refined no further; nor is any to much more than the most triangles.
-            active[rows], shortfalls[rows] = (
-                ~done,
-                np.minimum(bounds / tol, 1.4 * most / counts[rows]),
-            )
+            if (solved := np.flatnonzero(done)).size:
+                yield _Solved(numbers[rows[solved]], bounds[solved], shapes.select(solved, n))
+            active[rows] = ~done
+            # No mesh is to grow to much more than the most triangles.
+            shortfalls[rows] = np.minimum(bounds / tol, 1.4 * most / counts[rows])
             if not done.all():
-                shares = shapes.indicators(conjugates, functions, ~done)
-                errors.append(shares.reshape(-1, region.copies).sum(axis=1))
+                shares = indicators(functions).reshape(-1, region.copies).sum(axis=1)
+                errors.append(shares[np.repeat(~done, counts[rows])])
         if not active.any():
             return
         mesh = mesh.part(active)

@@ -129,7 +129,7 @@ def _bounds(batch: _Batch, shapes: Shapes) -> Array:
     elements = Elements(mesh, vertices, np.bincount(mesh.owner))
     fine = elements.shapes(elements.harmonic())
     upper = shapes.energies(0)
-    bounds = relative_excess(upper, fine.energies(0) - fine.gaps(elements.conjugates()))
+    bounds = relative_excess(upper, fine.energies(0) - fine.gaps(elements.conjugates())[0])
     if (vague := bounds > _VAGUE).any() and batch.polygons.vertices <= _MOST_VAGUE_VERTICES:
         lower = lower_energies(*_part(batch.polygons, batch.metrics, vague))
         bounds[vague] = np.minimum(bounds[vague], relative_excess(upper[vague], lower))

@@ -14,6 +14,7 @@ from ...geometry.boxes import BoxTree, least
 # Every symmetric tensor is a sum of these, and an isotropic one needs only the first.
 TENSORS = np.array([[[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]]], float)
 _PIECE = 120_000  # nodal values gathered at once, which the cache should hold
+_KEPT = 1_000_000  # nodal values, up to which their misfits are not computed twice
 _MANY_VERTICES = 100  # beyond this, a sum over the nodes is quicker than one over the triangles
 
 
@@ -69,26 +70,27 @@ class Shapes:
         """The mass matrices (C, N, N)."""
         return self._forms(lambda s: quadratic.double_areas(s)[:, None, None] * quadratic.MASS / 2)
 
-    def gaps(self, conjugates: Array) -> Array:
+    def gaps(self, conjugates: Array) -> tuple[Array, Callable[[Array], Array]]:
         """The integrals (C, N, N) of the products of grad u - rot psi, for the basis functions u
         and the functions psi with the nodal values `conjugates`.
 
         Less these, the energies are below the true ones. A sum of squares keeps that so, however
-        poor the linear solves were.
+        poor the linear solves were. The function that is also returned takes vertex values
+        (C, N, k), and gives each triangle's share (T,) in their gaps.
         """
-        result = self._zeros()
-        for owners, _, misfits in self._misfits(conjugates):
+        small = conjugates.size < _KEPT
+        result, kept = self._zeros(), list(self._misfits(conjugates)) if small else None
+        for owners, _, misfits in kept or self._misfits(conjugates):
             _accumulate(result, owners, misfits, misfits)
-        return result
 
-    def indicators(self, conjugates: Array, functions: Array, wanted: Array) -> Array:
-        """Each triangle's share in the gaps of the functions with the vertex values (C, N, k), for
-        the polygons that the mask `wanted` marks."""
-        result = np.zeros(len(self.sides) + 1)
-        for owners, triangles, misfits in self._misfits(conjugates, wanted):
-            rows = (misfits @ functions[owners]).reshape(len(triangles), -1)
-            result[triangles] = np.einsum("tk,tk->t", rows, rows)
-        return result[:-1][np.repeat(wanted, self.counts)]
+        def indicators(functions: Array) -> Array:
+            shares = np.zeros(len(self.sides) + 1)
+            for owners, triangles, misfits in kept or self._misfits(conjugates):
+                rows = (misfits @ functions[owners]).reshape(len(triangles), -1)
+                shares[triangles] = np.einsum("tk,tk->t", rows, rows)
+            return shares[:-1]
+
+        return result, indicators
 
     @cached_property
     def gradients(self) -> Array:
@@ -126,12 +128,12 @@ class Shapes:
         owners = np.repeat(np.arange(len(self.counts)), self.counts)
         return BoxTree(corners.min(axis=0) - margin, corners.max(axis=0) + margin, owners)
 
-    def _blocks(self, wanted: Array | bool = True) -> Iterator[tuple[Array, Array]]:
+    def _blocks(self) -> Iterator[tuple[Array, Array]]:
         """Equal blocks of triangles, piece by piece: the polygon of each block, and the triangles
         in a row, with -1 where a polygon's last block is not full."""
         n = self.values.shape[1]
         size = min(int(self.counts.mean() + 0.5), max(16, min(n, 256)))
-        blocks = -(-self.counts // size) * wanted
+        blocks = -(-self.counts // size)
         owners = np.repeat(np.arange(len(blocks)), blocks)
         places = size * ranges(0 * blocks, blocks)[:, None] + np.arange(size)
         triangles = np.where(
@@ -159,12 +161,10 @@ class Shapes:
             _accumulate(result, owners, nodal, matrices @ nodal)
         return (result + result.transpose(0, 2, 1)) / 2
 
-    def _misfits(
-        self, conjugates: Array, wanted: Array | bool = True
-    ) -> Iterator[tuple[Array, Array, Array]]:
+    def _misfits(self, conjugates: Array) -> Iterator[tuple[Array, Array, Array]]:
         """The blocks, with rows (blocks, k, N) whose squares sum to those of grad u - rot psi."""
         both = np.stack([self.values, conjugates], axis=1)
-        for owners, triangles in self._blocks(wanted):
+        for owners, triangles in self._blocks():
             rows = quadratic.cauchy_riemann(self.sides.take(triangles, axis=0))
             rows[triangles < 0] = 0
             nodal = both.take(self.nodes.take(triangles, axis=0), axis=0)
