@@ -3,7 +3,7 @@ the memory of a solid with 500,000. The arguments, if any, name the cases to run
 
 import sys
 
-from timing import best, peak_memory
+from timing import medians, peak_memory
 
 # isort: split
 import numpy as np
@@ -30,7 +30,7 @@ def growth(order, unknowns_a_cell):
 
         sizes = []
         memory = peak_memory(lambda sizes=sizes: sizes.append(len(solve().values)))
-        time = best(solve, 3 if unknowns < 500_000 else 1)
+        time = medians({0: solve}, 7 if unknowns < 500_000 else 3)[0]
         rows.append(np.array([1e6 * time, memory]) / sizes[0])
         print(
             f"order {order}, {sizes[0]:9,} unknowns: {rows[-1][0]:.1f} µs, {rows[-1][1]:.0f} bytes"

@@ -40,7 +40,7 @@ def one_thread() -> Iterator[None]:
 @cache
 def _switches() -> list[tuple[Callable[[], int], Callable[[int], None]]]:
     """The functions that get and set each copy's number of threads."""
-    found = []
+    found: list[tuple[Callable[[], int], Callable[[int], None]]] = []
     for module, prefix, suffix in product(_LINKED, ("scipy_", ""), ("", "64_")):
         with suppress(ImportError, OSError, AttributeError):
             library = ctypes.CDLL(import_module(module).__file__)

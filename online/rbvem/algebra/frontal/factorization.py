@@ -8,7 +8,7 @@ from rbvem_shared.arrays import Array
 from .dissection import Dissection, dissect
 from .fronts import Batch, Fronts, Update
 
-_SUBTREE = 35_000  # unknowns whose fronts are made level by level; above, depth first
+_SUBTREE = 20_000  # unknowns whose fronts are made level by level; above, depth first
 
 
 class Factorization:
