@@ -31,13 +31,7 @@ class _Condensed:
         self._loading, self._lifting = top[:, count:], self._blocks @ bottom[:, :count]
         matrix = top[:, :count] - self._loading @ self._lifting
         del top, bottom
-        points, modes = hints.points, hints.modes
-        hints = replace(
-            hints,
-            interior=0,
-            points=lambda: points()[:count],
-            modes=modes and (lambda: modes()[:count]),
-        )
+        hints = replace(hints.first(count), coarse=hints.coarse)
         self._nodal = method(replace(system, matrix=matrix, structure=hints))
         self.name, self.exact = self._nodal.name, self._nodal.exact
 

@@ -2,16 +2,14 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from rbvem_shared.arrays import Array
 
+from .rows import runs
 from .team import Team
-
-_CHUNK = 100_000  # entries multiplied at once, to stay in the cache
 
 
 class Term:
@@ -34,11 +32,8 @@ class Term:
         levels[:, :-1] = vector[anchors]
         result, sizes = np.zeros((2, len(vector)))
         several = anchors.shape[1] > 1
-        cuts = np.unique(
-            np.append(starts.searchsorted(np.arange(0, starts[-1], _CHUNK)), len(rows))
-        )
-        for low, high in pairwise(cuts):
-            span, counts = slice(starts[low], starts[high]), np.diff(starts[low : high + 1])
+        for low, high, span in runs(starts):
+            counts = np.diff(starts[low : high + 1])
             columns = self.entries.indices[span].astype(np.intp)
             terms = vector.take(columns)
             if kinds is None:

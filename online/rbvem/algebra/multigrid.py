@@ -18,8 +18,8 @@ _COARSEST = 2000
 
 
 def multigrid(system: Reduced, patience: float = np.inf, factorize: bool = False) -> Krylov:
-    """Smooth, and pass what is left to the space of order 1, if this is of a higher order. There
-    either `factorize`, or go on by algebraic multigrid."""
+    """Algebraic multigrid. Above order 1 the first step down is to the space of order 1, whose
+    matrix one may `factorize` instead of going further."""
     require("pyamg", "amg", "solver='amg'")
     if not system.definite:
         raise RbvemError(
@@ -29,16 +29,11 @@ def multigrid(system: Reduced, patience: float = np.inf, factorize: bool = False
     matrix, hints = system.matrix, system.structure
     prolongation = hints.coarse() if hints.coarse else None
     if prolongation is None or not 0 < prolongation.shape[1] < matrix.shape[0]:
-        cycle = _algebraic(system)
-    else:
-        count, points, modes = prolongation.shape[1], hints.points, hints.modes
-        hints = replace(
-            hints, points=lambda: points()[:count], modes=modes and (lambda: modes()[:count])
-        )
-        product = prolongation.T.tocsr() @ (matrix @ prolongation)
-        coarse = replace(system, matrix=product, structure=hints)
-        below = Frontal(coarse).solve if factorize else _algebraic(coarse)
-        cycle = _level(matrix, prolongation, below)
+        return Krylov("multigrid", matrix, _algebraic(system), system.symmetric, patience)
+    product = prolongation.T.tocsr() @ (matrix @ prolongation)
+    coarse = replace(system, matrix=product, structure=hints.first(product.shape[0]))
+    below = Frontal(coarse).solve if factorize else _algebraic(coarse)
+    cycle = _level(matrix, prolongation, below)
     return Krylov("multigrid", matrix, cycle, system.symmetric, patience)
 
 

@@ -11,6 +11,7 @@ from scipy import sparse
 from rbvem_shared.arrays import Array
 
 from .constraints import Constraints
+from .rows import submatrix
 from .structure import Structure
 from .team import Team
 
@@ -77,7 +78,7 @@ class Reduction:
         idle = ~self.free[self.kept]
         unit = np.abs(matrix.diagonal()[self.kept]) if idle.any() else None
         if np.array_equal(self._rows, self.kept):
-            matrix = matrix[self.kept][:, self.kept]
+            matrix = submatrix(matrix, self.kept)
         else:
             spread = self._spread()
             matrix = spread.T.tocsr() @ matrix @ spread

@@ -27,3 +27,12 @@ class Structure:
     components: int = 1
     modes: Callable[[], Array] | None = None
     coarse: Callable[[], sparse.csr_matrix] | None = None
+
+    def first(self, count: int) -> "Structure":
+        """The places and modes of the first unknowns alone."""
+        points, modes = self.points, self.modes
+        return Structure(
+            lambda: points()[:count],
+            components=self.components,
+            modes=None if modes is None else lambda: modes()[:count],
+        )

@@ -1,5 +1,6 @@
 """The elimination of the leading unknowns from a batch of dense matrices."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,20 +23,24 @@ class Factors(NamedTuple):
     right: Array | None
 
 
-def eliminate(fronts: Array, count: int, symmetric: bool) -> tuple[Factors, Array]:
+def eliminate(
+    fronts: Array, count: int, symmetric: bool, store: Callable[[tuple[int, ...]], Array]
+) -> tuple[Factors, Array]:
     """The factors of `fronts` (B, n, n) for their first `count` unknowns, and the matrices
     (B, n - count, n - count) that are left for the others.
 
     `symmetric` fronts must be positive definite, and only their lower triangles are used.
+    store(shape) gives an empty array for a factor.
     """
     # Entries that decay with distance would sink to where processors are a hundred times slower.
     floor = fronts.dtype.type(1e3 * np.sqrt(np.finfo(fronts.dtype).tiny))
-    left, lower = fronts[:, :count, :count] + floor, fronts[:, count:, :count] + floor
+    parts = fronts[:, :count, :count], fronts[:, count:, :count]
+    left, lower = (np.add(part, floor, store(part.shape)) for part in parts)
     rest = fronts[:, count:, count:].copy()
     if symmetric:
         factors = Factors(left, lower, lower.transpose(0, 2, 1), left.transpose(0, 2, 1))
     else:
-        factors = Factors(left, lower, np.empty_like(lower.transpose(0, 2, 1), order="C"), None)
+        factors = Factors(left, lower, store(lower.transpose(0, 2, 1).shape), None)
     if not count:
         return factors, rest
     # LAPACK sees each block transposed, and works in its place. One call a front is faster than

@@ -7,6 +7,8 @@ from scipy import sparse
 
 from rbvem_shared.arrays import Array
 
+from ..rows import over_neighbours
+
 _LEAF = 16  # unknowns of a box that is not cut again, beyond the entries of a row
 _SHORT = 64  # unknowns in a separator that is eliminated together with the next two
 
@@ -35,8 +37,8 @@ def dissect(matrix: sparse.csr_matrix, points: Array) -> Dissection:
     boxes, axes = _boxes(places, _reaches(matrix, places), depth)
     # Each cell goes to the last box that it touches, and an unknown to the node above all its
     # cells. The ranges low..high of two neighbours overlap, so their nodes are nested.
-    high = np.maximum.reduceat(boxes.take(matrix.indices), matrix.indptr[:-1])
-    low = np.minimum.reduceat(high.take(matrix.indices), matrix.indptr[:-1])
+    high = over_neighbours(np.maximum, matrix, boxes)
+    low = over_neighbours(np.minimum, matrix, high)
     own = depth - np.frexp(low ^ high)[1]
     heap = (1 << own) + (high >> (depth - own))
 

@@ -10,6 +10,7 @@ from rbvem_shared.arrays import Array
 
 from .dense import Factors, eliminate
 from .layout import Layout
+from .memory import Memory
 
 _WIDE = 200  # unknowns of a rim from which it is added in slices
 
@@ -50,7 +51,7 @@ class Fronts:
         self._rank[order] = np.arange(self._size)
         self._matrix, self._mirror, self._order = matrix, mirror, order
         self._scales, self._kind = scales, kind
-        self._spare: dict[str, Array] = {}
+        self._memory = Memory(self._size, kind)
 
     def eliminate(self, starts: Array, updates: list[Update]) -> tuple[list[Batch], list[Update]]:
         """Eliminate nodes 0, 1, ..., whose pivots begin at `starts` (nodes + 1,). The `updates`
@@ -78,22 +79,22 @@ class Fronts:
             )
             count, step = pivots.shape[1], fronts.shape[1] + 1
             fronts.reshape(len(group), -1)[:, : count * step : step] += pivots == self._size
-            factors, blocks = eliminate(fronts, count, self._mirror is None)
+            factors, blocks = eliminate(fronts, count, self._mirror is None, self._memory.lasting)
             batches.append(Batch(pivots, rims, factors))
             results.append(Update(group, rims, blocks))
         return batches, results
 
     def _sum(self, updates: list[Update], layout: Layout) -> Array:
         """The flat array of the fronts, with their children's updates in it."""
-        pool = self._scratch("pool", layout.total, self._kind)
+        pool = self._memory.scratch("pool", layout.total, self._kind)
         placed = list(zip(updates, layout.lines[2:], layout.slots[2:], strict=True))
         narrow = [item for item in placed if item[0].rims.shape[1] < _WIDE]
         if count := sum(update.blocks.size for update, _, _ in narrow):
-            targets, end = self._scratch("targets", count, layout.index), 0
+            targets, end = self._memory.scratch("targets", count, layout.index), 0
             for update, lines, slots in narrow:
                 part = targets[end : (end := end + update.blocks.size)].reshape(update.blocks.shape)
                 np.add(lines[:, :, None], slots[:, None, :], out=part)
-            values = self._scratch("values", count, self._kind)
+            values = self._memory.scratch("values", count, self._kind)
             np.concatenate([update.blocks.ravel() for update, _, _ in narrow], out=values)
             # Of the ways to add values at repeated places, this is the fastest.
             arrays = values, targets, np.array([0, count], layout.index)
@@ -106,16 +107,6 @@ class Fronts:
                     front = layout.fronts(pool, node)[0]
                     _add(front, own[rim < self._size], block, self._mirror is None)
         return pool
-
-    def _scratch(self, name: str, count: int, kind: type) -> Array:
-        """An array (count,) whose memory is used again under this name, for fresh memory is slow.
-
-        It is no view to SciPy, which would copy the view of a much larger array.
-        """
-        needed = count * np.dtype(kind).itemsize
-        if name not in self._spare or len(self._spare[name]) < needed:
-            self._spare[name] = np.empty(needed + needed // 8, np.uint8)
-        return np.frombuffer(self._spare[name].data, kind, count)
 
     def _entries(self, first: int, last: int) -> tuple[Array, Array, Array]:
         """The upper triangle's entries in some rows: their rows from `first`, their columns, and
