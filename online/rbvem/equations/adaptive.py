@@ -21,6 +21,9 @@ from .certificate import Certificate, Problem, certify, require_certifiable, rou
 
 MAX_UNKNOWNS = 2_000_000
 _BULK = 0.6  # the share of the squared bound that a round refines
+# No cell is refined whose indicator is this many times below the largest, for each order. The error
+# of a strong singularity pollutes the cells around it, and refining those would not help.
+_SPREAD = 4.0
 _AIM = 0.97  # the last round aims at this share of the accuracy
 # The bound has stalled if that many rounds leave this share of it, or if it is mostly rounding.
 _PATIENCE, _STALLED, _ROUNDING = 12, 0.9, 4
@@ -67,7 +70,7 @@ def solve_adaptively(
             if reason := _stalled(history, certificate):
                 break
             needed = (1 - (_AIM * accuracy / certificate.relative) ** 2) / gain
-            marked = _mark(certificate.cells, min(needed, _BULK))
+            marked = _mark(certificate.cells, min(needed, _BULK), problem.space.order)
             finer, count = _refine(problem, refined, marked, 0 if last else limit)
             if finer is None:
                 reason = f"it would take more than max_unknowns={limit:,}, which you can raise"
@@ -133,13 +136,14 @@ def _stalled(bounds: list[float], certificate: Certificate) -> str | None:
     return None
 
 
-def _mark(indicators: Array, share: float) -> Array:
+def _mark(indicators: Array, share: float, order: int) -> Array:
     """The fewest cells that hold this share of the squared bound, the worst first."""
     if np.isinf(indicators).any():
         return np.flatnonzero(np.isinf(indicators))
     ranked = np.argsort(-indicators, kind="stable")
     sums = np.cumsum(indicators[ranked] ** 2)
-    return ranked[: sums.searchsorted(share * sums[-1]) + 1]
+    ranked = ranked[: sums.searchsorted(share * sums[-1]) + 1]
+    return ranked[indicators[ranked] * _SPREAD * order >= indicators[ranked[0]]]
 
 
 def _refine(

@@ -12,7 +12,7 @@ from .polynomials import dimension, monomials
 from .quadrature import line_rule, triangle_rule
 
 _TOLERANCE = 0.02  # of a piece's misfit, as a share of the oscillation on its owner
-_HOPELESS = 50  # a piece that ends this many times over the tolerance is not resolved
+_HOPELESS = 15  # an owner whose pieces together end this many times over it is not resolved
 _INSET = 1e-3  # of the probes from the corners, which may lie on a jump
 _MOST_LEVELS = 40
 _ROOM = 30_000_000  # for numbers at the points of the pieces
