@@ -8,9 +8,9 @@ from timing import medians
 
 # isort: split
 import numpy as np
-from foreign import plain_voronoi
 
 import rbvem
+from foreign import plain_voronoi
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import solutions as known

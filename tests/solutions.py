@@ -138,7 +138,7 @@ def random_trial(seed):
         kinds[name] = choices[rng.integers(len(choices))]
         return kinds[name]
 
-    material = pick("diffusion", "one", "tensor", "smooth", "cells", "cut")
+    material = pick("diffusion", "one", "tensor", "scalar", "smooth", "cells", "cut")
     shape = pick("mesh", *(["squares", "tiles"] if material == "cells" else _MESHES))
     mesh = _MESHES[shape](rng)
     tensor, divisor, diffusion = _diffusion(rng, material, mesh)
@@ -222,16 +222,20 @@ _MESHES = {
 
 def _diffusion(rng, material, mesh):
     """K is a smooth tensor times a piecewise constant: those two, and the datum for `solve`."""
-    angle, stretch = rng.uniform(0, pi), 1 if material == "one" else 10 ** rng.uniform(-3, 0)
+    angle, stretch = (
+        rng.uniform(0, pi),
+        1 if material in ("one", "scalar") else 10 ** rng.uniform(-3, 0),
+    )
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     base = 10 ** rng.uniform(-2, 2) * turn @ np.diag([1, stretch]) @ turn.T
     contrasts = 10 ** (rng.uniform(-3, 3, 4) if material == "cells" else rng.uniform(-1, 1, 4))
 
     def tensor(x, y):
+        ((a, b), (_, d)), wave = base, 2 + np.sin(3 * x - y)
+        if material == "scalar":
+            return [[a * wave, 0], [0, a * wave]]
         if material != "smooth":
             return base
-        (a, b), (_, d) = base
-        wave = 2 + np.sin(3 * x - y)
         return [[a * wave + a * y * y, b * wave], [b * wave, d * wave + d * x * x]]
 
     def divisor(x, y):
@@ -241,7 +245,11 @@ def _diffusion(rng, material, mesh):
         return divisor(x, y)[:, None, None] * base
 
     by_cell = cut(*mesh.centroids.T) if material == "cells" else None
-    return tensor, divisor, {"smooth": tensor, "cells": by_cell, "cut": cut}.get(material, base)
+    return (
+        tensor,
+        divisor,
+        {"scalar": tensor, "smooth": tensor, "cells": by_cell, "cut": cut}.get(material, base),
+    )
 
 
 def _smooth(rng, size, material, closed):

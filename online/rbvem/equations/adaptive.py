@@ -20,7 +20,7 @@ from ..space import Function
 from .certificate import Certificate, Problem, certify, require_certifiable, rounded_up
 
 MAX_UNKNOWNS = 2_000_000
-_BULK = 0.6  # the share of the squared bound that a round refines
+_BULK = 0.8  # the share of the squared bound that a round refines
 # No cell is refined whose indicator is this many times below the largest, for each order. The error
 # of a strong singularity pollutes the cells around it, and refining those would not help.
 _SPREAD = 4.0
@@ -115,7 +115,7 @@ def _agreed(problem: Solvable, u: Function) -> Certificate:
     def packed() -> Array:
         if not solver.first:
             return np.zeros(3 + len(problem.space.mesh.areas))
-        own = certify(problem, u.unknowns)
+        own = certify(problem, u.unknowns, warns=False)
         return np.r_[own.bound, own.relative, own.rounding, own.cells]
 
     numbers = solver.vector(packed)

@@ -12,6 +12,7 @@ from .polynomials import dimension, monomials
 from .quadrature import line_rule, triangle_rule
 
 _TOLERANCE = 0.02  # of a piece's misfit, as a share of the oscillation on its owner
+_CROWD = 50
 _HOPELESS = 15  # an owner whose pieces together end this many times over it is not resolved
 _INSET = 1e-3  # of the probes from the corners, which may lie on a jump
 _MOST_LEVELS = 40
@@ -73,7 +74,9 @@ def resolve(
             np.maximum(scale, np.sqrt(np.bincount(own, oscillation, len(totals))), out=scale)
             allowed = (_TOLERANCE * scale + limit)[own]
             excess = np.maximum(excess, np.sqrt(misfit) / np.where(allowed > 0, allowed, 1e-150))
-        split = ((excess > 1) | (sizes > largest)) & bool(values)
+        # Many pieces of one owner share a tolerance.
+        crowding = np.maximum(np.bincount(own)[own] / _CROWD, 1)
+        split = ((excess > crowding**-0.5) | (sizes > largest)) & bool(values)
         room -= split.sum() * (len(reference.children) - 1)
         if room < 0 or level + 1 == _MOST_LEVELS:
             unresolved = np.bincount(own[split], excess[split] ** 2, len(totals)) > _HOPELESS**2

@@ -118,9 +118,8 @@ def test_rounding_ends_the_loop():
 
 def test_a_bound_that_stalls_ends_the_loop():
     """The source is not square-integrable, so no mesh has a finite bound."""
-    with pytest.warns(rbvem.RbvemWarning) as caught:
+    with pytest.warns(rbvem.RbvemWarning, match="hardly lowered.*at most inf"):
         u = rbvem.solve(squares(2), source=lambda x, y: np.hypot(x, y) ** -1.5, accuracy=0.1)
-    assert "hardly lowered" in str(caught[-1].message)
     assert u.space.size < 500
 
 

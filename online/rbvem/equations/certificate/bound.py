@@ -46,10 +46,10 @@ def rounded_up(bound: float) -> str:
     return f"{float(text):.3g}"
 
 
-def certify(problem: Problem, unknowns: Array) -> Certificate:
+def certify(problem: Problem, unknowns: Array, warns: bool = True) -> Certificate:
     """The certificate of any function of the problem's space that has the Dirichlet values.
 
-    Under MPI each process computes it alone, so they need not call it together.
+    It `warns` of an infinite bound. Under MPI each process computes it alone.
     """
     survey = Survey(problem, unknowns)
     solver = choose_solver("auto" if problem.solver == "petsc" else problem.solver)
@@ -64,8 +64,8 @@ def certify(problem: Problem, unknowns: Array) -> Certificate:
 
     squares = cover.by_cell(thread_map(lambda b: b.indicators(boundary[b.cells]), survey.batches))
     squares += survey.liftings + np.bincount(survey.sides.cells[outer], robin, len(squares))
-    if (unproven := survey.unproven | np.isnan(squares)).any():
-        squares[unproven] = np.inf
+    squares[unproven := survey.unproven | np.isnan(squares)] = np.inf
+    if warns and unproven.any():
         warn(
             f"no finite bound holds for cell {unproven.argmax()} ({unproven.sum():,} in all): the "
             "data vary there on too fine a scale for this mesh"

@@ -127,16 +127,23 @@ class Coefficients:
         """Take in a diffusion that is `given` at the points."""
         areas = self._calculus.areas
         self.metric = Metric._make(self._integrals(entries) / areas for entries in given)
+        exact = np.stack([self._values(s[:, : self._calculus.lower]) for s in slopes])
+        isotropic = np.array_equal(given.xx, given.yy) and not given.xy.any()
+        exact = given.xx * exact if isotropic else given.times(exact)
+        self.flux, (x, y) = (np.stack(a) for a in zip(*map(self._project, exact), strict=True))
+        if isotropic:
+            self.lowest, self.highest = self._extremes(given.xx, given.xx) / self.metric.xx
+            self.flux_rest = np.sqrt(self._integrals((x * x + y * y) / given.xx))
+            return
+        determinants = given.determinant()
+        self.flux_rest = np.sqrt(self._integrals(given.across(np.stack([x, y])) / determinants))
         # The eigenvalues of K, in coordinates in which its mean is the identity.
         xx, xy, yy = self.metric.at(np.s_[self._rows, None])
         slope = xy / xx
         yy, mixed = yy - slope * xy, given.xy - slope * given.xx
         first, second = given.xx / xx, (given.yy - slope * (given.xy + mixed)) / yy
         larger = (first + second) / 2 + np.sqrt((first - second) ** 2 / 4 + mixed**2 / (xx * yy))
-        self.lowest, self.highest = self._extremes(given.determinant() / (xx * yy * larger), larger)
-        exact = given.times(np.stack([self._values(slope) for slope in slopes]))
-        self.flux, rests = map(np.stack, zip(*map(self._project, exact), strict=True))
-        self.flux_rest = np.sqrt(self._integrals(given.across(rests) / given.determinant()))
+        self.lowest, self.highest = self._extremes(determinants / (xx * yy * larger), larger)
 
     def _split(self, values: Array, roots: Array, dissection: Dissection) -> None:
         """Take in f - c P at the points."""
@@ -178,9 +185,10 @@ class Coefficients:
 
 def _symmetric(tensors: Array, points: Array) -> Metric:
     """Tensors (G, Q, 2, 2) at points (G, Q, 2), which must be symmetric and positive definite."""
-    (xx, xy), (yx, yy) = np.moveaxis(tensors, (2, 3), (0, 1))
-    metric, skew = Metric(xx, xy, yy), (xy - yx) ** 2 > 1e-24 * np.abs(xx * yy)
-    if (bad := skew | (xx <= 0) | (metric.determinant() <= 0)).any():
+    (xx, xy), (yx, yy) = np.moveaxis(tensors, (2, 3), (0, 1)).copy()
+    metric, product = Metric(xx, xy, yy), xx * yy
+    skew = (xy - yx) ** 2 > 1e-24 * np.abs(product)
+    if (bad := skew | (xx <= 0) | (product <= xy * xy)).any():
         kind = "symmetric" if skew[bad][0] else "positive definite"
         raise refusal(
             f"the bound needs a {kind} diffusion, and at {place(points[bad][0])} it is "

@@ -34,7 +34,7 @@ def balance(
     count, shape = len(excess), (len(excess) + 1,) * 2
     one_way = sparse.csr_matrix((conductances * (first != second), (first, second)), shape)
     both = (one_way + one_way.T).tocsr()
-    # The small surplus keeps the matrix definite where the links to the ground are lost in rounding.
+    # The surplus keeps the matrix definite where the links to the ground are lost in rounding.
     degrees = (both @ np.ones(count + 1))[:count] * (1 + 1e-14)
     matrix = solver.whole((sparse.diags(degrees) - both[:count, :count]).tocsr())
     system = solver.prepare(matrix, Constraints(count), Structure(lambda: places))
