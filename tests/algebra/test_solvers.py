@@ -103,3 +103,13 @@ def test_auto_tries_multigrid_on_a_patch(monkeypatch, diffusion, name):
     rbvem.solve(rbvem.voronoi_mesh(1100, lloyd=5, seed=0), order=3, diffusion=diffusion, source=1)
     assert min(sizes) < 6000
     assert (max(sizes) > 6000) == (name == "multigrid")
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_multigrid_with_boundary_layers(order):
+    space = rbvem.Space(
+        rbvem.voronoi_mesh(10_000, lloyd=5, seed=0) if order == 1 else MESH, order=order
+    )
+    problem = {"diffusion": 1e-6, "advection": (1, 0.3), "source": 1}
+    direct, amg = (rbvem.solve(space, solver=s, **problem).values for s in ("direct", "amg"))
+    assert np.abs(amg - direct).max() < 1e-9

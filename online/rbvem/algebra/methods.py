@@ -29,14 +29,14 @@ def plan(name: str, many: bool, system: Reduced) -> list[Method]:
 
         return [condensed(Petsc), partial(Petsc, direct=True)]
     if name == "amg":
-        return [condensed(multigrid)]
+        return _multigrid(system)
     size, direct = system.matrix.shape[0], _direct(system, many)
     higher = system.structure.coarse is not None
     large = size > min(TWO_LEVELS_FROM if higher else MULTIGRID_FROM, LARGEST_DIRECT)
     if name == "direct" or not (large and system.definite and find_spec("pyamg")):
         return direct
     if size > LARGEST_DIRECT:
-        return [condensed(multigrid)]
+        return _multigrid(system)
     if many or not _quick_on_a_patch(system):
         return direct
     return [condensed(partial(multigrid, patience=8, factorize=True)), *direct]
@@ -49,6 +49,13 @@ def _direct(system: Reduced, many: bool) -> list[Method]:
     if size > SINGLE_FROM and not many and suits_single(system):
         return [partial(Frontal, single=True), Frontal, SuperLU]
     return [Frontal, SuperLU]
+
+
+def _multigrid(system: Reduced) -> list[Method]:
+    if system.symmetric:
+        return [condensed(multigrid)]
+    turns = partial(multigrid, patience=8), partial(multigrid, patience=40, plain=True), multigrid
+    return [condensed(turn) for turn in turns]
 
 
 def _quick_on_a_patch(system: Reduced) -> bool:

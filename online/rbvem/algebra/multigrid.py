@@ -17,9 +17,15 @@ from .reduction import Reduced
 _COARSEST = 2000
 
 
-def multigrid(system: Reduced, patience: float = np.inf, factorize: bool = False) -> Krylov:
+def multigrid(
+    system: Reduced, patience: float = np.inf, factorize: bool = False, plain: bool = False
+) -> Krylov:
     """Algebraic multigrid. Above order 1 the first step down is to the space of order 1, whose
-    matrix one may `factorize` instead of going further."""
+    matrix one may `factorize` instead of going further.
+
+    `plain` levels only lump neighbours together. They are poor for diffusion, but keep the
+    upwinding of a flow that dominates, where finer interpolation makes the sweeps diverge.
+    """
     require("pyamg", "amg", "solver='amg'")
     if not system.definite:
         raise RbvemError(
@@ -29,15 +35,15 @@ def multigrid(system: Reduced, patience: float = np.inf, factorize: bool = False
     matrix, hints = system.matrix, system.structure
     prolongation = hints.coarse() if hints.coarse else None
     if prolongation is None or not 0 < prolongation.shape[1] < matrix.shape[0]:
-        return Krylov("multigrid", matrix, _algebraic(system), system.symmetric, patience)
+        return Krylov("multigrid", matrix, _algebraic(system, plain), system.symmetric, patience)
     product = prolongation.T.tocsr() @ (matrix @ prolongation)
     coarse = replace(system, matrix=product, structure=hints.first(product.shape[0]))
-    below = Frontal(coarse).solve if factorize else _algebraic(coarse)
+    below = Frontal(coarse).solve if factorize else _algebraic(coarse, plain)
     cycle = _level(matrix, prolongation, below)
     return Krylov("multigrid", matrix, cycle, system.symmetric, patience)
 
 
-def _algebraic(system: Reduced) -> Preconditioner:
+def _algebraic(system: Reduced, plain: bool) -> Preconditioner:
     """One cycle through levels that are found from the matrix alone."""
     pyamg, hints = require("pyamg", "amg", "solver='amg'"), system.structure
     if system.matrix.shape[0] <= _COARSEST:
@@ -46,7 +52,11 @@ def _algebraic(system: Reduced) -> Preconditioner:
     matrix = system.matrix / unit
     options = {"max_coarse": _COARSEST, "presmoother": None, "postsmoother": None}
     with warnings.catch_warnings(record=True), np.errstate(all="ignore"):
-        if hints.components == 1:
+        if plain:
+            levels = pyamg.smoothed_aggregation_solver(
+                matrix, smooth=None, improve_candidates=None, **options
+            ).levels
+        elif hints.components == 1:
             # Classical coarsening along the negative entries follows anisotropy; aggregation
             # needs three times the iterations.
             levels = pyamg.ruge_stuben_solver(
@@ -64,7 +74,7 @@ def _algebraic(system: Reduced) -> Preconditioner:
                 **options,
             ).levels
     prolongations = [level.P.tocsr() for level in levels[:-1]]
-    if system.symmetric:
+    if system.symmetric or plain:
         matrices = [matrix] + [level.A.tocsr() for level in levels[1:]]
     else:
         matrices = [matrix]
