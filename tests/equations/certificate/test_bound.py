@@ -79,6 +79,20 @@ def test_sharp_on_a_checkerboard():
     assert 1 <= u.certify().bound / kellogg_error(u) <= 2
 
 
+@pytest.mark.parametrize("order", [1, 2, 4])
+@pytest.mark.parametrize("contrast", [1e6, 1e8])
+def test_flux_through_the_corners_of_a_checkerboard(order, contrast):
+    """The middle tile of nine drains through its corners, each of which conducts sqrt(contrast).
+
+    It gets its own source and a quarter of each white tile's. At order 4 that is all of the error.
+    """
+    mesh, black = tiled(12, 3)
+    diffusion = np.where(black, contrast, 1.0)
+    energy = 4 * SQUARE_ENERGY / 81 + (2 / 9) ** 2 / (4 * contrast**0.5)
+    u = rbvem.solve(mesh, diffusion=diffusion, source=1.0, order=order)
+    assert 1 <= u.certify().bound / np.sqrt(energy - torsion_energy(u, diffusion)) <= 2
+
+
 @pytest.mark.parametrize("order", [1, 3])
 @pytest.mark.parametrize("rate", [1e2, 1e6, 1e10])
 def test_strong_reaction(order, rate):

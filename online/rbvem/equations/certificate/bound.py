@@ -53,16 +53,17 @@ def certify(problem: Problem, unknowns: Array, warns: bool = True) -> Certificat
     """
     survey = Survey(problem, unknowns)
     solver = choose_solver("auto" if problem.solver == "petsc" else problem.solver)
-    robin = equilibrate(survey, problem.diffusion, solver)
+    robin, touching, passing = equilibrate(survey, problem.diffusion, solver)
 
     # The oscillation of a boundary datum is bounded through alpha or through the gradient.
     natural, outer, cover = survey.natural, survey.sides.natural, survey.cover
     constants = survey.trace_constants(outer)
     firm = 4 * constants**2 * natural.rates[0] > 1
     robin[firm] += natural.rests[firm] ** 2 / natural.rates[0, firm]
-    boundary = np.sqrt(survey.gather(outer, np.where(firm, 0, constants * natural.rests)))
+    norms = np.append(np.where(firm, 0, constants * natural.rests), passing)
+    extra = np.sqrt(survey.gather(np.append(outer, touching), norms))
 
-    squares = cover.by_cell(thread_map(lambda b: b.indicators(boundary[b.cells]), survey.batches))
+    squares = cover.by_cell(thread_map(lambda b: b.indicators(extra[b.cells]), survey.batches))
     squares += survey.liftings + np.bincount(survey.sides.cells[outer], robin, len(squares))
     squares[unproven := survey.unproven | np.isnan(squares)] = np.inf
     if warns and unproven.any():

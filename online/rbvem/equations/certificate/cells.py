@@ -44,6 +44,7 @@ class Cells:
 
         dissection = Dissection(calculus)
         self.holders, self.apexes = dissection.holders, dissection.apexes
+        self.fanned = dissection.fanned
         self.data = data = Coefficients(
             problem, element.polygons, calculus, dissection, self._polynomial, scale
         )
@@ -110,13 +111,13 @@ class Cells:
         )
         return (total.clip(0) + 16 * stream.shape[1] * EPSILON * sizes) / self.data.lowest
 
-    def indicators(self, boundary: Array) -> Array:
-        """The squares (B,) of the cells' terms. `boundary` (B,) is the norm of the Neumann data's
-        oscillation as a load, in the mean of K."""
+    def indicators(self, extra: Array) -> Array:
+        """The squares (B,) of the cells' terms. `extra` (B,) is the norm, in the mean of K, of
+        the flux's parts that are no polynomials."""
         data, root = self.data, np.sqrt(self.data.lowest)
         variation = np.maximum(1 / root - root, (data.highest - 1) / np.sqrt(data.highest))
         flux = np.sqrt(self.squares()) + data.flux_rest + variation * np.sqrt(self._rest_energy)
-        flux += (boundary + self._share * data.oscillation) / root + self.rounding()
+        flux += (extra + self._share * data.oscillation) / root + self.rounding()
         weights = np.where(data.rates[0] > 0, data.rates[0], np.inf) ** -0.5
         rest = np.sqrt(data.rates[1]) * self._rest_norms
         rest += (1 - self._share) * data.source_rest * weights

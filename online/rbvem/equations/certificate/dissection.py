@@ -19,7 +19,8 @@ class Dissection:
     """The `triangles` of a batch: fans about the centroids, or else Delaunay triangles.
 
     Each edge is a side of one of them. `holders` (B, N) numbers that triangle within the cell, and
-    `apexes` (2, B, N) is its third corner, measured from the start of the edge.
+    `apexes` (2, B, N) is its third corner, measured from the start of the edge. `fanned` (B,)
+    marks the cells that are fans.
     """
 
     def __init__(self, calculus: Calculus) -> None:
@@ -30,7 +31,7 @@ class Dissection:
         doubled = edges[0] * self.apexes[1] - edges[1] * self.apexes[0]
         spread = Metric(*calculus.covariance()).at(np.s_[:, None]).across(edges)
         star = (doubled > _LEAST_HEIGHT * np.sqrt(spread.clip(0))).all(axis=1)
-        self._n, self._fans = n, int(star.sum()) * n
+        self.fanned, self._n, self._fans = star, n, int(star.sum()) * n
         corners = np.empty((2, count, n, 3))
         corners[..., 0], corners[..., 1] = calculus.centres[..., None], vertices
         corners[..., 2] = np.roll(vertices, -1, axis=2)

@@ -8,6 +8,7 @@ from ...algebra import Solver
 from ...base.threads import thread_map
 from ...element.data import Tensors
 from .cells import Cells
+from .contacts import Contacts
 from .line import line
 from .network import balance
 from .stream import stir
@@ -17,17 +18,19 @@ from .survey import Survey
 _LEAST_BIOT = 0.03
 
 
-def equilibrate(survey: Survey, diffusion: Tensors, solver: Solver) -> Array:
+def equilibrate(survey: Survey, diffusion: Tensors, solver: Solver) -> tuple[Array, Array, Array]:
     """Give each of the survey's batches its flux.
 
-    Returns the squared norms (E,) of what it misses of the projected Robin data, in 1 / alpha.
+    Returns the squared norms (E,) of what it misses of the projected Robin data, in 1 / alpha; and
+    the sides (V,) over which it has a part that passes a vertex, with that part's norms (V,).
     """
     outer, natural = survey.sides.natural, survey.natural
     resistances = survey.by_side([batch.resistances for batch in survey.batches])
     conductances = natural.rates[0] * natural.lengths
     biot = conductances * resistances[outer]
     outflows = _averaged(survey, resistances, biot)
-    _correct(survey, outflows[:, 0], resistances, conductances / (1 + biot), solver)
+    contacts, robin = Contacts(survey), conductances / (1 + biot)
+    flows = _correct(survey, contacts, outflows[:, 0], resistances, robin, solver)
     if diffusion.varies:
         xx, xy, yy = survey.metric
         means = np.stack([xx, xy, xy, yy], axis=1).reshape(-1, 2, 2)
@@ -39,7 +42,8 @@ def equilibrate(survey: Survey, diffusion: Tensors, solver: Solver) -> Array:
     thread_map(take, zip(survey.batches, survey.slots, strict=True))
     misses, loose = natural.fluxes - outflows[outer], biot > _LEAST_BIOT
     misses[loose] = stir(survey, loose, misses[loose], conductances[loose], solver)
-    return (misses**2).sum(axis=1) / np.where(conductances > 0, conductances, np.inf)
+    squares = (misses**2).sum(axis=1) / np.where(conductances > 0, conductances, np.inf)
+    return squares, contacts.sides, contacts.norms * np.abs(flows[contacts.paths])
 
 
 def _averaged(survey: Survey, resistances: Array, biot: Array) -> Array:
@@ -58,12 +62,18 @@ def _averaged(survey: Survey, resistances: Array, biot: Array) -> Array:
 
 
 def _correct(
-    survey: Survey, totals: Array, resistances: Array, robin: Array, solver: Solver
-) -> None:
+    survey: Survey,
+    contacts: Contacts,
+    totals: Array,
+    resistances: Array,
+    robin: Array,
+    solver: Solver,
+) -> Array:
     """Change the sides' total outflows (S,), in place, so that they balance every cell.
 
     The cells are the nodes of a network. Its ground lies behind the Dirichlet sides, behind the
-    natural ones with their conductances `robin` (E,), and behind the reaction.
+    natural ones with their conductances `robin` (E,), and behind the reaction. Returns the flows
+    (C,) through the contacts.
     """
     sides, mesh = survey.sides, survey.mesh
     (first, second), fixed = sides.pairs, np.flatnonzero(sides.fixed)
@@ -71,12 +81,17 @@ def _correct(
     sinks = survey.rates * mesh.areas
     # A floating piece has no net source, so its link to the ground carries nothing.
     sinks[survey.floating] = 1 / np.minimum.reduceat(resistances, offsets)[survey.floating]
-    passable = np.r_[first, fixed, sides.natural[robin > 0]]
-    starts = np.append(sides.cells[passable], np.flatnonzero(sinks))
-    ends = np.append(sides.cells[second], np.full(len(starts) - len(second), count))
-    inner = 1 / (resistances[first] + resistances[second])
-    conductances = np.r_[inner, 1 / resistances[fixed], robin[robin > 0], sinks[sinks > 0]]
+    exits = np.r_[contacts.exits, first, fixed, sides.natural[robin > 0]]
+    entries = np.append(contacts.entries, second)
+    starts = np.append(sides.cells[exits], np.flatnonzero(sinks))
+    ends = np.append(sides.cells[entries], np.full(len(starts) - len(entries), count))
+    series = np.r_[
+        contacts.resistances, resistances[first] + resistances[second], resistances[fixed]
+    ]
+    conductances = np.r_[1 / series, robin[robin > 0], sinks[sinks > 0]]
     excess = survey.supplies - survey.removed * mesh.areas + np.bincount(sides.cells, totals)
     places = mesh.points[mesh.topology.vertices[offsets]]
-    totals[passable] += balance(starts, ends, conductances, excess, places, solver)[: len(passable)]
-    totals[second] = -totals[first]
+    flows = balance(starts, ends, conductances, excess, places, solver)
+    totals += np.bincount(exits, flows[: len(exits)], len(totals))
+    totals -= np.bincount(entries, flows[: len(entries)], len(totals))
+    return flows[: len(contacts.exits)]

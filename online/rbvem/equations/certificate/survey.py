@@ -34,7 +34,7 @@ class Survey:
     liftings: the squared energy of what the function misses of the Dirichlet data.
     removed: the constant taken off the source where only fluxes are given, to make it solvable.
     unproven: where the data are not known well enough for a bound.
-    pieces: which connected piece of the mesh the cell is in.
+    pieces: which connected piece of the mesh the cell is in. fanned: see `Dissection`.
     `homogeneous` says that the function is 0 on the Dirichlet edges, and has no periodic jump.
     `floating` has one cell of each piece of the mesh on which only fluxes are given.
     """
@@ -65,6 +65,7 @@ class Survey:
         self.rates, self._highest_rates = cover.by_cell([d.rates.T for d in data]).T
         self.supplies = cover.by_cell([batch.supplies for batch in self.batches])
         self.unproven = cover.by_cell([d.unresolved for d in data])
+        self.fanned = cover.by_cell([batch.fanned for batch in self.batches])
         self._holders = self.by_side([batch.holders for batch in self.batches])
         self._apexes = self.by_side([np.moveaxis(b.apexes, 0, 2) for b in self.batches]).T
         self.natural = Natural(
@@ -81,14 +82,18 @@ class Survey:
             result[slots] = part
         return result
 
+    def triangles(self, sides: Array) -> tuple[Array, Array, Metric]:
+        """Sides (E,) as vectors (2, E), the apexes (2, E) over their starts, and K's inverse."""
+        (starts, ends), metric = self.sides.points(sides), self.metric.at(self.sides.cells[sides])
+        return (ends - starts).T, self._apexes[:, sides], metric.inverse()
+
     def trace_constants(self, sides: Array) -> Array:
         """Bounds (E,) on the norm of a flux with no divergence, in the triangle over a side.
 
         Its outflow is any function on the side with L2 norm 1 and no part of a degree below the
         order. The flux is the rot of that function's integral, carried inward as a lifting is.
         """
-        (starts, ends), apexes = self.sides.points(sides), self._apexes[:, sides]
-        edges, inverse = (ends - starts).T, self.metric.at(self.sides.cells[sides]).inverse()
+        edges, apexes, inverse = self.triangles(sides)
         order = self.numbering.order
         poincare = min(1 / np.pi, 0.5 / np.sqrt(order * (order + 1)))
         base = poincare * np.sqrt(inverse.square(edges))
