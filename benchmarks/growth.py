@@ -2,6 +2,7 @@
 the memory of a solid with 500,000. The arguments, if any, name the cases to run."""
 
 import sys
+from functools import partial
 
 from timing import medians, peak_memory
 
@@ -21,22 +22,20 @@ def tiled(cells):
 
 
 def growth(order, unknowns_a_cell):
-    rows = []
-    for unknowns in (100_000, 1_000_000):
-        mesh = tiled(unknowns / unknowns_a_cell)
+    meshes = [tiled(unknowns / unknowns_a_cell) for unknowns in (100_000, 1_000_000)]
+    sizes = {}
 
-        def solve(mesh=mesh):
-            return rbvem.solve(mesh, source=1, order=order)
+    def solve(k, repeats=1):
+        for _ in range(repeats):
+            sizes[k] = len(rbvem.solve(meshes[k], source=1, order=order).values)
 
-        sizes = []
-        memory = peak_memory(lambda sizes=sizes: sizes.append(len(solve().values)))
-        time = medians({0: solve}, 7 if unknowns < 500_000 else 3)[0]
-        rows.append(np.array([1e6 * time, memory]) / sizes[0])
-        print(
-            f"order {order}, {sizes[0]:9,} unknowns: {rows[-1][0]:.1f} µs, {rows[-1][1]:.0f} bytes"
-        )
-    time, memory = rows[1] / rows[0] - 1
-    print(f"order {order}: time grows by {time:.0%}, memory by {memory:.0%}", flush=True)
+    peaks = [peak_memory(partial(solve, k)) / sizes[k] for k in (0, 1)]
+    # The two take turns, and the small one is repeated, for the machine's speed drifts.
+    turns = medians({0: partial(solve, 0, 5), 1: partial(solve, 1)}, 3)
+    times = [1e6 * turns[0] / 5 / sizes[0], 1e6 * turns[1] / sizes[1]]
+    for k in (0, 1):
+        print(f"order {order}, {sizes[k]:9,} unknowns: {times[k]:.1f} µs, {peaks[k]:.0f} bytes")
+    print(f"growth: time {times[1] / times[0] - 1:.0%}, memory {peaks[1] / peaks[0] - 1:.0%}")
 
 
 def solid():

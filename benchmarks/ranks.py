@@ -1,4 +1,7 @@
-"""Each rank's peak memory in a PETSc solve, apart from PETSc's own. Run it under mpirun."""
+"""Each rank's peak memory in a PETSc solve, apart from PETSc's own.
+
+mpirun --oversubscribe -n 8 python benchmarks/ranks.py
+"""
 
 from timing import peak_memory
 
