@@ -48,7 +48,9 @@ for k, (layout, (library, levels)) in enumerate(layouts.items()):
             [np.percentile(errors(sets[s], truths[s], **options), [50, 95, 100]) for s in sets]
         )
         costs.append(
-            best(partial(rbvem.element_stiffness, smooth, **options), 3) / len(smooth) * 1e6
+            best(partial(rbvem.element_stiffness, smooth, **options), 5 if modes < 20 else 2)
+            / len(smooth)
+            * 1e6
         )
         cells = " | ".join(" / ".join(f"{e:.2g}" for e in three) for three in table[-1])
         print(f"| {layout} | {modes} | {cells} | {costs[-1]:.1f} |")

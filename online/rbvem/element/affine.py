@@ -21,7 +21,7 @@ from ..algebra.blas import one_thread
 _PIECE = 2_000_000
 # A batch of a multiple of this many cells takes the fewest calls.
 UNIT = 16
-_FEW_CELLS, _MANY_ROWS = 100, 30
+_CELLS_A_ROW, _MANY_ROWS = 8, 50  # the loop over rows needs this many cells, and no more rows
 _ROOT = 2.0**150  # of the huge diagonal
 # The same where each matrix is formed whole, but with enough cells to pay for reading the terms.
 _WHOLE_PIECE, _WHOLE_CELLS = 120_000, 24
@@ -101,7 +101,7 @@ class AffineForm:
             yield rows, outer, matrices
 
     def _whole_is_quicker(self, count: int) -> bool:
-        return count < _FEW_CELLS or self._size > _MANY_ROWS
+        return count < _CELLS_A_ROW * self._size or self._size > _MANY_ROWS
 
     def _whole(self, coefficients: Array) -> Iterator[tuple[slice, Array]]:
         """Pieces of the batch, each with its matrices (B, S, S), which the next overwrites."""
