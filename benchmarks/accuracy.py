@@ -38,6 +38,9 @@ layouts = {"joint": ("joint", [1, 2, 3, 5, 8, 16]), "paper": ("paper", [1, 2, 3]
 if len(sys.argv) > 1:
     layouts["paper"] = (sys.argv[1], [1, 2, 3, 5, 8, 16, 60])
 
+# Once the larger arrays of this call are freed, the allocator keeps its memory for those to come.
+rbvem.element_stiffness(smooth, modes=5)
+
 figure, axes = plt.subplots(1, 4, figsize=(13, 3.4), layout="constrained")
 print("| library | modes |", " | ".join(sets), "| µs a hexagon |")
 for k, (layout, (library, levels)) in enumerate(layouts.items()):
