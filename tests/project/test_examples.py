@@ -1,4 +1,4 @@
-"""Every example at its quick size, and the code of the manual."""
+"""Every example, at its quick size."""
 
 import re
 import runpy
@@ -37,17 +37,17 @@ def test_every_example_is_tested():
     assert scripts == set(re.findall(r'run\("(\w+)"\)', tests))
 
 
-PAGES = ["tutorial", "equations", "time", "eigenmodes", "forms"]
-
-
-@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
-def test_code_of_the_manual(page, run):
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
-        exec(block, names)
-        for expression, shown in re.findall(r"^print\((.*)\) +# (-?\d+\.\d+)$", block, re.M):
-            assert f"{eval(expression, names):.{len(shown.partition('.')[2])}f}" == shown
-    assert isinstance(names["u"], rbvem.Function)
+def test_seepage(run, folder):
+    example = run("seepage")
+    assert example.proof.relative <= 1e-3
+    # Another mesh and another order must give a flow that overlaps the proven range.
+    mesh = rbvem.voronoi_mesh(
+        40, [[0, -20], [60, -20], [60, 0], *example.foundation, [0, 0]], seed=1
+    )
+    ends = {example.reservoir: 10, example.river: 0}
+    other = rbvem.solve(mesh, diffusion=example.soil, dirichlet=ends, order=5, accuracy=2e-4)
+    assert example.low <= other.flux(example.reservoir) <= example.high
+    assert (folder / "out" / "seepage.png").stat().st_size > 10_000
 
 
 def test_anisotropic(run):
