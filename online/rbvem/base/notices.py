@@ -1,6 +1,6 @@
 """Warnings that point at the user's own line."""
 
-import sys
+import inspect
 import warnings
 from types import FrameType
 
@@ -9,7 +9,7 @@ from rbvem_shared.errors import RbvemWarning
 
 def warn(message: str) -> None:
     """Give an `RbvemWarning`, from the nearest caller outside this package."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "rbvem":
         frame, level = frame.f_back, level + 1
