@@ -30,8 +30,7 @@ class Term:
         rows, starts, anchors, kinds = self._layout
         levels = np.zeros((len(rows), anchors.shape[1] + 1))
         levels[:, :-1] = vector[anchors]
-        result, sizes = np.zeros((2, len(vector)))
-        several = anchors.shape[1] > 1
+        result = np.zeros(len(vector))
         for low, high, span in runs(starts):
             counts = np.diff(starts[low : high + 1])
             columns = self.entries.indices[span].astype(np.intp)
@@ -43,12 +42,7 @@ class Term:
                 places += kinds.take(columns)
                 terms -= levels.take(places)
             terms *= self.entries.data[span]
-            firsts = starts[low:high] - starts[low]
-            result[rows[low:high]] = np.add.reduceat(terms, firsts)
-            if several:
-                sizes[rows[low:high]] = np.add.reduceat(np.abs(terms, out=terms), firsts)
-        if several:
-            _conserve(result, sizes, self.constants)
+            result[rows[low:high]] = np.add.reduceat(terms, starts[low:high] - starts[low])
         return result
 
     @cached_property
@@ -76,19 +70,6 @@ class Term:
                 fellows[missing] = np.maximum.reduceat(marked[columns], starts[:-1])[missing]
             anchors[:, kind] = fellows
         return rows, starts, anchors, kinds
-
-
-def _conserve(result: Array, sizes: Array, constants: Array) -> None:
-    """Where a product's entries on a constant add up to mere rounding, make them add up to zero.
-
-    Each gives in proportion to the size of its terms. Within one component of a symmetric matrix
-    the differences cancel in pairs, but between two the rounding of the entries would be left as
-    a net force, which is large for a nearly incompressible solid.
-    """
-    for constant in constants.T:
-        net, total = result[constant].sum(), sizes[constant].sum()
-        if 0 < abs(net) <= 64 * np.finfo(float).eps * total:
-            result[constant] -= sizes[constant] * (net / total)
 
 
 class Matrix:
