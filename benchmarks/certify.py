@@ -35,10 +35,11 @@ def validity(count=2000):
 
 
 def sharpness():
-    """The same on the classical problems, with 4,096 cells or, where f = 1, 1,024."""
+    """The same on the classical problems, with about 1,000 cells, or 4,096 for the wave front."""
     coarse, fine = (rbvem.Mesh(*plain_voronoi(cells, 10)) for cells in (1024, 4096))
     corner, (board, black) = rbvem.voronoi_mesh(1024, known.L_SHAPE, seed=0), known.tiled(256)
-    contrast = np.where(black, 1e6, 1.0)
+    nine, dark = known.tiled(100, 3)
+    contrast, inner = np.where(black, 1e6, 1.0), np.where(dark, 1e6, 1.0)
     energy = known.torsion_energy(
         rbvem.solve(board, diffusion=contrast, source=1, order=6), contrast
     )
@@ -50,10 +51,15 @@ def sharpness():
             {"source": SOURCE, "dirichlet": EXACT},
             lambda u: u.errors(EXACT, GRADIENT).energy,
         ),
-        "checkerboard, contrast 1e6": (
+        "2 x 2 checkerboard, contrast 1e6": (
             board,
             {"source": 1, "diffusion": contrast},
             lambda u: np.sqrt(energy - known.torsion_energy(u, contrast)),
+        ),
+        "3 x 3 checkerboard, contrast 1e6": (
+            nine,
+            {"source": 1, "diffusion": inner},
+            lambda u: np.sqrt(known.nine_tiles_energy(1e6) - known.torsion_energy(u, inner)),
         ),
         "Kellogg": (*known.kellogg_problem(256), known.kellogg_error),
     }

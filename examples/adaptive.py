@@ -27,5 +27,7 @@ right.set(xlabel="unknowns", ylabel="relative energy error")
 right.legend()
 
 u = rbvem.solve(start, source=1.0, order=2, accuracy=3e-3)
-u.plot(ax=left, edges=True).set_title("Order 2, proven to 0.3%")
+u.plot(ax=left, edges=True).set(
+    title="Order 2, proven to 0.3%", xticks=[-1, 0, 1], yticks=[-1, 0, 1]
+)
 save(figure, "adaptive.png")

@@ -28,6 +28,15 @@ def torsion_energy(u, diffusion=1.0):
     return values @ (2 * load - space.stiffness(diffusion) @ values)
 
 
+def nine_tiles_energy(contrast):
+    """That squared norm for a 3 x 3 checkerboard, as the contrast of its five black tiles grows.
+
+    The middle tile gets its own source and a quarter of each white tile's. It drains through its
+    corners, each of which conducts the square root of the contrast, as Kellogg's solution shows.
+    """
+    return 4 * SQUARE_ENERGY / 81 + (2 / 9) ** 2 / (4 * contrast**0.5)
+
+
 def wave_front(alpha):
     """Mitchell's circular wave front: the solution, its gradient and its source."""
 

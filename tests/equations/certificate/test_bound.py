@@ -17,6 +17,7 @@ from solutions import (
     energy_norms,
     kellogg_error,
     kellogg_problem,
+    nine_tiles_energy,
     random_trial,
     tiled,
     torsion_energy,
@@ -82,13 +83,10 @@ def test_sharp_on_a_checkerboard():
 @pytest.mark.parametrize("order", [1, 2, 4])
 @pytest.mark.parametrize("contrast", [1e6, 1e8])
 def test_flux_through_the_corners_of_a_checkerboard(order, contrast):
-    """The middle tile of nine drains through its corners, each of which conducts sqrt(contrast).
-
-    It gets its own source and a quarter of each white tile's. At order 4 that is all of the error.
-    """
+    """At order 4, that flux makes all of the error."""
     mesh, black = tiled(12, 3)
     diffusion = np.where(black, contrast, 1.0)
-    energy = 4 * SQUARE_ENERGY / 81 + (2 / 9) ** 2 / (4 * contrast**0.5)
+    energy = nine_tiles_energy(contrast)
     u = rbvem.solve(mesh, diffusion=diffusion, source=1.0, order=order)
     assert 1 <= u.certify().bound / np.sqrt(energy - torsion_energy(u, diffusion)) <= 2
 
@@ -200,7 +198,7 @@ def test_a_source_that_the_solve_does_not_see():
 
 def test_a_source_that_jumps_inside_cells():
     def slope(x, y):
-        return np.minimum(x, 0.37) * -1 + 0.37, 0 * x
+        return np.maximum(0.37 - x, 0), 0 * x
 
     u = rbvem.solve(MESH, source=lambda x, y: 1.0 * (x < 0.37), dirichlet={"left": 0}, order=2)
     assert 1 <= ratio(u, lambda x, y: 0 * x, slope) <= 4
@@ -249,17 +247,12 @@ def test_the_bound_does_not_rest_on_its_own_solves(monkeypatch, noise):
     assert SQUARE_ENERGY**0.5 <= u.certify().bound < np.inf
 
 
-@pytest.mark.parametrize("order", [1, 2])
-def test_multigrid(order):
+@pytest.mark.parametrize("data", [{}, {"dirichlet": {"left": 0, "top": 0}, "order": 3}])
+def test_multigrid(data):
     pytest.importorskip("pyamg")
     mesh = rbvem.voronoi_mesh(1000, lloyd=3, seed=0)
-    direct, amg = (
-        rbvem.solve(mesh, source=1.0, dirichlet={"left": 0}, order=order + 1, solver=solver)
-        if order > 1
-        else rbvem.solve(mesh, source=1.0, solver=solver)
-        for solver in ("direct", "amg")
-    )
-    assert amg.certify().bound == pytest.approx(direct.certify().bound, rel=0.03, abs=1e-8)
+    direct, amg = (rbvem.solve(mesh, source=1.0, **data, solver=s) for s in ("direct", "amg"))
+    assert amg.certify().bound == pytest.approx(direct.certify().bound, rel=0.03)
 
 
 def test_the_certificate_follows_the_values():

@@ -95,4 +95,4 @@ class Contacts:
             return np.sqrt(squares / (power * fourfold))
 
         self.norms = np.where(poor, np.sqrt(powers * across), fading(powers) + fading(1.0))
-        self.resistances = np.bincount(self.paths, self.norms**2)
+        self.resistances = np.bincount(self.paths, self.norms**2).astype(float)
