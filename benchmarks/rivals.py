@@ -2,43 +2,15 @@
 and returns the work to time, with a function that turns its result into a SciPy matrix."""
 
 import numpy as np
-from scipy import sparse
 
 from rbvem.geometry.ears import clip_ears
+from sprinters import Polydim
 
 
 def polydim(points, cells):
     """Lowest-order VEM with dofi-dofi: geometry, degrees of freedom, and assembly to triplets."""
-    from pypolydim import gedim, polydim
-
-    utilities, storage = gedim.MeshUtilities(), gedim.MeshMatrices()
-    mesh = gedim.MeshMatricesDAO(storage)
-    coordinates = np.vstack([points.T, np.zeros(len(points))])
-    edges = utilities.compute_mesh2_d_cell1_ds(coordinates, [c.astype(np.int32) for c in cells])
-    utilities.fill_mesh2_d(coordinates, edges.cell1_ds, edges.cell2_ds, mesh)
-
-    def work(_kept_alive=storage):
-        tools, local = polydim.pde_tools, polydim.pde_tools.local_space_pcc_2_d
-        configuration = gedim.GeometryUtilitiesConfig()
-        configuration.tolerance1_d, configuration.tolerance2_d = 1e-12, 1e-14
-        geometry = gedim.GeometryUtilities(configuration)
-        element = local.create_reference_element(local.MethodTypes.vem_pcc, 1)
-        data = tools.mesh.pde_mesh_utilities.compute_mesh_2_d_geometry_data(
-            geometry, mesh, local.mesh_geometric_data_configiguration(element)
-        )
-        info = tools.do_fs.DOFsManager.MeshDOFsInfo.BoundaryInfo
-        layout = local.set_mesh_do_fs_info(element, mesh, {0: info(info.BoundaryTypes.none)})
-        connectivity = tools.mesh.MeshMatricesDAO_mesh_connectivity_data(mesh)
-        dofs = tools.do_fs.DOFsManager().create_do_fs_2_d(layout, connectivity)
-        return tools.assembler_utilities.pcc_2_d.assemble_diffusion_operator(
-            geometry, mesh, data, dofs, dofs, element, element, lambda x, y, z: 1.0
-        )
-
-    def matrix(result):
-        triplets = result.operator_dofs
-        return sparse.csr_matrix((triplets.values, (triplets.rows, triplets.cols)))
-
-    return work, matrix
+    code = Polydim(points, cells)
+    return code.assemble, code.matrix
 
 
 def dune_vem(points, cells):
