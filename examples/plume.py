@@ -33,7 +33,7 @@ bent = rbvem.solve(space, advection=potential.gradient, **dye)
 carried = np.mean(bent(5, y[1:] - 0.0025)) * 2
 print(f"of the leak's rate of 1, the current carries out {carried:.4f}")
 
-figure, axes = plt.subplots(2, figsize=(8, 6), layout="constrained")
+figure, axes = plt.subplots(2, figsize=(8, 5.6), layout="compressed")
 for ax, u in zip(axes, (straight, bent), strict=True):
     u.plot(ax=ax, levels=np.arange(0.25, 4.1, 0.25), extend="both", cmap="Blues")
 save(figure, "plume.png")
