@@ -27,7 +27,7 @@ from .triangles import Triangles
 # grows with its length over its width.
 _LEAST_SINE, _MOST_DISTORTION = 0.01, 1e5
 _MOST_SPOKE_NODES = 120  # beyond them, a sparse solve is quicker
-_PIECE = 500_000
+_PIECE = 150_000  # larger temporaries leave the cache, and take fresh pages from the system
 
 
 def fits(spokes: Array, order: int) -> Array:
@@ -67,7 +67,7 @@ def fan_element(
     coefficients = triangles.metrics(own.metrics[:, None, None])[..., 0]
     moments = triangle_moments(polygons, triangles, order)
     weights = np.empty((len(spokes), layout.nodes.max() + 1 - layout.rim, n))
-    for rows in slices(len(spokes), max(_PIECE // layout.scatter.shape[1], 64)):
+    for rows in slices(len(spokes), max(_PIECE // layout.scatter.shape[1], 48)):
         _solve(layout, coefficients[rows], moments[rows], weights[rows], own.matrices[rows])
     return PiecewiseElement(polygons, order, "modes=0", triangles, layout.nodes[None], weights, own)
 

@@ -67,7 +67,10 @@ def _constraints(survey: Survey, held: Array) -> Constraints:
     # It is 0 at one vertex of each piece: on a held side, or else where the diffusion is least.
     links = np.vstack([sides.ends, np.column_stack([first.ravel(), second.ravel()])])
     graph = sparse.csr_matrix((np.ones(len(links), bool), tuple(links.T)), (len(mesh.points),) * 2)
-    ranked = mesh.topology.offsets[np.argsort(survey.metric.xx, kind="stable")]
+    # Among like materials the middle holds it more firmly than a corner, which saves precision.
+    decades = np.floor(np.log10(survey.metric.xx / survey.metric.xx.min()))
+    distances = np.abs(mesh.centroids - mesh.centroids.mean(axis=0)).sum(axis=1)
+    ranked = mesh.topology.offsets[np.lexsort((distances, decades))]
     candidates = sides.ends[np.append(level, ranked), 0]
     pieces = connected_components(graph, False)[1][candidates]
     result.pin(candidates[np.unique(pieces, return_index=True)[1]])
