@@ -9,8 +9,8 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from ..base.blas import one_thread
 from ..base.notices import warn
-from .blas import one_thread
 from .constraints import Constraints
 from .matrix import Matrix
 from .reduction import Inverse, Method, Reduced, Reduction

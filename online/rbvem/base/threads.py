@@ -10,6 +10,8 @@ from typing import TypeVar
 
 from rbvem_shared.errors import RbvemError
 
+from .blas import one_thread
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -34,6 +36,7 @@ def thread_count() -> int:
     return min(cores or 1, _MOST_BY_DEFAULT)
 
 
+@one_thread()
 def thread_map(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`work` on every item, with the results in order. A nested call stays on its thread.
 

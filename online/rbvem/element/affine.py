@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dpotrf, dtrtrs
 from rbvem_shared.arrays import Array, slices
 from rbvem_shared.library import pack, unpack
 
-from ..algebra.blas import one_thread
+from ..base.blas import one_thread
 
 # Numbers in the arrays of one piece of a batch: a balance of the cache against Python's overhead.
 _PIECE = 2_000_000

@@ -9,7 +9,7 @@ from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import MeshError, RbvemError
 from rbvem_shared.files import PathLike
 
-from ..algebra.blas import one_thread
+from ..base.blas import one_thread
 from ..base.notices import warn
 from ..base.threads import thread_map
 from ..geometry.polygons import Polygons

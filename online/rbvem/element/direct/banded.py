@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from rbvem_shared.arrays import Array
 
-from ...algebra.blas import one_thread
+from ...base.blas import one_thread
 
 _ROWS, _COLUMNS = np.tril_indices(6)
 _WIDEST = 150  # beyond this a sparse factorization is quicker than a banded one
