@@ -76,5 +76,6 @@ for row, (family, make) in zip(axes, families.items(), strict=True):
             )
             print(f"{family}, {title}, {name}: {found}; errK {errors[-1].energy:.3f}", flush=True)
         ax.set(title=f"{title}, {family}", xlabel="seconds", ylabel="relative $H^1$ error")
+        ax.tick_params(which="minor", labelbottom=False)
 figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 save(figure, "stabilization.png")
