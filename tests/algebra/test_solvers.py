@@ -38,6 +38,9 @@ def test_multigrid_that_stops_short_raises_and_auto_recovers(monkeypatch):
     monkeypatch.setattr(methods, "MULTIGRID_FROM", 0)
     assert np.array_equal(rbvem.solve(SPACE, source=1).values, expected)
     monkeypatch.setattr(methods, "LARGEST_DIRECT", 0)
+    monkeypatch.setattr(methods, "memory_limit", lambda: 10**10)
+    assert np.array_equal(rbvem.solve(SPACE, source=1).values, expected)
+    monkeypatch.setattr(methods, "memory_limit", lambda: 10**5)
     with pytest.raises(rbvem.RbvemError, match="did not converge"):
         rbvem.solve(SPACE, source=1)
 

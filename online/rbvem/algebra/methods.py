@@ -7,6 +7,7 @@ import numpy as np
 
 from rbvem_shared.errors import RbvemError
 
+from ..base.memory import memory_limit
 from .condensation import condensed
 from .constraints import Constraints
 from .direct import Frontal, SuperLU, suits_single
@@ -17,8 +18,9 @@ from .reduction import Method, Reduced, Reduction
 FRONTS_FROM, SINGLE_FROM = 5_000, 15_000
 # Unknowns from which "auto" considers multigrid: at order 1, and at a higher order.
 MULTIGRID_FROM, TWO_LEVELS_FROM = 1_500_000, 450_000
-# Unknowns up to which "auto" factorizes.
-LARGEST_DIRECT = 4_000_000
+# Unknowns up to which "auto" factorizes on any machine. Beyond them, the solve must fit in half
+# of the memory, at this many bytes for each entry of the matrix.
+LARGEST_DIRECT, _BYTES = 4_000_000, 200
 _PATCH = 6_000  # unknowns on which multigrid is tried out
 
 
@@ -35,7 +37,7 @@ def plan(name: str, many: bool, system: Reduced) -> list[Method]:
     large = size > min(TWO_LEVELS_FROM if higher else MULTIGRID_FROM, LARGEST_DIRECT)
     if name == "direct" or not (large and system.definite and find_spec("pyamg")):
         return direct
-    if size > LARGEST_DIRECT:
+    if size > LARGEST_DIRECT and 2 * _BYTES * system.matrix.nnz > (memory_limit() or 0):
         return _multigrid(system)
     if many or not _quick_on_a_patch(system):
         return direct

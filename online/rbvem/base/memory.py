@@ -12,10 +12,15 @@ from rbvem_shared.errors import RbvemError
 _GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
+def memory_limit() -> int | None:
+    """The most bytes that the process can have, if that is known."""
+    return min(_limits(), default=None)
+
+
 def require_memory(size: int, what: str) -> None:
     """Refuse `what`, which needs `size` bytes, if they are more than the process can have."""
-    limit = min(_limits(), default=sys.maxsize)
-    if size > limit:
+    limit = memory_limit()
+    if limit is not None and size > limit:
         raise RbvemError(
             f"{what} would need about {size / 1e9:,.1f} GB of memory, "
             f"and this process can have {limit / 1e9:,.1f} GB"
