@@ -5,7 +5,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 # Past these sizes, or below this count, a BLAS or LAPACK call for each matrix is quicker.
-_LARGEST_SYSTEM, _LONGEST_SUM, _FEWEST = 26, 6, 48
+_LARGEST_SYSTEM, _LONGEST_SUM, FEWEST = 26, 6, 48
 
 
 def solve_symmetric(systems: Array) -> Array:
@@ -14,7 +14,7 @@ def solve_symmetric(systems: Array) -> Array:
     A must need no pivoting: it is positive definite, or a saddle with that block first.
     """
     size, count = len(systems), systems.shape[2]
-    if size > _LARGEST_SYSTEM or count < _FEWEST:
+    if size > _LARGEST_SYSTEM or count < FEWEST:
         stack = matrix_first(systems)
         return -np.linalg.solve(stack[..., :size], stack[..., size:]).transpose(1, 2, 0)
     scales, solution = np.empty((size, count)), systems[:, size:]

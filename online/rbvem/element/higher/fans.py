@@ -17,7 +17,7 @@ from ...geometry.lattice import along_side, lattice, number_lattices
 from ...geometry.polygons import Polygons
 from ...geometry.polynomials import dimension
 from ..element import local_size
-from .dense import add_products, matrix_first, solve_symmetric
+from .dense import FEWEST, add_products, matrix_first, solve_symmetric
 from .inner import triangle_moments, unit_metrics
 from .piecewise import OwnEnergy, PiecewiseElement
 from .reference import lagrange
@@ -67,7 +67,7 @@ def fan_element(
     coefficients = triangles.metrics(own.metrics[:, None, None])[..., 0]
     moments = triangle_moments(polygons, triangles, order)
     weights = np.empty((len(spokes), layout.nodes.max() + 1 - layout.rim, n))
-    for rows in slices(len(spokes), max(_PIECE // layout.scatter.shape[1], 48)):
+    for rows in slices(len(spokes), max(_PIECE // layout.scatter.shape[1], FEWEST)):
         _solve(layout, coefficients[rows], moments[rows], weights[rows], own.matrices[rows])
     return PiecewiseElement(polygons, order, "modes=0", triangles, layout.nodes[None], weights, own)
 
