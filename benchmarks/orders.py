@@ -8,7 +8,7 @@ from timing import medians
 import rbvem
 from common import SMOOTH, TEST_1
 from foreign import plain_voronoi
-from rbvem.element.higher import fans, graded
+from rbvem.element.triangulated import fans, graded
 from sprinters import Polydim
 
 points, cells = plain_voronoi(4000, 30)

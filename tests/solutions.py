@@ -78,7 +78,7 @@ def kellogg_problem(cells=8):
 def kellogg_error(u):
     """The energy error. With no source, a product with the solution is a boundary integral."""
     mesh, (along, weights) = u.mesh, np.polynomial.legendre.leggauss(8)
-    start, end = mesh.points[mesh.topology.boundary_edges.T] @ [1, 1j]
+    start, end = mesh.points[mesh._topology.boundary_edges.T] @ [1, 1j]
     z, step = start + (1 + along[:, None]) / 2 * (end - start), -1e-4j * (end - start)
     slopes = (
         kellogg((z + step).real, (z + step).imag) - kellogg((z - step).real, (z - step).imag)
@@ -281,7 +281,7 @@ def _smooth(rng, size, material, closed):
 
 def _conditions(rng, boundary, mesh, exact, flux):
     """The mesh with a random kind of condition on each edge, the conditions, and Robin's term."""
-    edges, size = mesh.topology.boundary_edges, 10 ** rng.uniform(-2, 5)
+    edges, size = mesh._topology.boundary_edges, 10 ** rng.uniform(-2, 5)
     names = np.array(["dirichlet", "neumann", "robin"])
     kinds = rng.choice(names, len(edges)) if boundary == "mixed" else np.full(len(edges), boundary)
     kinds = np.where(kinds == "zero", "dirichlet", kinds)

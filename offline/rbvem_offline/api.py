@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 import rbvem
 from rbvem import Mesh
-from rbvem.element.data import constant_tensor
+from rbvem.data.coefficients import constant_tensor
 from rbvem_shared.errors import MissingExtraError, RbvemError
 from rbvem_shared.files import PathLike
 from rbvem_shared.library import read_manifest

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from rbvem.element.library import directory_of
+from rbvem.element.reduced.library import directory_of
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.library import LAYOUTS, read_entry, read_manifest
 

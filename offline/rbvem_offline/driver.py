@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from rbvem.element.bounds import relative_excess
-from rbvem.element.bricks import Bricks
-from rbvem.element.fan import FanBasis
+from rbvem.element.reduced.bounds import relative_excess
+from rbvem.element.reduced.bricks import Bricks
+from rbvem.element.reduced.fan import FanBasis
 from rbvem.geometry.polygons import Polygons
 from rbvem_shared import fan
 from rbvem_shared.arrays import Array

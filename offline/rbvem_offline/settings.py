@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rbvem import Mesh
-from rbvem.element.fan import serves
+from rbvem.element.reduced.fan import serves
 from rbvem_shared import fan
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
@@ -88,7 +88,7 @@ def vertex_counts(vertices: str | int | Iterable[int]) -> tuple[int, ...]:
 def mesh_cells(mesh: Mesh) -> tuple[dict[int, Array], str]:
     """A mesh's cells (B, N, 2) that a library can serve, by vertex count, and their checksum."""
     cells, checksum = {}, hashlib.sha256()
-    for n, (_, vertices) in sorted(mesh.topology.groups.items()):
+    for n, (_, vertices) in sorted(mesh._topology.groups.items()):
         if 4 <= n <= MOST_VERTICES:
             polygons = mesh.points[vertices]
             if len(polygons := polygons[serves(fan.spokes(polygons), None)]):

@@ -34,7 +34,7 @@ def test_every_example_in_the_help_and_the_manual_runs(run):
     np.savetxt("outline.csv", [[0, 0], [2, 0], [2, 1], [0, 1]], delimiter=",")
     np.savetxt("hole.csv", [[0.4, 0.4], [0.6, 0.4], [0.5, 0.6]], delimiter=",")
     write_vtu(
-        "result.vtu", MESH.points, MESH.topology.offsets, np.concatenate(MESH.cells), {"u": LINEAR}
+        "result.vtu", MESH.points, MESH._topology.offsets, np.concatenate(MESH.cells), {"u": LINEAR}
     )
     names = ["mesh", "check", "solve", "evolve", "eigenmodes", "elasticity", "reconstruct", ""]
     text = "".join(run(f"{name} --help") for name in names)

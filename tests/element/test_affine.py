@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rbvem.element import affine
+from rbvem.element.reduced import affine
 from rbvem_shared.library import pack
 
 

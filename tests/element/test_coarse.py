@@ -5,7 +5,7 @@ import pytest
 
 import rbvem
 from public_meshes import FOLDER, needs_meshes
-from rbvem.element.direct import once
+from rbvem.element.triangulated import once
 from reference import cell_error
 from samples import SKEW, SQUARE, U_SHAPE, apart, grid, linear
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rbvem
-from rbvem.element.library import directory_of
+from rbvem.element.reduced.library import directory_of
 from rbvem_shared.library import read_entry, read_manifest
 from rbvem_shared.sector import Sector
 from reference import valtr_polygons

@@ -50,7 +50,7 @@ def test_a_pair_of_wells_in_a_closed_body():
 def test_fluxes_balance_sources(row):
     with warnings.catch_warnings(action="ignore", category=rbvem.RbvemWarning):
         mesh = rbvem.read_mesh(FOLDER / row["file"])
-    edges, area = mesh.topology.boundary_edges, mesh.areas.sum()
+    edges, area = mesh._topology.boundary_edges, mesh.areas.sum()
     a, b, c = np.quantile(mesh.points[edges].mean(axis=1) @ [1, 0.37], [0.3, 0.5, 0.75])
     parts = [
         lambda x, y, low=low, high=high: (low < x + 0.37 * y) & (x + 0.37 * y <= high)

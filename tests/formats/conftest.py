@@ -143,7 +143,7 @@ def read():
         def linear(x, y):
             return 1 + 2 * x - 3 * y
 
-        used = np.unique(mesh.topology.vertices)
+        used = np.unique(mesh._topology.vertices)
         exact = linear(*mesh.points[used].T)
         error = rbvem.solve(mesh, dirichlet=linear).values[used] - exact
         assert np.abs(error).max() < 1e-9 * np.ptp(exact)

@@ -23,7 +23,7 @@ def boxes(rows, share=True):
 
 
 def perimeter(mesh, name=None):
-    edges = mesh.boundaries[name] if name else mesh.topology.boundary_edges
+    edges = mesh.boundaries[name] if name else mesh._topology.boundary_edges
     return np.linalg.norm(np.diff(mesh.points[edges], axis=1), axis=2).sum()
 
 
@@ -124,7 +124,7 @@ def test_random_rectangles_against_a_count_of_pixels(scale, shift):
 @pytest.mark.parametrize("noise", [0, 1e-8])
 def test_a_soup_of_polygons_is_joined_again(noise):
     mesh = voronoi_mesh(500, lloyd=3, seed=1)
-    offsets, vertices = mesh.topology.offsets, mesh.topology.vertices
+    offsets, vertices = mesh._topology.offsets, mesh._topology.vertices
     points = mesh.points[vertices] + noise * np.random.default_rng(0).normal(
         size=(len(vertices), 2)
     )
@@ -145,7 +145,7 @@ def test_hanging_nodes_are_listed_in_order_and_names_follow(digits):
     points, cells = boxes([(0, 0, 1, 4), (1, 0, 2, 1), (1, 1, 2, 2), (1, 2, 2, 3)])
     points = np.round(points @ ROTATION / 7, digits)
     with pytest.warns(RbvemWarning, match=r"^a\.obj: hanging nodes: vertex 3 .* cell 0.*3 in all"):
-        Mesh.from_flat(points, np.arange(0, 17, 4), cells.ravel(), source="a.obj")
+        Mesh._from_flat(points, np.arange(0, 17, 4), cells.ravel(), source="a.obj")
     mesh = Mesh(points, cells, boundaries={"wall": [[2, 6]]}, repair=True)
     assert mesh.cells[0].tolist() == [0, 2, 3, 4, 5, 6, 1]
     assert mesh.boundaries["wall"].tolist() == [[5, 6]]

@@ -38,8 +38,8 @@ def test_every_form_of_cells_gives_the_same_mesh(cells):
     assert [cell.tolist() for cell in mesh.cells] == CELLS
     assert mesh.areas == pytest.approx([1, 0.5])
     assert mesh.boundary_vertices.tolist() == [0, 1, 2, 3, 5]
-    assert pairs(mesh.topology.boundary_edges) == [(0, 1), (1, 5), (2, 3), (3, 0), (5, 2)]
-    groups = {n: (k.tolist(), v.tolist()) for n, (k, v) in mesh.topology.groups.items()}
+    assert pairs(mesh._topology.boundary_edges) == [(0, 1), (1, 5), (2, 3), (3, 0), (5, 2)]
+    groups = {n: (k.tolist(), v.tolist()) for n, (k, v) in mesh._topology.groups.items()}
     assert groups == {3: ([1], CELLS[1:]), 4: ([0], CELLS[:1])}
     assert repr(mesh) == "<Mesh: 6 points, 2 cells of 3 to 4 vertices>"
 
@@ -124,10 +124,10 @@ def test_a_predicate_may_be_constant():
 
 def test_a_files_interfaces_are_no_boundaries_and_it_is_named_in_errors():
     parts = {"mixed": [[1, 2], [1, 0]], "interface": [[2, 1]]}
-    mesh = Mesh.from_flat(POINTS, [0, 4, 7], [0, 1, 2, 3, 1, 5, 2], boundaries=parts, source="a")
+    mesh = Mesh._from_flat(POINTS, [0, 4, 7], [0, 1, 2, 3, 1, 5, 2], boundaries=parts, source="a")
     assert {k: pairs(v) for k, v in mesh.boundaries.items()} == {"mixed": [(0, 1)]}
     with pytest.raises(MeshError, match=r"^a\.off: cell 0"):
-        Mesh.from_flat(POINTS, [0, 3], [0, 1, 5], source="a.off")
+        Mesh._from_flat(POINTS, [0, 3], [0, 1, 5], source="a.off")
 
 
 def test_threads_and_chunks_change_nothing(monkeypatch):
@@ -135,5 +135,5 @@ def test_threads_and_chunks_change_nothing(monkeypatch):
     cells = [np.r_[c[0], c[:0:-1]] if k % 3 else c for k, c in enumerate(mesh.cells)]
     monkeypatch.setenv("RBVEM_NUM_THREADS", "3")
     again = Mesh(mesh.points, cells)
-    assert np.array_equal(again.topology.vertices, mesh.topology.vertices)
+    assert np.array_equal(again._topology.vertices, mesh._topology.vertices)
     assert again.areas == pytest.approx(mesh.areas, rel=1e-12)

@@ -79,7 +79,7 @@ def test_a_bad_part_is_refused_by_name(named, message):
 
 
 def test_a_files_parts_are_kept_as_what_they_are():
-    mesh = Mesh.from_flat(
+    mesh = Mesh._from_flat(
         *FLAT,
         boundaries={"mixed": [[2, 1], [1, 0]], "pins": [0, 2]},
         curves={"shore": [[3, 2]]},
@@ -92,7 +92,7 @@ def test_a_files_parts_are_kept_as_what_they_are():
 def test_what_a_file_loses_is_told():
     message = r"^a: region 'r' has no cell.*vertex 4, .*'b' has the pair \(0, 2\).*\(1 in all\)"
     with pytest.warns(RbvemWarning, match=message):
-        mesh = Mesh.from_flat(
+        mesh = Mesh._from_flat(
             *FLAT,
             boundaries={"b": [[0, 2], [0, 1]]},
             regions={"r": []},
@@ -129,13 +129,13 @@ def test_a_mesh_and_its_copies_are_whole_and_read_only(duplicate):
     original = Mesh(POINTS, CELLS, periodic=[[[0, 3]]], **NAMED)
     mesh = duplicate(original)
     arrays = [mesh.points, mesh.areas, mesh.centroids, *mesh.cells, *mesh.periodic]
-    arrays += [array for group in mesh.topology.groups.values() for array in group]
+    arrays += [array for group in mesh._topology.groups.values() for array in group]
     for kind in NAMED:
         assert isinstance(getattr(mesh, kind), dict)
         assert lists(getattr(mesh, kind)) == lists(getattr(original, kind))
         arrays += getattr(mesh, kind).values()
     assert not any(array.flags.writeable for array in arrays)
-    assert mesh.topology.groups[3][1].tolist() == CELLS[1:]
+    assert mesh._topology.groups[3][1].tolist() == CELLS[1:]
     with pytest.raises(TypeError, match="read-only"):
         mesh.regions["sand"] = [0]
     assert list(mesh.regions | {"sand": [0]}) == ["clay", "sand"]

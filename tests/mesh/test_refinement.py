@@ -19,27 +19,27 @@ def length(mesh, edges):
 def distortions(mesh):
     """The length over the width of each cell's worst sector; infinite if it is not star-shaped."""
     result = np.empty(len(mesh.areas))
-    for cells, vertices in mesh.topology.groups.values():
+    for cells, vertices in mesh._topology.groups.values():
         result[cells] = fan.distortion(fan.spokes(mesh.points[vertices])).max(axis=1)
     return result
 
 
 def checked_split(mesh, marked=None):
-    finer, parents = mesh.split(marked)
+    finer, parents = mesh._split(marked)
     again = Mesh(finer.points, finer.cells)  # It would warn of a slit, and refuse an overlap.
     assert np.array_equal(finer.points[: len(mesh.points)], mesh.points)
     assert np.bincount(parents, again.areas) == pytest.approx(mesh.areas, rel=1e-9, abs=0)
-    outlines = [length(m, m.topology.boundary_edges) for m in (mesh, again)]
+    outlines = [length(m, m._topology.boundary_edges) for m in (mesh, again)]
     assert outlines[0] == pytest.approx(outlines[1], rel=1e-12)
     pieces = np.bincount(parents)
     assert pieces[slice(None) if marked is None else marked].min() > 1
-    assert np.diff(finer.topology.offsets)[pieces[parents] > 1].max() <= 14
+    assert np.diff(finer._topology.offsets)[pieces[parents] > 1].max() <= 14
     return finer
 
 
 def around(mesh, vertex):
-    slots = np.flatnonzero(mesh.topology.vertices == vertex)
-    return np.searchsorted(mesh.topology.offsets, slots, "right") - 1
+    slots = np.flatnonzero(mesh._topology.vertices == vertex)
+    return np.searchsorted(mesh._topology.offsets, slots, "right") - 1
 
 
 def ring(radii):
@@ -89,7 +89,7 @@ def test_a_tiny_edge_is_neither_cut_nor_chased():
     notched = [[0, 0], [1, 0], [1 - 1e-12, 1e-13], [0.3, 0.5], [0, 1]]
     mesh = checked_split(checked_split(Mesh(notched, [range(5)])))
     assert mesh.areas.min() > 1e-3
-    assert [1, 2] in mesh.topology.boundary_edges.tolist()
+    assert [1, 2] in mesh._topology.boundary_edges.tolist()
 
 
 def test_a_grid_stays_a_grid_whatever_the_order_of_marking():
@@ -102,7 +102,7 @@ def test_a_grid_stays_a_grid_whatever_the_order_of_marking():
 
 def test_triangles_stay_triangles_and_stretched_cells_are_cut_across():
     mesh = Mesh(SQUARE, [[0, 1, 2], [0, 2, 3]]).refine().refine()
-    assert list(mesh.topology.groups) == [3] and mesh.areas.tolist() == [1 / 32] * 32
+    assert list(mesh._topology.groups) == [3] and mesh.areas.tolist() == [1 / 32] * 32
     mesh = Mesh(*grid([0, 4], [0, 1])).refine().refine()
     assert sorted(mesh.points.tolist()) == sorted(grid(range(5), [0, 1])[0].tolist())
 
@@ -111,8 +111,8 @@ def test_every_form_of_marking():
     mesh = squares(2)
     left = mesh.centroids[:, 0] < 0.5
     for marked in (left, np.flatnonzero(left), lambda x, y: x < 0.5):
-        assert np.array_equal(np.bincount(mesh.split(marked)[1]), 1 + 3 * left)
-    assert np.array_equal(mesh.refine([]).topology.vertices, mesh.topology.vertices)
+        assert np.array_equal(np.bincount(mesh._split(marked)[1]), 1 + 3 * left)
+    assert np.array_equal(mesh.refine([])._topology.vertices, mesh._topology.vertices)
     with pytest.raises(MeshError, match="marked has 4, which is no index of the 4 cells"):
         mesh.refine([4])
     with pytest.raises(MeshError, match=r"marked must be .* a mask of the 4 cells"):
@@ -172,7 +172,7 @@ def test_a_corner_can_be_refined_for_ever(lloyd, cells):
         mesh = mesh.refine(around(mesh, corner)[:cells])
     mesh = Mesh(mesh.points, mesh.cells)
     assert np.sqrt(mesh.areas.min()) < 1e-30 and len(mesh.areas) < 2000
-    assert max(mesh.topology.groups) <= 14 and distortions(mesh).max() < max(worst, 50)
+    assert max(mesh._topology.groups) <= 14 and distortions(mesh).max() < max(worst, 50)
 
 
 def test_a_cell_too_small_for_floating_point_stays_whole():

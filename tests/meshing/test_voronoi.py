@@ -159,7 +159,7 @@ def test_neighbours_have_near_numbers(smooth):
 def test_the_seed_decides_the_mesh(smooth):
     again = voronoi_mesh(3000, seed=0)
     assert np.array_equal(again.points, smooth.points)
-    assert np.array_equal(again.topology.vertices, smooth.topology.vertices)
+    assert np.array_equal(again._topology.vertices, smooth._topology.vertices)
     assert not np.array_equal(voronoi_mesh(9, seed=1).points, voronoi_mesh(9, seed=2).points)
 
 

@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 
 import rbvem
-from rbvem.element.affine import AffineForm
+from rbvem.element.reduced.affine import AffineForm
 from samples import SKEW, dented, linear, rates, squares, zoo
 
 

@@ -14,7 +14,7 @@ from .. import elasticity as solids
 from .. import equations
 from ..algebra import choose_solver
 from ..base.progress import stage
-from ..equations.certificate import rounded_up
+from ..estimator import rounded_up
 from ..formats import MESH_SUFFIXES
 from ..formats.values import TABLE_SUFFIXES, read_field, read_points
 from ..mesh import Mesh

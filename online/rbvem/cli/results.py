@@ -145,6 +145,6 @@ def _picture(u: Function, subject: str, options: Namespace) -> Writer:
 
 
 def _span(u: Function, subject: str) -> str:
-    values = u.values[u.mesh.topology.vertices]
+    values = u.values[u.mesh._topology.vertices]
     span = f"from {values.min():.6g} to {values.max():.6g}"
     return f"{size_of(u.mesh)}; {subject} {span} at the vertices"

@@ -19,7 +19,7 @@ _NAMED = {
 
 def summarize(space: Space, bounds: Array | None) -> dict[str, Any]:
     """Facts about a space and its mesh, fit for JSON. Order 1 has error `bounds` (cells,)."""
-    mesh, treatments, topology = space.mesh, space.treatments(), space.mesh.topology
+    mesh, treatments, topology = space.mesh, space.treatments(), space.mesh._topology
     sizes = np.diff(topology.offsets)
     by_size = {}
     for size, (cells, vertices) in sorted(topology.groups.items()):

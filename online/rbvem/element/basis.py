@@ -1,57 +1,16 @@
-"""The one interface to a batch of cells with their basis, however it was computed."""
+"""The bases of order 1."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from rbvem_shared.arrays import Array, slices
 
-from ..geometry.polygons import Polygons
+from .element import CellFunctions, Table
 
 
-class Samples(NamedTuple):
-    """A function at quadrature points, in groups of Q that each lie in one cell."""
-
-    rows: Array  # (G,): the cells, by their place in the batch
-    points: Array  # (G, Q, 2)
-    weights: Array  # (G, Q)
-    values: Array  # (G, Q)
-    gradients: Array  # (G, Q, 2)
-
-
-class Table(NamedTuple):
-    """All N basis functions at quadrature points, in groups of Q that each lie in one cell.
-
-    A cell may have several groups, and they may be spread over several tables.
-    """
-
-    rows: Array  # (G,): the cells, by their place in the batch, ascending
-    points: Array  # (G, Q, 2)
-    weights: Array  # (G, Q)
-    values: Array  # (G, Q, N)
-    gradients: Array  # (G, 2, Q, N)
-
-
-class Functions(ABC):
-    """A function on each of B cells for every set of vertex values."""
-
-    polygons: Polygons
-
-    @abstractmethod
-    def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
-        """The k functions with vertex values (B, N, k), at points (P, 2) in the cells `rows`.
-
-        Returns their values (P, 1, k) or, with `gradient`, their gradients (P, 2, k).
-        """
-
-    @abstractmethod
-    def samples(self, values: Array) -> Iterator[Samples]:
-        """The function with vertex values (B, N), on a rule that resolves it, piece by piece."""
-
-
-class Basis(Functions):
+class Basis(CellFunctions):
     """N functions on each of B cells: 1 at one vertex and 0 at the others, linear on every
     edge, and together able to represent every linear function."""
 

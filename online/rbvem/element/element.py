@@ -1,31 +1,87 @@
-"""What a space asks of a batch of cells, at any order."""
+"""The one interface to the basis functions of a batch of cells."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
 
+from ..data.coefficients import Scalars, Tensors
+from ..geometry.polygons import Polygons
 from ..geometry.polynomials import dimension
-from .basis import Functions, Table
-from .data import Scalars, Tensors
 
 
-def local_size(vertices: int, order: int) -> int:
-    """n: a cell's unknowns. They are its vertices, its edges' points, and its moments."""
-    return vertices * order + dimension(order - 2)
+def cell_unknowns(order: int, enriched: bool = False) -> int:
+    """m: how many unknowns belong to a cell alone. There is one for each of its moments."""
+    return dimension(order if enriched else order - 2)
 
 
-class Element(Functions):
-    """n functions on each of B cells, one for each unknown.
+def local_size(vertices: int, order: int, enriched: bool = False) -> int:
+    """n: the unknowns of a cell's vertices, of its edges, and of the cell itself."""
+    return vertices * order + cell_unknowns(order, enriched)
+
+
+class Samples(NamedTuple):
+    """A function at quadrature points, in groups of Q that each lie in one cell."""
+
+    rows: Array  # (G,): the cells, by their place in the batch
+    points: Array  # (G, Q, 2)
+    weights: Array  # (G, Q)
+    values: Array  # (G, Q)
+    gradients: Array  # (G, Q, 2)
+
+
+class Table(NamedTuple):
+    """All n basis functions at quadrature points, in groups of Q that each lie in one cell.
+
+    A cell may have several groups, and they may be spread over several tables.
+    """
+
+    rows: Array  # (G,): the cells, by their place in the batch, ascending
+    points: Array  # (G, Q, 2)
+    weights: Array  # (G, Q)
+    values: Array  # (G, Q, n)
+    gradients: Array  # (G, 2, Q, n)
+
+
+class CellFunctions(ABC):
+    """A function on each of B cells for every choice of the cell's n unknowns."""
+
+    polygons: Polygons
+
+    @abstractmethod
+    def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
+        """The k functions with the unknowns (B, n, k), at points (P, 2) in the cells `rows`.
+
+        Returns their values (P, 1, k) or, with `gradient`, their gradients (P, 2, k).
+        """
+
+    @abstractmethod
+    def samples(self, values: Array) -> Iterator[Samples]:
+        """The function with the unknowns (B, n), on a rule that resolves it, piece by piece."""
+
+
+class Element(CellFunctions):
+    """n basis functions on each of B cells, one for each unknown.
 
     Together they hold every polynomial of degree `order`, and each is such a polynomial on every
-    edge. The moments are the means against the cell's `Polynomials` of degree `order` - 2.
+    straight edge. The unknowns are the values at the vertices, then the values at the inner
+    Gauss-Lobatto points of each edge in turn, and last the m unknowns of the cell itself, whose
+    functions vanish on its boundary. An element is free to choose those m functions, and `moments`
+    relates them to the unknowns that users see. But the constant 1 must have the value 1 for the
+    first of them, and 0 for the others.
     """
 
     order: int
-    treatment: str
+    degree: int  # a rule that is exact for polynomials of this degree integrates the functions
+    treatment: str  # what `Space.treatments` reports
+
+    @abstractmethod
+    def tables(self, points: int) -> Iterator[Table]:
+        """The functions on a rule of degree 2 `points` - 1 in each triangle of a cell."""
 
     @abstractmethod
     def stiffness(self, tensors: Tensors) -> Array:
@@ -35,13 +91,28 @@ class Element(Functions):
     def mass(self, rates: Scalars | None = None) -> Array:
         """The integrals (B, n, n) of c e_j e_i, with c = 1 by default."""
 
-    @abstractmethod
-    def tables(self, points: int) -> Iterator[Table]:
-        """The functions on `triangle_rule(points)` in each triangle of a cell, piece by piece."""
+    def load(self, source: Scalars, extra: int = 0) -> Array:
+        """The integrals (B, n) of f e_i, by a rule with `extra` more points each way than usual."""
 
-    @abstractmethod
+        def integrals(table: Table) -> Array:
+            weights = table.weights * source.at(table.points, self.polygons.cells[table.rows])
+            return (weights[:, None] @ table.values)[:, 0]
+
+        return self.integrate(integrals, self.degree + 1 + extra)
+
+    def moments(self) -> Array | None:
+        """The means (B, m, n) of the functions times the cell's orthonormal `Polynomials`.
+
+        It is None if the cell's own unknowns are those means.
+        """
+        return None
+
     def bounds(self) -> Array:
-        """Guaranteed bounds (B,) on the cell errors."""
+        """Guaranteed bounds (B,) on the energy error against the exact virtual functions."""
+        raise RbvemError(
+            "error bounds measure the reduced basis of order 1, and this space has none: "
+            "u.certify() bounds the error of a solution in any space"
+        )
 
     def integrate(self, integrals: Callable[[Table], Array], points: int) -> Array:
         """Each cell's sum (B, ...) of the integrals (G, ...) over the groups of its `tables`."""

@@ -6,13 +6,14 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, slices, times
 
+from ..data.coefficients import Scalars
 from ..geometry.polygons import Polygons
 from ..geometry.quadrature import triangle_rule
-from .basis import Basis, Functions, Samples, Table
-from .data import Scalars
+from .basis import Basis
+from .element import CellFunctions, Samples, Table
 
 
-class Projection(Functions):
+class Projection(CellFunctions):
     """The linear function with the mean gradient and the boundary mean of the virtual one."""
 
     def __init__(self, polygons: Polygons) -> None:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 from rbvem_shared.arrays import Array
 
-from .basis import Basis, Samples, Table
-from .data import Scalars, Tensors
-from .element import Element
+from ..data.coefficients import Scalars, Tensors
+from .basis import Basis
+from .element import Element, Samples, Table
 from .linear import Projection
 from .matrices import rb_stiffness
 
@@ -17,7 +17,7 @@ from .matrices import rb_stiffness
 class LowestElement(Element):
     """One function for each vertex. Coefficients are averaged over each cell."""
 
-    order = 1
+    order = degree = 1
 
     def __init__(self, basis: Basis) -> None:
         self.basis, self.polygons, self.treatment = basis, basis.polygons, basis.treatment

@@ -4,9 +4,9 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
+from ..data.coefficients import Tensors
 from ..geometry.polygons import Polygons
 from .basis import Basis
-from .data import Tensors
 from .linear import consistency
 
 STABILIZATIONS = ("rb", "dofi", "d-recipe")

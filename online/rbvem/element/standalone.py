@@ -10,13 +10,13 @@ from rbvem_shared.files import PathLike
 from ..base.arguments import real_array
 from ..base.sampling import Datum
 from ..base.threads import thread_map
+from ..data.coefficients import Tensors
 from ..geometry.polygons import Polygons
 from ..geometry.validity import check_polygons
-from .data import Tensors
 from .element import Element, local_size
-from .higher.scaling import Scaling
+from .family import Family
 from .matrices import diagonal_stiffness
-from .recipe import Recipe
+from .scaling import Scaling
 
 
 def element_stiffness(
@@ -44,7 +44,7 @@ def element_stiffness(
         raise MeshError(f"polygon {finite.argmin()} has a coordinate that is not finite")
     tensors = Tensors(diffusion, count, "diffusion")
     metrics = None if adapt_to is None else Tensors(adapt_to, count, "adapt_to")
-    recipe = Recipe([n], order, modes, tol, library, metrics)
+    recipe = Family([n], order, modes, tol, library, metrics)
     recipe.check_stabilization(stabilization)
     size = local_size(n, order)
     result = np.empty((count, size, size))

@@ -12,15 +12,15 @@ from rbvem_shared.files import PathLike
 from ..base.blas import one_thread
 from ..base.notices import warn
 from ..base.threads import thread_map
+from ..data.coefficients import Tensors
 from ..geometry.polygons import Polygons
-from .affine import UNIT
 from .basis import Basis
-from .data import Tensors
-from .direct import MOST_ADAPTIVE_VERTICES, adaptive_basis, coarse_bases
-from .fan import FanBasis, serves
-from .ladder import Ladder
-from .library import open_library
 from .linear import TriangleBasis
+from .reduced.affine import UNIT
+from .reduced.fan import FanBasis, serves
+from .reduced.ladder import Ladder
+from .reduced.library import open_library
+from .triangulated import MOST_ADAPTIVE_VERTICES, adaptive_basis, coarse_bases
 
 MOST_VERTICES = 2000  # of one cell: its matrices are dense, so memory grows with the square
 _DEFAULT_MODES = 2

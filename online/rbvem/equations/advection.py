@@ -11,9 +11,8 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ..algebra import Constraints, Matrix
-from ..element.basis import Table
-from ..element.data import Scalars, Tensors, Vectors
-from ..element.element import Element
+from ..data.coefficients import Scalars, Tensors, Vectors
+from ..element.element import Element, Table
 from ..geometry.polygons import Polygons
 from ..geometry.polynomials import Polynomials, dimension
 from ..space.forms import Forms

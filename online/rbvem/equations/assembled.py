@@ -12,11 +12,11 @@ from rbvem_shared.errors import RbvemError
 
 from ..algebra import choose_solver
 from ..base.arguments import real_array
+from ..problem.conditions import Conditions
+from ..problem.linear import Operator, solve_system
 from ..space import Function, Space
 from ..space.forms import Forms
 from ..space.numbering import Numbering
-from .conditions import Conditions
-from .linear import Operator, solve_system
 
 _ROUNDING = 1e-13  # a row or column that sums to no more of its entries' sizes sums to 0
 

@@ -8,19 +8,19 @@ from rbvem_shared.errors import RbvemError
 
 from ..algebra import SOLVERS, Constraints, Matrix, choose_solver
 from ..base.arguments import choice
-from ..element.data import Scalars, Tensors, Vectors
+from ..data.coefficients import Scalars, Tensors, Vectors
+from ..estimator import Certificate, certify
 from ..geometry.polygons import Polygons
 from ..mesh import Mesh
+from ..problem.conditions import Conditions
+from ..problem.fluxes import flux
+from ..problem.linear import Operator, solve_system
+from ..problem.periodic import Periodic
+from ..problem.points import PointSources
 from ..space import Function, Space
 from ..space.forms import Forms
 from .advection import Upwinding, dissipates
-from .certificate import Certificate, certify
-from .conditions import Conditions
-from .fluxes import flux
-from .linear import Operator, solve_system
 from .outflow import Outflow
-from .periodic import Periodic
-from .points import PointSources
 
 
 @dataclass

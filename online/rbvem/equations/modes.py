@@ -8,15 +8,15 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..algebra import Matrix
-from ..element.data import Capacities, CellDatum, Scalars
+from ..data.coefficients import Capacities, CellDatum, Scalars
 from ..mesh import Mesh
+from ..problem.conditions import Conditions
+from ..problem.fluxes import reactions
+from ..problem.spectrum import lowest_modes
 from ..space import Function, Space
 from ..space.forms import Forms
 from ..space.space import as_space
-from .conditions import Conditions
 from .diffusion import Diffusion, Snapshot
-from .fluxes import reactions
-from .spectrum import lowest_modes
 
 
 def eigenmodes(

@@ -10,12 +10,12 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, dot, ranges
 
-from ..element.data import Vectors
+from ..data.coefficients import Vectors
 from ..element.element import Element
 from ..mesh import Mesh
 from ..mesh.topology import EdgeTable, cells_of, find, next_slots, pair_keys
-from .conditions import Conditions
-from .points import PointSources
+from ..problem.conditions import Conditions
+from ..problem.points import PointSources
 
 _GRAZING = 0.1  # the least sine of the angle at which a flow counts as leaving
 _LEAST_SHARE, _BY_DIFFUSION = 0.01, 4  # the share kept, and its factor on the part of diffusion
@@ -31,7 +31,7 @@ class Outflow:
     def __init__(
         self, velocity: Vectors, conditions: Conditions, sources: PointSources | None
     ) -> None:
-        mesh, topology = conditions.mesh, conditions.mesh.topology
+        mesh, topology = conditions.mesh, conditions.mesh._topology
         table, self._topology = EdgeTable(topology.boundary_edges), topology
         self._rates = np.zeros(len(mesh.points))
         loaded = [np.zeros(0, np.intp) if sources is None else sources.cells]
@@ -71,7 +71,7 @@ def _leaving(mesh: Mesh, velocity: Vectors, slots: Array) -> tuple[Array, Array]
     """What leaves its cell through the edge of each slot (S,), and what would at a right angle."""
     if not len(slots):
         return np.zeros(0), np.zeros(0)
-    offsets, vertices = mesh.topology.offsets, mesh.topology.vertices
+    offsets, vertices = mesh._topology.offsets, mesh._topology.vertices
     start, end = mesh.points[vertices[slots]], mesh.points[vertices[next_slots(offsets, slots)]]
     normals, cells = (end - start)[:, ::-1] * [1, -1], cells_of(offsets, slots)
     squares = dot(normals, normals)
@@ -85,13 +85,13 @@ def _shares(mesh: Mesh, velocity: Vectors, cells: Array) -> Array:
 
     A share that grew along the flow would feed energy into the solution.
     """
-    offsets, vertices = mesh.topology.offsets, mesh.topology.vertices
+    offsets, vertices = mesh._topology.offsets, mesh._topology.vertices
     counts = offsets[cells + 1] - offsets[cells]
     slots, rows = ranges(offsets[cells], counts), np.repeat(np.arange(len(cells)), counts)
     tails, heads = vertices[slots], vertices[next_slots(offsets, slots)]
     twins = find(pair_keys(tails, heads), pair_keys(heads, tails))
     # After the cells come all others, and then the outside.
-    beyond = len(cells) + np.isin(slots, mesh.topology.boundary_slots)
+    beyond = len(cells) + np.isin(slots, mesh._topology.boundary_slots)
     targets, rates = np.where(twins < 0, beyond, rows[twins]), _leaving(mesh, velocity, slots)[0]
     totals, shares = np.bincount(rows, rates), np.append(np.ones(len(cells) + 1), _LEAST_SHARE)
     for _ in range(_SWEEPS):

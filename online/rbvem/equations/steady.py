@@ -4,12 +4,12 @@ from typing import Any
 
 from rbvem_shared.errors import RbvemError
 
-from ..element.data import CellDatum
+from ..data.coefficients import CellDatum
+from ..estimator.adaptive import solve_adaptively
 from ..mesh import Mesh
+from ..problem.conditions import Conditions
 from ..space import Function, Space
 from ..space.space import as_space
-from .adaptive import solve_adaptively
-from .conditions import Conditions
 from .diffusion import Diffusion
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ..algebra import Constraints, Matrix, System
-from ..element.data import Scalars
+from ..data.coefficients import Scalars
+from ..problem.floating import Floating
+from ..problem.fluxes import reactions
+from ..problem.linear import Operator
 from ..space import Function
 from .diffusion import Diffusion, Snapshot
-from .floating import Floating
-from .fluxes import reactions
-from .linear import Operator
 
 _INNER = 2 - 2**0.5  # the share of the step at which the first stage ends
 _BEYOND = (1 + 2**0.5) / 2  # the second starts from u plus this times the first one's change

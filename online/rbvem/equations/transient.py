@@ -14,11 +14,11 @@ from rbvem_shared.errors import RbvemError
 from ..base.arguments import real_array
 from ..base.progress import stage
 from ..base.times import at_time
-from ..element.data import Capacities
+from ..data.coefficients import Capacities
 from ..mesh import Mesh
+from ..problem.conditions import Conditions
 from ..space import Function, Series, Space
 from ..space.space import as_space
-from .conditions import Conditions
 from .diffusion import Diffusion
 from .stepping import Stepper
 

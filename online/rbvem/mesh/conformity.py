@@ -101,7 +101,7 @@ class _Outline:
     """The boundary edges, and the distance within which each coincides with something else."""
 
     def __init__(self, points: Array, topology: Topology, tolerance: float) -> None:
-        self.points, self.topology = points, topology
+        self.points, self._topology = points, topology
         offsets, vertices = topology.offsets, topology.vertices
         self.tails, self.heads = topology.boundary_edges.T
         self.a, self.b = points[self.tails], points[self.heads]
@@ -193,7 +193,7 @@ class _Outline:
         covers = _winding_numbers(self.a, self.b, probes)
         if covers.max() > 1:
             x, y = probe = probes[np.argmax(covers)]
-            first, second = _cells_at(self.points, self.topology, probe)[:2]
+            first, second = _cells_at(self.points, self._topology, probe)[:2]
             raise MeshError(f"cells {first} and {second} overlap: both cover ({x:.6g}, {y:.6g})")
 
 

@@ -44,7 +44,7 @@ def read_mesh(path: PathLike, *, repair: bool = False) -> Mesh:
         return label
 
     contents = contents.renamed(decoded)
-    mesh = Mesh.from_flat(
+    mesh = Mesh._from_flat(
         points,
         offsets,
         vertices,
@@ -69,5 +69,5 @@ def read_mesh(path: PathLike, *, repair: bool = False) -> Mesh:
 def read_values(path: PathLike, mesh: Mesh, field: str | None = None) -> Array:
     """One value for each point of `mesh`: (points,). `field` chooses, if the file has several."""
     used = np.zeros(len(mesh.points), bool)
-    used[mesh.topology.vertices] = True
+    used[mesh._topology.vertices] = True
     return read_field(path, mesh.points, used, field)

@@ -60,7 +60,7 @@ class Mesh:
         self._adopt(*build(points, *flatten(cells), named, repair))
 
     @classmethod
-    def from_flat(
+    def _from_flat(
         cls,
         points: ArrayLike,
         offsets: ArrayLike,
@@ -86,19 +86,21 @@ class Mesh:
         prefix = "" if source is None else f"{source}: "
         named = boundaries, regions, curves, vertex_sets, cell_data, periodic
         try:
-            return cls.from_checked(*build(points, offsets, vertices, named, repair, prefix, exact))
+            return cls._from_checked(
+                *build(points, offsets, vertices, named, repair, prefix, exact)
+            )
         except MeshError as error:
             raise MeshError(f"{prefix}{error}") from None
 
     @classmethod
-    def from_checked(cls, points: Array, topology: Topology, parts: Parts) -> "Mesh":
+    def _from_checked(cls, points: Array, topology: Topology, parts: Parts) -> "Mesh":
         """The mesh of arrays that are known to be right. They are not copied."""
         mesh = cls.__new__(cls)
         mesh.__setstate__((points, topology, parts))
         return mesh
 
     def _adopt(self, points: Array, topology: Topology, parts: Parts) -> None:
-        self._points, self.topology = _frozen(points), topology
+        self._points, self._topology = _frozen(points), topology
         self._boundaries = {name: _frozen(part) for name, part in parts.boundaries.items()}
         self._regions, self._curves, self._vertex_sets, self._cell_data = (
             Named({name: _frozen(part) for name, part in kind.items()})
@@ -107,7 +109,7 @@ class Mesh:
         self._periodic = tuple(map(_frozen, parts.periodic))
 
     def __getstate__(self) -> tuple[Array, Topology, Parts]:
-        return self._points, self.topology, self._parts()
+        return self._points, self._topology, self._parts()
 
     def __setstate__(self, state: tuple[Array, Topology, Parts]) -> None:
         self._adopt(*state)
@@ -126,23 +128,23 @@ class Mesh:
     @cached_property
     def cells(self) -> list[Array]:
         """The vertices of each cell, counter-clockwise from the one that was given first."""
-        vertices = self.topology.vertices
-        return [vertices[start:stop] for start, stop in pairwise(self.topology.offsets.tolist())]
+        vertices = self._topology.vertices
+        return [vertices[start:stop] for start, stop in pairwise(self._topology.offsets.tolist())]
 
     @property
     def areas(self) -> Array:
         """The area of each cell, (cells,)."""
-        return self.topology.areas
+        return self._topology.areas
 
     @cached_property
     def centroids(self) -> Array:
         """The centre of mass of each cell, (cells, 2)."""
-        return _frozen(centroids(self._points, self.topology))
+        return _frozen(centroids(self._points, self._topology))
 
     @cached_property
     def boundary_vertices(self) -> Array:
         """The vertices on the boundary, ascending."""
-        return _frozen(np.unique(self.topology.boundary_edges))
+        return _frozen(np.unique(self._topology.boundary_edges))
 
     @property
     def boundaries(self) -> dict[str, Array]:
@@ -182,17 +184,17 @@ class Mesh:
         point stays whole, with a warning.
         """
         cells = self._marked(marked)
-        mesh, parents = self.split(cells)
+        mesh, parents = self._split(cells)
         if len(whole := cells[np.bincount(parents)[cells] == 1]):
             cause = "is too small to split in floating point, and stays whole"
             warn(f"cell {whole[0]} {cause} ({len(whole)} in all)")
         return mesh
 
-    def split(self, marked: Any = None) -> tuple["Mesh", Array]:
+    def _split(self, marked: Any = None) -> tuple["Mesh", Array]:
         """As `refine`, without the warning, and with each cell's parent (cells,), ascending."""
-        given = self._points, self.topology, self._parts(), self._marked(marked)
+        given = self._points, self._topology, self._parts(), self._marked(marked)
         points, topology, parts, parents = refine(*given)
-        return Mesh.from_checked(points, topology, parts), parents
+        return Mesh._from_checked(points, topology, parts), parents
 
     def _marked(self, marked: Any) -> Array:
         if marked is None:
@@ -201,7 +203,7 @@ class Mesh:
 
     def write(self, path: PathLike) -> None:
         """Save the mesh in the format that the extension of `path` names."""
-        cells = Lists(self.topology.offsets, self.topology.vertices)
+        cells = Lists(self._topology.offsets, self._topology.vertices)
         contents = Contents(
             self.points,
             cells,
@@ -233,7 +235,7 @@ class Mesh:
         if names is None:
             names = values is None and (ax is None or not ax.has_data())
         parts = Names(self.regions, self.boundaries, self.curves, self.vertex_sets)
-        cells = self.points, self.topology.offsets, self.topology.vertices
+        cells = self.points, self._topology.offsets, self._topology.vertices
         return draw_cells(*cells, values, ax=ax, names=parts if names else None, **style)
 
     def _field(self, name: str) -> Array:
@@ -249,7 +251,7 @@ class Mesh:
         return field.ravel()
 
     def __repr__(self) -> str:
-        fewest, most = min(self.topology.groups), max(self.topology.groups)
+        fewest, most = min(self._topology.groups), max(self._topology.groups)
         sizes = f"{fewest}" if fewest == most else f"{fewest} to {most}"
         cells = f"{len(self.areas):,} cell{'s' * (len(self.areas) > 1)}"
         names = "".join(

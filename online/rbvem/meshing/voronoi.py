@@ -75,7 +75,7 @@ def voronoi_mesh(
         names = ["outer", *(f"hole{k}" for k in range(holes))]
         rings = region.rings[leaving[nodes]]
         boundaries = {name: nodes[rings == k] for k, name in enumerate(names)}
-    return Mesh.from_flat(points, offsets, vertices, boundaries=boundaries, exact=True)
+    return Mesh._from_flat(points, offsets, vertices, boundaries=boundaries, exact=True)
 
 
 def _smooth(domain: Domain, n: int, steps: int, rng: np.random.Generator) -> Diagram:

@@ -11,10 +11,10 @@ from rbvem_shared.arrays import Array, slices
 
 from ..algebra.assembly import Assembler
 from ..base.threads import thread_map
-from ..element.basis import Functions
+from ..element.element import CellFunctions
 from .numbering import Numbering
 
-Batch = TypeVar("Batch", bound=Functions)
+Batch = TypeVar("Batch", bound=CellFunctions)
 
 
 class Cover(Generic[Batch]):

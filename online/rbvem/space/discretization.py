@@ -14,16 +14,16 @@ from rbvem_shared.arrays import Array
 
 from ..base.sampling import Datum, sample
 from ..base.threads import thread_map
-from ..element.data import Scalars, Tensors
+from ..data.coefficients import Scalars, Tensors
 from ..element.element import Element
-from ..element.higher.projection import PolynomialProjection
+from ..element.family import Family
 from ..element.linear import Projection
 from ..element.matrices import diagonal_stiffness
-from ..element.recipe import Recipe
+from ..element.projection import PolynomialProjection
 from ..geometry.polygons import Polygons
 from ..geometry.polynomials import Polynomials
+from ..mesh.locator import Locator
 from .cover import Cover
-from .locator import Locator
 from .moments import Moments
 from .numbering import Numbering
 
@@ -46,7 +46,7 @@ def _level_load(element: Element, source: Scalars, points: int, boundary_mean: b
 class Discretization:
     """The elements of a mesh's cells, or of those that the mask `own` marks, made on first need."""
 
-    def __init__(self, numbering: Numbering, recipe: Recipe, own: Array | None = None) -> None:
+    def __init__(self, numbering: Numbering, recipe: Family, own: Array | None = None) -> None:
         self.numbering, self.recipe, self._own = numbering, recipe, own
         self.mesh, self.order = numbering.mesh, numbering.order
         # Python 3.11's cached_property holds one lock for all instances. For these two that would
@@ -62,7 +62,7 @@ class Discretization:
     def polygons(self) -> list[Polygons]:
         """The cells, in batches of one vertex count."""
         jobs = []
-        for n, (cells, vertices) in self.mesh.topology.groups.items():
+        for n, (cells, vertices) in self.mesh._topology.groups.items():
             if self._own is not None:
                 cells, vertices = cells[self._own[cells]], vertices[self._own[cells]]
             jobs += [(cells[rows], vertices[rows]) for rows in self.recipe.chunks(len(cells), n)]
@@ -133,7 +133,7 @@ class Discretization:
                 return self.elements.vector(lambda e: _level_load(e, source, 3 + extra, mean))
             return self.projections.vector(lambda batch: batch.load(source, 3 + extra, mean))
         pieces: Cover[Any] = self.elements
-        return pieces.vector(lambda element: element.load(source, self.order + 1 + extra))
+        return pieces.vector(lambda element: element.load(source, extra))
 
     def interpolate(self, datum: Datum, name: str) -> Array:
         """The unknowns (size,) of a constant or a function of x and y; 0 at unused vertices."""

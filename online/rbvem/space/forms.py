@@ -8,7 +8,7 @@ from scipy import sparse
 from rbvem_shared.arrays import Array
 
 from ..algebra import Constraints, Matrix, Solver, System
-from ..element.data import Scalars, Tensors
+from ..data.coefficients import Scalars, Tensors
 from ..element.element import Element
 from .discretization import Discretization
 
@@ -18,7 +18,7 @@ class Forms:
 
     def __init__(self, discretization: Discretization, solver: Solver) -> None:
         self.solver, self.numbering = solver, discretization.numbering
-        points, topology = discretization.mesh.points, discretization.mesh.topology
+        points, topology = discretization.mesh.points, discretization.mesh._topology
         places = points.take(topology.vertices[topology.offsets[:-1]], axis=0)
         self._mask = solver.share(places, points, topology.vertices)
         self.own = discretization.part(self._mask)

@@ -12,7 +12,7 @@ from rbvem_shared.files import PathLike
 
 from ..base.arguments import real_array
 from ..base.sampling import Datum, MeshFunction
-from ..element.data import CellDatum, Tensors
+from ..data.coefficients import CellDatum, Tensors
 from ..mesh import Mesh
 from ..mesh.selections import select
 from .cover import Cover

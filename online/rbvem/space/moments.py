@@ -8,7 +8,7 @@ from scipy import sparse
 from rbvem_shared.arrays import Array
 
 from ..base.threads import thread_map
-from ..element.higher.scaling import Scaling
+from ..element.scaling import Scaling
 from ..geometry.polygons import Polygons
 from .numbering import Numbering
 

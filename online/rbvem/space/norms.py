@@ -11,7 +11,7 @@ from rbvem_shared.fan import following
 
 from ..base.sampling import Datum, sample
 from ..base.threads import thread_map
-from ..element.data import Tensors
+from ..data.coefficients import Tensors
 from .cover import Cover
 
 

@@ -28,8 +28,8 @@ class Numbering:
         self._vertices = len(mesh.points)
         self.edges = np.zeros((0, 2), np.intp)  # (E, 2), those with unknowns
         if order > 1:
-            tails = mesh.topology.vertices
-            heads = tails[next_slots(mesh.topology.offsets)]
+            tails = mesh._topology.vertices
+            heads = tails[next_slots(mesh._topology.offsets)]
             self._keys, first, self._edge_of_slot = np.unique(edge_keys(tails, heads), True, True)
             self.edges = np.sort(np.column_stack([tails[first], heads[first]]), axis=1)
         self.nodes = self._vertices + len(self.edges) * (order - 1)
@@ -37,7 +37,7 @@ class Numbering:
 
     def of_cells(self, polygons: Polygons) -> Array:
         """A batch's unknowns (B, n): vertices, edge points edge by edge, and moments."""
-        topology, own = self.mesh.topology, polygons.cells
+        topology, own = self.mesh._topology, polygons.cells
         cells, table = topology.groups[polygons.vertices]
         first = np.searchsorted(cells, own[0])
         run = slice(first, first + len(own))
@@ -78,12 +78,12 @@ class Numbering:
     def unused(self) -> Array:
         """The unknowns that belong to no cell."""
         used = np.zeros(self._vertices, bool)
-        used[self.mesh.topology.vertices] = True
+        used[self.mesh._topology.vertices] = True
         return np.flatnonzero(~used)
 
     def anchors(self) -> Array:
         """For each unknown (size,), a vertex of a cell that it belongs to."""
-        firsts = self.mesh.topology.vertices[self.mesh.topology.offsets[:-1]]
+        firsts = self.mesh._topology.vertices[self.mesh._topology.offsets[:-1]]
         along = np.repeat(self.edges[:, 0], self.order - 1)
         return np.r_[np.arange(self._vertices), along, np.repeat(firsts, self.moments)]
 

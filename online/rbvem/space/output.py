@@ -12,7 +12,7 @@ from rbvem_shared.files import PathLike
 
 from ..base.arguments import numbers
 from ..base.sampling import MeshFunction, sample
-from ..element.data import Scalars
+from ..data.coefficients import Scalars
 from ..formats import write_vtu
 from .cover import Cover
 from .discretization import Discretization
@@ -28,8 +28,8 @@ class Writer:
         self._own, self._polygons, mesh = discretization, polygons, discretization.mesh
         self._cover: Cover[Any] = discretization.projections if broken else discretization.elements
         if polygons:
-            cells, self._offsets = np.arange(len(mesh.areas)), mesh.topology.offsets
-            vertices, slots = mesh.topology.vertices, np.repeat(cells, np.diff(self._offsets))
+            cells, self._offsets = np.arange(len(mesh.areas)), mesh._topology.offsets
+            vertices, slots = mesh._topology.vertices, np.repeat(cells, np.diff(self._offsets))
             if broken:  # every cell has its own vertices
                 self._grid = Lattices(mesh.points[vertices], np.arange(len(slots)), cells, slots, 0)
             else:

@@ -28,7 +28,7 @@ def plot_function(
     surface = choice(kind, "kind", KINDS) == "surface"
     if refine is None:
         wanted = 20_000 if surface else 100_000
-        refine = int(np.clip(np.sqrt(wanted / len(cover.numbering.mesh.topology.vertices)), 1, 16))
+        refine = int(np.clip(np.sqrt(wanted / len(cover.numbering.mesh._topology.vertices)), 1, 16))
     points, triangles, _, heights = subdivide(cover, values, refine, broken)
     lines = _raised_edges(cover, values) if edges else None
     return draw_field(

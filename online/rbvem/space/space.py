@@ -14,8 +14,8 @@ from rbvem_shared.files import PathLike
 
 from ..base.arguments import real_array
 from ..base.threads import thread_map
-from ..element.data import CellDatum, Scalars, Tensors
-from ..element.recipe import Recipe
+from ..data.coefficients import CellDatum, Scalars, Tensors
+from ..element.family import Family
 from ..mesh import Mesh
 from .discretization import Discretization
 from .function import Function
@@ -53,7 +53,7 @@ class Space:
             raise RbvemError(f"mesh must be a Mesh, not a {type(mesh).__name__}")
         if adapt_to is not None and not isinstance(adapt_to, Tensors):
             adapt_to = Tensors(adapt_to, mesh, "adapt_to")
-        recipe = Recipe(list(mesh.topology.groups), order, modes, tol, library, adapt_to)
+        recipe = Family(list(mesh._topology.groups), order, modes, tol, library, adapt_to)
         self.discretization = Discretization(Numbering(mesh, recipe.order), recipe)
         if tol is not None:
             _ = self.discretization.elements
@@ -109,7 +109,7 @@ class Space:
         flat, cells, _ = own.locator.find(points, outside)
         result = own.moments.of_rows(own.probes(cells, flat))
         if outside != 0 and (lost := np.flatnonzero(cells < 0)).size:
-            used = np.full(len(lost), self.mesh.topology.vertices[0])
+            used = np.full(len(lost), self.mesh._topology.vertices[0])
             result += sparse.csr_matrix((np.full(len(lost), np.nan), (lost, used)), result.shape)
         return result
 

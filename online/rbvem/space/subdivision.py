@@ -9,7 +9,7 @@ from rbvem_shared import fan
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ..element.fan import serves
+from ..element.reduced.fan import serves
 from ..geometry.ears import clip_ears
 from ..geometry.lattice import lattice, number_lattices
 from ..mesh import Mesh

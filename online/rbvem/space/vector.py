@@ -14,7 +14,7 @@ from rbvem_shared.arrays import Array
 from ..algebra import Constraints, Matrix, Structure, System
 from ..algebra.assembly import Assembler
 from ..algebra.matrix import Term
-from ..element.data import Scalars
+from ..data.coefficients import Scalars
 from ..element.element import Element
 from .cover import Cover
 from .forms import Forms

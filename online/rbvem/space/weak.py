@@ -20,9 +20,8 @@ from rbvem_shared.errors import RbvemError
 from ..base.arguments import real_array
 from ..base.threads import thread_map
 from ..base.times import arguments
-from ..element.basis import Table
-from ..element.data import Scalars
-from ..element.element import Element
+from ..data.coefficients import Scalars
+from ..element.element import Element, Table
 from .discretization import Discretization
 from .function import Function
 

@@ -106,7 +106,7 @@ class Displacement:
             cells = mesh.regions[region]
         elif region is not None:
             cells = select(region, len(cells), lambda: mesh.centroids, "region", "cells")
-        offsets, vertices = take_cells(mesh.topology.offsets, mesh.topology.vertices, cells)
+        offsets, vertices = take_cells(mesh._topology.offsets, mesh._topology.vertices, cells)
         nodes, stress = self._stresses.smoothed(mesh.points, offsets, vertices, cells)
         stress[nodes.points[len(mesh.points) :]] = np.nan
         return stress[: len(mesh.points), :2, :2]

@@ -15,9 +15,8 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
-from ...element.basis import Table
-from ...element.data import Tensors
-from ...element.element import Element
+from ...data.coefficients import Tensors
+from ...element.element import Element, Table
 from ...geometry.polynomials import Polynomials
 from .material import Material
 

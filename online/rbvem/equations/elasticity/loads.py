@@ -12,13 +12,13 @@ from rbvem_shared.errors import RbvemError
 from ...algebra import Constraints
 from ...base.arguments import real_array
 from ...base.sampling import sample
-from ...element.data import Scalars
+from ...data.coefficients import Scalars
 from ...mesh import Mesh
 from ...mesh.topology import edge_keys
+from ...problem.parts import Part, resolve
 from ...space import Space
 from ...space.edges import Edges
 from ...space.vector import VectorForms
-from ..parts import Part, resolve
 
 
 class Boundary:

@@ -14,7 +14,7 @@ from rbvem_shared.errors import RbvemError
 from ...base.arguments import choice
 from ...base.notices import warn
 from ...base.threads import thread_map
-from ...element.data import CellDatum, Scalars
+from ...data.coefficients import CellDatum, Scalars
 from ...geometry.polygons import Polygons
 from ...geometry.polynomials import Polynomials, dimension
 from ...space.discretization import Discretization
@@ -67,8 +67,8 @@ class Material:
                 np.broadcast_to(0.0, (count, 3)),
                 np.broadcast_to(values[..., 1:2] ** -0.5, (count, 1, 1)),
             )
-        if self._order == 1 and 3 in mesh.topology.groups:
-            self._warn_of_locking(mesh.topology.groups[3][0])
+        if self._order == 1 and 3 in mesh._topology.groups:
+            self._warn_of_locking(mesh._topology.groups[3][0])
 
     def at(self, points: Array, cells: Array) -> Array:
         """The three moduli, which broadcast to (G, Q, 3), at points (G, Q, 2) in `cells` (G,)."""

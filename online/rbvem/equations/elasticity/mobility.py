@@ -51,7 +51,7 @@ class _Pieces:
     and the `hinges` (H, 3), each a vertex and two pieces."""
 
     def __init__(self, mesh: Mesh) -> None:
-        offsets, tails = mesh.topology.offsets, mesh.topology.vertices
+        offsets, tails = mesh._topology.offsets, mesh._topology.vertices
         owners = np.repeat(np.arange(len(mesh.areas)), np.diff(offsets))
         links = owners[twins(offsets, tails)]
         self.cells, labels = np.unique(components(len(mesh.areas), links), return_inverse=True)
@@ -59,7 +59,7 @@ class _Pieces:
         self._pieces[tails] = labels[owners]
 
         # A piece's outline has its extent, and all of its hinges.
-        slots = mesh.topology.boundary_slots
+        slots = mesh._topology.boundary_slots
         vertices, pieces = key_pairs(np.unique(pair_keys(tails[slots], labels[owners[slots]])))
         low, high = (np.full((len(self.cells), 2), start) for start in (np.inf, -np.inf))
         np.minimum.at(low, pieces, mesh.points[vertices])

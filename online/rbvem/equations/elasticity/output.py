@@ -70,7 +70,7 @@ class Output:
         if scale is not None and (real_array(scale, "scale").ndim or not np.isfinite(scale)):
             raise RbvemError(f"scale must be a finite number, not {scale!r:.60}")
         if refine is None:
-            refine = int(np.clip(np.sqrt(50_000 / len(mesh.topology.vertices)), 1, 12))
+            refine = int(np.clip(np.sqrt(50_000 / len(mesh._topology.vertices)), 1, 12))
         grid = self._grid(refine)
         lengths = np.hypot(*grid.displacement.T)
         if scale is None:
@@ -94,7 +94,7 @@ class Output:
             style=style,
         )
         if scale:
-            outline = mesh.points[mesh.topology.boundary_edges]
+            outline = mesh.points[mesh._topology.boundary_edges]
             outline = np.pad(outline, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
             ax.plot(*outline.reshape(-1, 2).T, color="0.6", linewidth=0.8, zorder=0)
             ax.use_sticky_edges = False
@@ -106,7 +106,7 @@ class Output:
         """The triangles of a subdivision, or for None the cells themselves."""
         mesh = self._discretization.mesh
         if refine is None:
-            points, offsets, vertices = mesh.points, mesh.topology.offsets, mesh.topology.vertices
+            points, offsets, vertices = mesh.points, mesh._topology.offsets, mesh._topology.vertices
             cells, values = np.arange(len(mesh.areas)), self._unknowns[: len(points)]
         else:
             cover = self._discretization.elements
@@ -121,7 +121,7 @@ class Output:
 
     def _moved_edges(self, scale: float) -> Array:
         """The edges of the deformed cells, as polylines (E, P, 2)."""
-        numbering, topology = self._discretization.numbering, self._discretization.mesh.topology
+        numbering, topology = self._discretization.numbering, self._discretization.mesh._topology
         edges = np.c_[topology.vertices, topology.vertices[next_slots(topology.offsets)]]
         own = numbering.of_edges(edges[np.unique(edge_keys(*edges.T), return_index=True)[1]])
         shapes = lobatto_functions(numbering.order, np.linspace(0, 1, 3 * numbering.order - 1))

@@ -10,14 +10,14 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ...algebra import choose_solver
-from ...element.data import Capacities, CellDatum
+from ...data.coefficients import Capacities, CellDatum
 from ...element.element import Element
 from ...mesh import Mesh
+from ...problem.spectrum import lowest_modes
 from ...space import Space
 from ...space.forms import Forms
 from ...space.space import as_space
 from ...space.vector import VectorForms, vector_matrix
-from ..spectrum import lowest_modes
 from .displacement import Displacement
 from .energy import cell_terms
 from .loads import Boundary, body_load, point_load

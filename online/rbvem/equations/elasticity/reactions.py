@@ -7,9 +7,9 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ...mesh.topology import cells_of, edge_keys, next_slots
+from ...problem.parts import Part, select
 from ...space.edges import Edges
 from ...space.numbering import Numbering
-from ..parts import Part, select
 from .loads import Boundary, force_on
 from .stresses import Stresses
 
@@ -44,7 +44,7 @@ class Held(NamedTuple):
 def reaction(numbering: Numbering, supports: list[Held], stresses: Stresses, place: Any) -> Array:
     """See `Displacement.reaction`."""
     mask, curve, vertices = select(numbering.mesh, place, "reaction", True)
-    edges = np.vstack([numbering.mesh.topology.boundary_edges[mask], curve])
+    edges = np.vstack([numbering.mesh._topology.boundary_edges[mask], curve])
     part = Part("", "", None, edges, vertices=vertices)
     return np.array([_force(numbering, supports[k], stresses, part, k) for k in range(2)])
 
@@ -84,7 +84,7 @@ def _estimates(
 ) -> tuple[Array, Array]:
     """The integrals (E, order + 1) of the traction on the one or two cells beside each edge, and
     those (E, 1) of their shear modulus. The edges (E, 2) are in the order of their keys."""
-    topology, keys = numbering.mesh.topology, edge_keys(*edges.T)
+    topology, keys = numbering.mesh._topology, edge_keys(*edges.T)
     slots = np.flatnonzero(np.isin(topology.vertices, edges))
     sides = topology.vertices[np.column_stack([slots, next_slots(topology.offsets, slots)])]
     beside = np.isin(edge_keys(*sides.T), keys)

@@ -31,7 +31,7 @@ def twins(offsets: Array, vertices: Array) -> Array:
 def find_seams(mesh: Mesh, moduli: Moduli, held: Array) -> Array:
     """The `edge_keys` of the pairs of cells between which the material jumps, or which one of the
     edges `held` (E, 2) by a support separates."""
-    means, offsets, vertices = moduli.series[:, 0], mesh.topology.offsets, mesh.topology.vertices
+    means, offsets, vertices = moduli.series[:, 0], mesh._topology.offsets, mesh._topology.vertices
     if not mesh.curves and (means == means[0]).all():
         return np.zeros(0, np.int64)
     slots = twins(offsets, vertices)
@@ -73,7 +73,7 @@ def linear_fits(mesh: Mesh, seams: Array, means: Array) -> Array:
     They fit, in least squares, the cells that touch the cell on its side of the seams. Each counts
     by its area and by the vertices that it shares, which cancels a checkerboard.
     """
-    offsets, vertices, centres = mesh.topology.offsets, mesh.topology.vertices, mesh.centroids
+    offsets, vertices, centres = mesh._topology.offsets, mesh._topology.vertices, mesh.centroids
     owners = np.repeat(np.arange(len(means)), np.diff(offsets))
     nodes = Nodes.of(len(mesh.points), offsets, vertices, owners, seams)
     incidence = sparse.csr_matrix((np.ones(len(owners)), nodes.numbers, offsets))

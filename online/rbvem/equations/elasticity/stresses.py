@@ -10,8 +10,7 @@ from scipy import sparse
 from rbvem_shared.arrays import Array, slices
 
 from ...base.threads import thread_map
-from ...element.basis import Table
-from ...element.element import Element
+from ...element.element import Element, Table
 from ...geometry.polynomials import Polynomials
 from ...mesh.topology import key_pairs, offsets_of, pair_keys
 from ...space.discretization import Discretization

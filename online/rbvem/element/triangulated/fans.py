@@ -1,0 +1,139 @@
+"""Star-shaped cells: polynomials on the sectors of the fan, by small dense solves.
+
+The least energy under given moments is a saddle problem, with a multiplier for each moment. The
+nodes inside each sector, its bubbles, are eliminated first. What is left lives on the spokes.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rbvem_shared import fan
+from rbvem_shared.arrays import Array, dot, slices
+
+from ...geometry.lattice import along_side, lattice, number_lattices
+from ...geometry.polygons import Polygons
+from ...geometry.polynomials import dimension
+from ..element import local_size
+from .dense import FEWEST, add_products, matrix_first, solve_symmetric
+from .inner import triangle_moments, unit_metrics
+from .maps import Triangles
+from .piecewise import OwnEnergy, PiecewiseElement
+from .reference import lagrange
+
+# A sector with an angle near pi approximates badly. A needle does not, but the rounding error
+# grows with its length over its width.
+_LEAST_SINE, _MOST_DISTORTION = 0.01, 1e5
+_MOST_SPOKE_NODES = 120  # beyond them, a sparse solve is quicker
+_PIECE = 150_000  # larger temporaries leave the cache, and take fresh pages from the system
+
+
+def fits(spokes: Array, order: int) -> Array:
+    """Whether each cell's fan will do: no sector is a sliver, unless the whole cell is one."""
+    if spokes.shape[1] * (order - 1) > _MOST_SPOKE_NODES:
+        return np.zeros(len(spokes), bool)
+    good = _well_shaped(spokes)
+    if (thin := np.flatnonzero(~good & (fan.jacobians(spokes).min(axis=1) > 0))).size:
+        unstretched, factors = np.linalg.qr(spokes[thin])
+        unstretched *= np.sign(np.diagonal(factors, axis1=1, axis2=2))[:, None]
+        good[thin] = _well_shaped(unstretched)
+    return good
+
+
+def _well_shaped(spokes: Array) -> Array:
+    edges = fan.following(spokes) - spokes
+    a, c, jacobians = dot(spokes, spokes), dot(edges, edges), fan.jacobians(spokes)
+    b = fan.following(a)
+    longest = np.maximum(np.maximum(a, b), c)
+    shorter_sides = np.sqrt(a / longest) * np.sqrt(b) * np.sqrt(c)
+    least = np.maximum(_LEAST_SINE * shorter_sides, longest / _MOST_DISTORTION)
+    return (jacobians - least).min(axis=1) > 0
+
+
+def fan_element(
+    polygons: Polygons, spokes: Array, order: int, metrics: Array | None
+) -> PiecewiseElement:
+    """The element of cells that `fits` accepts, in the energy of metrics (B or 1, 2, 2)."""
+    triangles = Triangles(
+        np.broadcast_to(polygons.points[:, :1], spokes.shape),
+        np.broadcast_to(-spokes[:, :1], spokes.shape),
+        np.asfortranarray(np.stack([spokes, fan.following(spokes)], axis=2)),
+        fan.jacobians(spokes),
+    )
+    layout, n = _layout(polygons.vertices, order), local_size(polygons.vertices, order)
+    own = OwnEnergy(unit_metrics(metrics), np.empty((len(spokes), n, n)))
+    coefficients = triangles.metrics(own.metrics[:, None, None])[..., 0]
+    moments = triangle_moments(polygons, triangles, order)
+    weights = np.empty((len(spokes), layout.nodes.max() + 1 - layout.rim, n))
+    for rows in slices(len(spokes), max(_PIECE // layout.scatter.shape[1], FEWEST)):
+        _solve(layout, coefficients[rows], moments[rows], weights[rows], own.matrices[rows])
+    return PiecewiseElement(polygons, order, "modes=0", triangles, layout.nodes[None], weights, own)
+
+
+class _Layout(NamedTuple):
+    """A cell's S nodes are its `rim`, its spokes' and its bubbles'. Its saddle problem has U
+    unknowns: the rim, the spokes and the multipliers. A sector has u of those."""
+
+    rim: int
+    nodes: Array  # (N, L)
+    bubbles: Array  # (b,): a sector's nodes inside it
+    sides: Array  # (L - b,): and on its sides
+    bricks: tuple[Array, Array]  # (b (b + u), 4) for the bubbles' rows, (u u, 4) for the rest
+    unknowns: Array  # (N, u)
+    scatter: sparse.csr_matrix  # (U (U + m), u u N): sums the sectors' matrices
+
+
+@lru_cache(maxsize=64)
+def _layout(n: int, order: int) -> _Layout:
+    ring, m = np.arange(n), dimension(order - 2)
+    sectors = np.column_stack([np.full(n, n), ring, (ring + 1) % n])
+    nodes, width = number_lattices(sectors, n + 1, order)
+    rim = np.r_[ring, nodes[:, along_side(order, 0)[1:-1]].ravel()]
+    nodes = np.argsort(np.r_[rim, np.delete(np.arange(width), rim)])[nodes]
+    inside = lattice(order)[0].all(axis=1)
+    bubbles, sides = np.flatnonzero(inside), np.flatnonzero(~inside)
+    size = width - n * len(bubbles) + m
+    unknowns = np.hstack([nodes[:, sides], np.tile(np.arange(size - m, size), (n, 1))])
+    whole = lagrange(order).stiffness.reshape(4, nodes.shape[1], -1)
+    inner = np.pad(whole[:, bubbles[:, None], np.r_[bubbles, sides]], ((0, 0), (0, 0), (0, m)))
+    outer = np.pad(whole[:, sides[:, None], sides], ((0, 0), (0, m), (0, m)))
+    # In the columns the rim comes after the rest, and room is left for the moments.
+    places = (unknowns.T[:, None] * (size + m) + (unknowns.T - len(rim)) % size).ravel()
+    arrays = np.ones(len(places)), places, np.arange(len(places) + 1)
+    scatter = sparse.csc_matrix(arrays, (size * (size + m), len(places))).tocsr()
+    bricks = inner.reshape(4, -1).T.copy(), outer.reshape(4, -1).T.copy()
+    return _Layout(len(rim), nodes, bubbles, sides, bricks, unknowns, scatter)
+
+
+def _solve(
+    layout: _Layout, coefficients: Array, moments: Array, weights: Array, energies: Array
+) -> None:
+    """From the bricks' coefficients (B, N, 4) and the sectors' moments (B, m, N, L), fill in the
+    basis at the inner nodes (B, S - rim, n) and its matrices (B, n, n)."""
+    (count, m, n), rim, b = moments.shape[:3], layout.rim, len(layout.bubbles)
+    u, size = layout.unknowns.shape[1], layout.unknowns.max() + 1
+    coefficients, moments = coefficients.T.reshape(4, -1), moments.transpose(3, 1, 2, 0)
+    sectors = (layout.bricks[1] @ coefficients).reshape(u, u, -1)
+    sectors[:-m, -m:] = moments[layout.sides].reshape(u - m, m, -1)
+    sectors[-m:, :-m] = sectors[:-m, -m:].swapaxes(0, 1)
+    if b:
+        rows = (layout.bricks[0] @ coefficients).reshape(b, b + u, -1)
+        rows[:, -m:] = moments[layout.bubbles].reshape(b, m, -1)
+        coupling = rows[:, b:].copy()
+        bubbles = solve_symmetric(rows)
+        add_products(sectors, coupling, bubbles)
+
+    saddle = (layout.scatter @ sectors.reshape(-1, count)).reshape(size, size + m, count)
+    saddle[range(size - m, size), range(size, size + m)] = -1
+    solution, free = matrix_first(solve_symmetric(saddle[rim:])), size - rim
+    outer = matrix_first(saddle[:rim])
+    np.add(outer[..., free:], outer[..., :free] @ solution, out=energies[:, :rim])
+    np.negative(solution[:, -m:], out=energies[:, rim:])
+    weights[:, : free - m] = solution[:, :-m]
+    if b:
+        spread = np.zeros((count, n * b, size + m))
+        places = np.arange(n * b).reshape(n, b).T[:, None], (layout.unknowns.T - rim) % size
+        spread.transpose(1, 2, 0)[places] = bubbles.reshape(b, u, n, count)
+        np.add(spread[..., free:], spread[..., :free] @ solution, out=weights[:, free - m :])

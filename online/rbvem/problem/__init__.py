@@ -1,0 +1,1 @@
+"""What all equations share: conditions, null spaces, reactions, time steps and eigenmodes."""

@@ -1,0 +1,173 @@
+"""Periodic conditions: which edges of the boundary are one, and how their unknowns are tied."""
+
+from collections.abc import Callable, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
+
+from ..mesh import Mesh
+from ..mesh.topology import components
+from ..space.numbering import Numbering
+from .parts import select
+
+# How far a vertex may be from its partner's image: at most these shares of the part's length and
+# of its edge's, but never less than the last share of the part's.
+_OF_PART, _OF_EDGE, _ROUNDING = 1e-5, 1e-2, 1e-9
+
+
+class Link(NamedTuple):
+    """Boundary edges, by their place (E,) in the topology's list, and their partners.
+
+    u on the `second` is u on the `first`, plus `jump`.
+    """
+
+    label: str
+    first: Array
+    second: Array
+    mirrored: Array  # (E,): whether partners run the same way, which a mirror image does
+    jump: float = 0.0
+
+
+class Periodic:
+    """The argument `periodic` of `solve`, as `links`."""
+
+    def __init__(self, mesh: Mesh, links: Sequence[Link], from_file: bool = False) -> None:
+        self.mesh, self.links, self._from_file = mesh, links, from_file
+
+    @classmethod
+    def of(cls, mesh: Mesh, given: Any) -> "Periodic | None":
+        """From a list of pairs of parts, or True for the mesh's own links; None if empty."""
+        if given is None or isinstance(given, bool | np.bool_):
+            return cls(mesh, [_own_links(mesh)], True) if given else None
+        if not isinstance(given, list | tuple):
+            raise RbvemError(
+                f"periodic must be True or a list of pairs of parts, not {given!r:.60}"
+            )
+        if given and (isinstance(given[0], str) or callable(given[0])):
+            given = [given]
+        return cls(mesh, [_link(mesh, pair, k) for k, pair in enumerate(given)]) if given else None
+
+    def refined(self, mesh: Mesh, heirs: Callable[[Array], Array]) -> "Periodic":
+        """The same on a refinement, where heirs(edges) are the pieces of our boundary edges."""
+        if self._from_file:
+            return Periodic(mesh, [_own_links(mesh)], True)
+        links = []
+        for label, first, second, _, jump in self.links:
+            note = f"{label} on the refined mesh (only a mesh's own periodic links stay matched)"
+            links.append(
+                _match(mesh, heirs(first), heirs(second), note, jump)._replace(label=label)
+            )
+        return Periodic(mesh, links)
+
+    def ties(self, numbering: Numbering) -> tuple[Array, Array]:
+        """Pairs (T, 2) of an unknown and its partner, and the jump (T,) from one to the other."""
+        edges, pairs, jumps = self.mesh._topology.boundary_edges, [], []
+        for link in self.links:
+            partners = edges[link.second]
+            partners = np.where(link.mirrored[:, None], partners, partners[:, ::-1])
+            sides = numbering.of_edges(edges[link.first]), numbering.of_edges(partners)
+            pairs.append(np.stack(sides, axis=2).reshape(-1, 2))
+            jumps.append(np.full(sides[0].size, link.jump))
+        if self._from_file:  # which may also tie vertices on their own
+            pairs += self.mesh.periodic
+            jumps += [np.zeros(len(link)) for link in self.mesh.periodic]
+        return np.vstack(pairs), np.concatenate(jumps)
+
+    def offsets(self, numbering: Numbering) -> Array:
+        """The unknowns (size,) of a function that has the jumps."""
+        result = np.zeros(numbering.size)
+        if not any(link.jump for link in self.links):
+            return result
+        pairs, jumps = self.ties(numbering)
+        known = components(numbering.size, pairs) == np.arange(numbering.size)
+        (start, end), steps = np.vstack([pairs, pairs[:, ::-1]]).T, np.append(jumps, -jumps)
+        while (ready := known[start] & ~known[end]).any():
+            result[end[ready]], known[end[ready]] = result[start[ready]] + steps[ready], True
+        misses = np.abs(result[end] - result[start] - steps)
+        if misses[k := misses.argmax()] > 1e-12 * np.abs(jumps).max():
+            x, y = numbering.points[start[k]]
+            raise RbvemError(f"the jumps in periodic contradict each other at ({x:.9g}, {y:.9g})")
+        return result
+
+
+def _link(mesh: Mesh, pair: Any, k: int) -> Link:
+    if not isinstance(pair, list | tuple) or len(pair) not in (2, 3):
+        raise RbvemError(f"periodic[{k}] must be two parts, and perhaps a jump, not {pair!r:.60}")
+    names = [repr(part) for part in pair[:2] if not callable(part)]
+    label = f"periodic ({', '.join(names)})" if len(names) == 2 else f"periodic[{k}]"
+    jump = pair[2] if len(pair) == 3 else 0.0
+    if not isinstance(jump, Real) or not np.isfinite(float(jump)):
+        raise RbvemError(f"{label}: the jump must be a finite number, not {jump!r:.60}")
+    first, second = (select(mesh, part, label, False)[0] for part in pair[:2])
+    if (both := first & second).any():
+        a, b = mesh._topology.boundary_edges[both.argmax()]
+        raise RbvemError(f"{label}: both parts hold the edge from vertex {a} to vertex {b}")
+    return _match(mesh, np.flatnonzero(first), np.flatnonzero(second), label, float(jump))
+
+
+def _match(mesh: Mesh, first: Array, second: Array, label: str, jump: float) -> Link:
+    """Pair the edges by the rigid motion that takes one part's centroid to the other's, and turns
+    the sum of its edges against the other's."""
+    from scipy.spatial import KDTree
+
+    vertices = mesh._topology.boundary_edges[first], mesh._topology.boundary_edges[second][:, ::-1]
+    ends = [(mesh.points[own] - mesh.points[own[0, 0]]) @ [1, 1j] for own in vertices]
+    lengths = [np.abs(z[:, 1] - z[:, 0]) for z in ends]
+    ends = [z - w @ z.mean(axis=1) / w.sum() for z, w in zip(ends, lengths, strict=True)]
+    sizes, (own, other) = [w.sum() for w in lengths], ((z[:, 1] - z[:, 0]).sum() for z in ends)
+    if min(abs(own), abs(other)) > 1e-3 * sizes[0]:
+        ends[0] = ends[0] * (other / own) / abs(other / own)
+    places = [np.stack([z.real, z.imag], axis=2) for z in ends]
+    floor = _ROUNDING * sizes[0] + 1e-14 * np.abs(mesh.points[vertices[0]]).max()
+    reach = [np.minimum(_OF_PART * sizes[0], _OF_EDGE * w) + floor for w in lengths]
+    misses, partners = KDTree(places[1].reshape(-1, 4)).query(places[0].reshape(-1, 4))
+    if len(first) == len(second) == len(np.unique(partners)) and (misses <= reach[0]).all():
+        return Link(label, first, second[partners], np.zeros(len(first), bool), jump)
+
+    gaps = [
+        KDTree(places[1 - k].reshape(-1, 2)).query(places[k])[0] / reach[k][:, None] for k in (0, 1)
+    ]
+    side = int(gaps[1].max() > gaps[0].max())
+    vertex = vertices[side].flat[gaps[side].argmax()]
+    x, y = mesh.points[vertex]
+    detail = f"they have {len(first)} and {len(second)} edges"
+    if abs(sizes[0] - sizes[1]) > _OF_PART * sizes[0]:
+        detail = f"their lengths are {sizes[0]:.6g} and {sizes[1]:.6g}"
+    raise RbvemError(
+        f"{label}: vertex {vertex}, at ({x:.9g}, {y:.9g}), has no partner. A translation or a "
+        f"rotation must take the vertices of one part to those of the other; {detail}"
+    )
+
+
+def _own_links(mesh: Mesh) -> Link:
+    """The pairs of boundary edges whose ends are partners in `mesh.periodic`."""
+    if not mesh.periodic:
+        raise RbvemError(
+            "periodic=True takes the periodic links of the mesh, which has none: give pairs of "
+            "parts, such as periodic=[('left', 'right')]"
+        )
+    edges, count = mesh._topology.boundary_edges, len(mesh.points)
+
+    def relation(pairs: Array) -> sparse.csr_matrix:
+        return sparse.csr_matrix((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
+
+    def partners(link: Array, mirrored: bool) -> Array:
+        images, (tails, heads) = relation(link), edges.T
+        start, end = (tails, heads) if mirrored else (heads, tails)
+        first, second = images[tails][:, start].multiply(images[heads][:, end]).nonzero()
+        found = np.column_stack([first, second, np.full(len(first), mirrored)])
+        return found[first != second]
+
+    # A file may give the ends of a curve in links of their own.
+    found = [partners(np.vstack(mesh.periodic), False)]
+    found += [partners(link, True) for link in mesh.periodic]
+    pairs = np.vstack(found)
+    pairs = pairs[np.unique(np.sort(pairs[:, :2], axis=1), return_index=True, axis=0)[1]]
+    if not len(pairs):
+        raise RbvemError("periodic=True: the mesh's periodic links pair no edges of its boundary")
+    return Link("periodic=True", pairs[:, 0], pairs[:, 1], pairs[:, 2] > 0)
