@@ -11,7 +11,7 @@ from rbvem_shared.library import LAYOUTS, MANIFEST, read_entry, read_manifest
 
 from .bricks import Bricks, DualBricks
 
-_SHIPPED = Path(__file__).parents[1] / "libraries"
+_SHIPPED = Path(__file__).parents[2] / "libraries"
 
 
 def directory_of(library: PathLike) -> Path:
