@@ -16,51 +16,83 @@ _BLOCK, _MOST_BLOCKS = 250_000, 32
 
 
 class Assembler:
-    """Sums over batches of cells with the given `vertices`, each (B, N), among `size` in all."""
+    """Sums over batches of cells, into vectors and matrices of `size` rows.
 
-    def __init__(self, vertices: list[Array], size: int) -> None:
-        self.vertices, self._size = vertices, size
+    unknowns: for each batch, the global numbers (B, n) of its cells' unknowns.
+    interior: the last `interior` unknowns of each cell belong to no other cell.
+    trial: numbers the columns of matrices, over the same batches. By default they are as the rows.
+    """
+
+    def __init__(
+        self,
+        unknowns: list[Array],
+        size: int,
+        *,
+        interior: int = 0,
+        trial: "Assembler | None" = None,
+    ) -> None:
+        self.unknowns, self.size, self.interior, self._trial = unknowns, size, interior, trial
         self._layout: tuple[Array, list[Array]] | None = None
 
     def vector(self, local: Callable[[int], Array]) -> Array:
-        """The sum of local(k), the vectors (B, N) of batch k."""
-        values = thread_map(lambda k: local(k).ravel(), range(len(self.vertices)))
-        corners = np.concatenate([np.zeros(0, np.intp), *(v.ravel() for v in self.vertices)])
-        return np.bincount(corners, np.concatenate([[], *values]), self._size)
+        """The sum (size,) of local(k), the real or complex vectors (B, n) of batch k."""
+        values = thread_map(lambda k: local(k).ravel(), range(len(self.unknowns)))
+        rows = np.concatenate([np.zeros(0, np.intp), *(u.ravel() for u in self.unknowns)])
+        return scatter_add(rows, np.concatenate([[], *values]), self.size)
 
     def matrix(self, local: Callable[[int], Array]) -> sparse.csr_matrix:
-        """The sum of local(k), the matrices (B, N, N) of batch k.
+        """The sum of local(k), the real or complex matrices (B, n, m) of batch k.
 
-        Each row of a cell's matrix is written beside the other rows of its vertex. That is a CSR
-        matrix whose entries are out of order and repeated.
+        Each row of a cell's matrix is written beside the other rows of the same unknown. That
+        gives a CSR matrix whose entries are out of order and repeated, which is then tidied.
         """
-        starts, places = self._layout = self._layout or self._lay_out()
+        trial = self._trial or self
+        starts, places = self._layout = self._layout or self._lay_out(trial)
         data, columns = np.empty(starts[-1]), np.empty(starts[-1], starts.dtype)
 
-        def fill(k: int) -> None:
-            vertices = self.vertices[k]
-            n = vertices.shape[1]
-            _runs(data, n)[places[k]] = _runs(local(k).ravel(), n)[::n].reshape(-1, n)
-            indices = vertices.astype(columns.dtype).ravel()
-            _runs(columns, n)[places[k]] = _runs(indices, n)[::n, None]
+        def write(array: Array, k: int, rows: Array) -> None:
+            width = trial.unknowns[k].shape[1]
+            flat = np.ascontiguousarray(rows, array.dtype).ravel()
+            if flat.size:
+                _runs(array, width)[places[k]] = _runs(flat, width)[::width].reshape(len(rows), -1)
 
-        thread_map(fill, range(len(self.vertices)))
-        return _canonical(data, columns, starts)
+        def fill(k: int) -> Array | None:
+            matrices = local(k)
+            write(data, k, matrices.real)
+            write(columns, k, trial.unknowns[k])
+            return matrices if np.iscomplexobj(matrices) else None
 
-    def _lay_out(self) -> tuple[Array, list[Array]]:
-        """Where the rows of each vertex start (size + 1,), and where each row (B, N) of a batch."""
-        total = sum(v.size * v.shape[1] for v in self.vertices)
-        index = np.int32 if max(total, self._size) < 2**31 else np.int64
-        ends = np.cumsum([0] + [v.size for v in self.vertices])
-        batches = list(zip(self.vertices, starmap(slice, pairwise(ends)), strict=True))
-        corners, widths = np.empty(ends[-1], index), np.empty(ends[-1], index)
-        for vertices, span in batches:
-            corners[span], widths[span] = vertices.ravel(), vertices.shape[1]
-        counter = np.arange(len(corners) + 1, dtype=index)
-        ordered = sparse.csc_matrix((widths, corners, counter), (self._size, len(corners))).tocsr()
+        complex_batches = thread_map(fill, range(len(self.unknowns)))
+        if any(matrices is not None for matrices in complex_batches):
+            data = data.astype(complex)
+            for k, matrices in enumerate(complex_batches):
+                if matrices is not None:
+                    write(data, k, matrices)
+        return _canonical(data, columns, starts, trial.size)
+
+    def _lay_out(self, trial: "Assembler") -> tuple[Array, list[Array]]:
+        """Where the rows of each unknown start (size + 1,), and where each row (B, n) of a batch
+        goes. Transposing a matrix with one entry for each such row sorts them in linear time."""
+        pairs = list(zip(self.unknowns, (u.shape[1] for u in trial.unknowns), strict=True))
+        total = sum(u.size * width for u, width in pairs)
+        index = np.int32 if max(total, self.size, trial.size) < 2**31 else np.int64
+        ends = np.cumsum([0] + [u.size for u in self.unknowns])
+        batches = list(zip(pairs, starmap(slice, pairwise(ends)), strict=True))
+        rows, widths = np.empty(ends[-1], index), np.empty(ends[-1], index)
+        for (unknowns, width), span in batches:
+            rows[span], widths[span] = unknowns.ravel(), width
+        counter = np.arange(len(rows) + 1, dtype=index)
+        ordered = sparse.csc_matrix((widths, rows, counter), (self.size, len(rows))).tocsr()
         np.cumsum(ordered.data, out=counter[1:])
-        corners[ordered.indices] = counter[:-1]
-        return counter[ordered.indptr], [corners[span].reshape(v.shape) for v, span in batches]
+        rows[ordered.indices] = counter[:-1]
+        return counter[ordered.indptr], [rows[span].reshape(u.shape) for (u, _), span in batches]
+
+
+def scatter_add(rows: Array, values: Array, size: int) -> Array:
+    """The sums (size,) of the real or complex `values` (n,) that have the same one of `rows`."""
+    if np.iscomplexobj(values):
+        return np.bincount(rows, values.real, size) + 1j * np.bincount(rows, values.imag, size)
+    return np.bincount(rows, values, size).astype(float, copy=False)
 
 
 def _runs(array: Array, length: int) -> Array:
@@ -69,8 +101,8 @@ def _runs(array: Array, length: int) -> Array:
     return np.ndarray(len(array) - length + 1, kind, array, strides=array.strides)
 
 
-def _canonical(data: Array, columns: Array, starts: Array) -> sparse.csr_matrix:
-    """The square CSR matrix with its entries sorted and summed. The arrays are used up."""
+def _canonical(data: Array, columns: Array, starts: Array, width: int) -> sparse.csr_matrix:
+    """The CSR matrix with its entries sorted and summed. The arrays are used up."""
     size = len(starts) - 1
     count = min(len(data) // _BLOCK + 1, _MOST_BLOCKS)
     cuts = np.unique(np.append(starts.searchsorted(np.arange(count) * len(data) // count), size))
@@ -101,6 +133,6 @@ def _canonical(data: Array, columns: Array, starts: Array) -> sparse.csr_matrix:
     spans = thread_map(merge, pairwise(cuts))
     np.cumsum(counts, out=counts)
     thread_map(close_gaps, [data, columns])
-    result = sparse.csr_matrix((data, columns, counts), (size, size))
+    result = sparse.csr_matrix((data, columns, counts), (size, width))
     result.has_canonical_format = True
     return result

@@ -27,10 +27,12 @@ class Term:
     def __matmul__(self, vector: Array) -> Array:
         if self.constants is None or not self.entries.nnz or not vector.any():
             return self.entries @ vector
+        if np.iscomplexobj(vector):
+            return self @ vector.real.copy() + 1j * (self @ vector.imag.copy())
         rows, starts, anchors, kinds = self._layout
         levels = np.zeros((len(rows), anchors.shape[1] + 1))
         levels[:, :-1] = vector[anchors]
-        result = np.zeros(len(vector))
+        result = np.zeros(len(vector), self.entries.dtype)
         for low, high, span in runs(starts):
             counts = np.diff(starts[low : high + 1])
             columns = self.entries.indices[span].astype(np.intp)
@@ -41,7 +43,7 @@ class Term:
                 places = (np.arange(low, high) * levels.shape[1]).repeat(counts)
                 places += kinds.take(columns)
                 terms -= levels.take(places)
-            terms *= self.entries.data[span]
+            terms = terms * self.entries.data[span]
             result[rows[low:high]] = np.add.reduceat(terms, starts[low:high] - starts[low])
         return result
 
@@ -72,6 +74,19 @@ class Term:
         return rows, starts, anchors, kinds
 
 
+class Square(Term):
+    """F^T F, whose product goes through F. Its rounding is then a small error in F u, whose forces
+    are in balance. That of the large entries would act as a stray load on the body."""
+
+    def __init__(self, factor: sparse.csr_matrix) -> None:
+        super().__init__(factor.T.tocsr() @ factor)
+        self.entries.sort_indices()
+        self._factor = factor
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self._factor.T @ (self._factor @ vector)
+
+
 class Matrix:
     """A square matrix: the sum, over the processes of `team`, of each one's weighted terms.
 
@@ -80,7 +95,7 @@ class Matrix:
 
     __array_ufunc__ = None  # so that a NumPy number times a Matrix comes here
 
-    def __init__(self, terms: Iterable[tuple[float, Term]], team: Team) -> None:
+    def __init__(self, terms: Iterable[tuple[complex, Term]], team: Team) -> None:
         self.terms, self._team = list(terms), team
         self.shape: tuple[int, int] = self.terms[0][1].entries.shape
 
@@ -90,14 +105,14 @@ class Matrix:
     def __sub__(self, other: "Matrix") -> "Matrix":
         return self + -1.0 * other
 
-    def __mul__(self, factor: float) -> "Matrix":
+    def __mul__(self, factor: complex) -> "Matrix":
         return Matrix([(factor * weight, term) for weight, term in self.terms], self._team)
 
     __rmul__ = __mul__
 
     def __matmul__(self, vector: Array) -> Array:
         """The product with a vector (size,), or with each column of (size, m)."""
-        vector = np.asarray(vector, float)
+        vector = np.asarray(vector, np.result_type(vector, float))
         if vector.ndim == 2:
             return np.column_stack([self @ column for column in np.ascontiguousarray(vector.T)])
         return self._total(weight * (term @ vector) for weight, term in self.terms)

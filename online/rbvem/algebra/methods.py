@@ -26,6 +26,8 @@ _PATCH = 6_000  # unknowns on which multigrid is tried out
 
 def plan(name: str, many: bool, system: Reduced) -> list[Method]:
     """The methods for the solver of this `name`. `many` solves favour a factorization."""
+    if np.iscomplexobj(system.diagonal):
+        return [SuperLU]
     if name == "petsc":
         from .petsc import Petsc
 

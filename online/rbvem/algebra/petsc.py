@@ -60,7 +60,11 @@ class Ranks(Team):
         return result
 
     def sum(self, array: Array) -> Array:
-        array = np.array(array, float, order="C")
+        array = np.array(
+            array,
+            complex if any(self._comm.allgather(np.iscomplexobj(array))) else float,
+            order="C",
+        )
         self._comm.Allreduce(MPI.IN_PLACE, array)
         return array
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from rbvem_shared.arrays import Array
 
+from .assembly import scatter_add
 from .constraints import Constraints
 from .rows import submatrix
 from .structure import Structure
@@ -67,7 +68,7 @@ class Reduction:
 
     def gather(self, load: Array) -> Array:
         """The load (count,) of the kept unknowns, from that of all."""
-        return np.bincount(self._columns, load[self._rows], len(self.kept))
+        return scatter_add(self._columns, load[self._rows], len(self.kept))
 
     def add(self, solution: Array, step: Array) -> None:
         """Add a change of the kept unknowns (count,) to all."""

@@ -32,7 +32,7 @@ def submatrix(matrix: sparse.csr_matrix, kept: Array) -> sparse.csr_matrix:
     """The rows and columns with the ascending numbers `kept`."""
     numbers = np.full(matrix.shape[0], -1, matrix.indices.dtype)
     numbers[kept] = np.arange(len(kept))
-    data, columns = np.empty(matrix.nnz), np.empty(matrix.nnz, numbers.dtype)
+    data, columns = np.empty(matrix.nnz, matrix.dtype), np.empty(matrix.nnz, numbers.dtype)
     pointers, end = np.zeros_like(matrix.indptr), 0
     for low, high, span in runs(matrix.indptr):
         own, ends = numbers.take(matrix.indices[span]), matrix.indptr[low : high + 1] - span.start

@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from scipy import sparse
 
 from rbvem_shared.arrays import Array
 
 from ..base.arguments import choice
+from .assembly import Assembler
 from .constraints import Constraints
-from .matrix import Matrix, Term
+from .matrix import Matrix, Square, Term
 from .methods import plan
 from .reduction import Reduction
 from .structure import Structure
@@ -46,6 +48,36 @@ class Solver:
         """
         return Matrix([(1.0, Term(self._team.local(work), constants))], self._team)
 
+    def assemble(
+        self,
+        assembler: Assembler,
+        local: Callable[[int], Array | tuple[Array, Array]],
+        constants: Array | None = None,
+    ) -> Matrix:
+        """The sum over the cells of all processes. The `assembler` has this process's.
+
+        local(k) gives the matrices A (B, n, n) of batch k, or a pair (A, F) with F (B, M, n), which
+        stands for A + F^T F. `constants` are as for `matrix`.
+        """
+        size, factors = assembler.size, {}
+
+        def keep(k: int) -> Array:
+            matrices = local(k)
+            if not isinstance(matrices, tuple):
+                return matrices
+            matrices, rows = matrices
+            columns = assembler.unknowns[k].repeat(rows.shape[1], 0)
+            starts = np.arange(0, rows.size + 1, rows.shape[2])
+            arrays = rows.ravel(), columns.ravel(), starts
+            factors[k] = sparse.csr_matrix(arrays, (len(columns), size))
+            return matrices
+
+        result = self.matrix(lambda: assembler.matrix(keep), constants)
+        if factors:
+            factor = sparse.vstack([factors[k] for k in sorted(factors)], "csr")
+            result.terms.append((1.0, Square(factor)))
+        return result
+
     def whole(self, entries: sparse.csr_matrix) -> Matrix:
         """A matrix that every process has whole."""
         return self.matrix(lambda: entries if self.first else sparse.csr_matrix(entries.shape))
@@ -57,9 +89,11 @@ class Solver:
         structure: Structure,
         definite: bool = True,
         many: bool = False,
+        like: System | None = None,
     ) -> System:
         """The system of a matrix whose symmetric part is known to be positive `definite`, or is
-        not. `many` says that it will be solved again and again."""
+        not. `many` says that it will be solved again and again. `like` is an earlier system
+        with the same pattern and constraints, whose work may be reused."""
         reduction = Reduction(constraints, structure)
         return System(
             matrix,

@@ -51,7 +51,7 @@ class System:
         `values` (size,) replaces those of the constraints, and `start` (size,) is a guess.
         """
         first = 1e-8 if start is None else 1e-5
-        return self._persist(lambda: self._refine(self._begin(values, start), load, first))
+        return self._persist(lambda: self._refine(self._begin(load, values, start), load, first))
 
     def estimate(
         self,
@@ -63,7 +63,7 @@ class System:
         """As `solve`, but unchecked, and only to about `tolerance` of the error of `start`."""
 
         def once() -> Array:
-            solution = self._begin(values, start)
+            solution = self._begin(load, values, start)
             self._correct(solution, load, tolerance)
             return solution
 
@@ -81,14 +81,15 @@ class System:
             self._inverse, self._attempt = None, self._attempt + 1
             self._rates.clear()
 
-    def _begin(self, values: Array | None, start: Array | None) -> Array:
+    def _begin(self, load: Array, values: Array | None, start: Array | None) -> Array:
         given = np.where(self._fixed, self._values if values is None else values, 0.0)
         if start is None:
-            start = np.zeros(len(given))
+            start = np.zeros(len(given), given.dtype)
             for constant in self._constants:
                 if (known := given[constant & self._fixed]).size:
                     start[constant] = known.min() / 2 + known.max() / 2
-        return np.where(self._reduction.free, start, given)[self._reduction.leaders]
+        kind = np.result_type(load, given, start, self._matrix @ np.zeros(len(given)))
+        return np.where(self._reduction.free, start, given).astype(kind)[self._reduction.leaders]
 
     def _correct(self, solution: Array, load: Array, tolerance: float) -> float:
         """Improve the solution in its place, and give the largest change."""
@@ -104,8 +105,16 @@ class System:
                 methods = self._plan(reduced)
                 self._last = self._attempt + 1 == len(methods)
                 self._inverse = methods[self._attempt](reduced)
+                self._real = not np.iscomplexobj(reduced.diagonal)
                 del reduced
-            step = self._inverse.solve(residual, tolerance)
+            if self._real and np.iscomplexobj(residual):
+                real, imaginary = (
+                    self._inverse.solve(part, tolerance) if part.any() else part
+                    for part in (residual.real.copy(), residual.imag.copy())
+                )
+                step = real + 1j * imaginary
+            else:
+                step = self._inverse.solve(residual, tolerance)
             self._reduction.add(solution, step)
             return np.abs(step).max()
 
@@ -144,7 +153,7 @@ class System:
 
     def _variation(self, solution: Array) -> float:
         parts = [solution[mask] for mask in self._present] or [solution]
-        return max(np.ptp(part) for part in parts)
+        return max(np.abs(np.ptp(part.real) + 1j * np.ptp(part.imag)) for part in parts)
 
     def _balance(self, solution: Array, load: Array) -> Array:
         """Shift the free unknowns by the constant that makes their residuals add up to zero, so
