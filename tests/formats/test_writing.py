@@ -96,3 +96,17 @@ def test_data_of_the_wrong_length(sample, tmp_path):
     with pytest.raises(RbvemError, match=r"'u' must be .* \(9,\)"):
         write_vtu(tmp_path / "a.vtu", sample.points, [0, 3], [0, 1, 3], {"u": np.ones(8)})
     assert not list(tmp_path.iterdir())
+
+
+def test_a_complex_field_is_written_as_two(sample, tmp_path):
+    path, mesh = tmp_path / "a.vtu", (sample.points, [0, 3], [0, 1, 3])
+    write_vtu(path, *mesh, {"u": sample.u * (1 - 2j)}, {"g": [[1j, 3 + 2j]]})
+    found = read_mesh(path)
+    assert np.array_equal(read_values(path, found, "u_real"), sample.u)
+    assert np.array_equal(read_values(path, found, "u_imag"), -2 * sample.u)
+    assert {name: values.tolist() for name, values in found.cell_data.items()} == {
+        "g_real": [[0, 3, 0]],
+        "g_imag": [[1, 2, 0]],
+    }
+    with pytest.raises(RbvemError, match="needs the name 'u_real'"):
+        write_vtu(path, *mesh, {"u": 1j * sample.u, "u_real": sample.u})

@@ -26,6 +26,8 @@ class Contents:
     vertex_sets: dict[str, Array] = field(default_factory=dict)  # vertices (k,)
     cell_data: dict[str, Array] = field(default_factory=dict)  # (cells, ...)
     periodic: list[Array] = field(default_factory=list)  # a vertex and its partner (k, 2)
+    # The vertices of the curved edges (edges, 2), and the point halfway along each (edges, 2).
+    arcs: tuple[Array, Array] | None = None
     fields: Callable[[], dict[str, Array]] = dict  # on points, parsed only on demand
     notes: list[str] = field(default_factory=list)  # what was left out, to be told in warnings
     field_notes: list[str] = field(default_factory=list)  # the same, of the fields on points

@@ -34,11 +34,12 @@ def write_vtu(
 
     `points` is (n, 2), and cell k is vertices[offsets[k]:offsets[k + 1]]. For each point or cell
     a field has a number, a vector (2,) or (3,), or a tensor (2, 2), (3, 3) or (9,); plane ones
-    are padded with zeros. The first field of each kind is marked as the active one.
+    are padded with zeros. A complex field "u" becomes the two fields "u_real" and "u_imag". The
+    first field of each kind is marked as the active one.
     """
     cells = Lists(np.asarray(offsets), np.asarray(vertices))
     on_points, on_cells = (
-        {name: _spatial(name, np.asarray(values), count) for name, values in (data or {}).items()}
+        {name: _spatial(name, values, count) for name, values in _real(data or {}).items()}
         for data, count in [(point_fields, len(points)), (cell_fields, len(offsets) - 1)]
     )
     with replacing(path) as temporary:
@@ -65,6 +66,20 @@ def write_pvd(path: PathLike, times: Iterable[float], file_names: Iterable[PathL
 
 def write(path: Path, contents: Contents) -> None:
     _write(path, contents.points, contents.cells, *stored(contents))
+
+
+def _real(fields: Arrays) -> Arrays:
+    """`fields`, with each complex one split in two, since VTK has no complex numbers."""
+    real = {}
+    for name, given in fields.items():
+        values = np.asarray(given)
+        parts = {name: values}
+        if np.iscomplexobj(values):
+            parts = {f"{name}_real": values.real, f"{name}_imag": values.imag}
+            if taken := sorted(parts.keys() & fields.keys()):
+                raise RbvemError(f"the complex field {name!r} needs the name {taken[0]!r}")
+        real |= parts
+    return real
 
 
 def _spatial(name: str, values: Array, count: int) -> Array:
