@@ -100,6 +100,18 @@ class Element(CellFunctions):
 
         return self.integrate(integrals, self.degree + 1 + extra)
 
+    def integrals(self) -> Array:
+        """The integrals (B, n) of the functions."""
+        return self.integrate(
+            lambda table: (table.weights[:, None] @ table.values)[:, 0], self.degree // 2 + 1
+        )
+
+    def projection(self) -> CellFunctions:
+        """The broken polynomial of degree `order` that other virtual element codes show."""
+        from .projection import PolynomialProjection  # which imports this module
+
+        return PolynomialProjection(self)
+
     def moments(self) -> Array | None:
         """The means (B, m, n) of the functions times the cell's orthonormal `Polynomials`.
 

@@ -29,6 +29,12 @@ class LowestElement(Element):
         masses = self.basis.mass()
         return masses if rates is None else rates.on(self.polygons)[:, None, None] * masses
 
+    def integrals(self) -> Array:
+        return self.basis.mass().sum(axis=2)
+
+    def projection(self) -> Projection:
+        return Projection(self.polygons)
+
     def tables(self, points: int) -> Iterator[Table]:
         return self.basis.tables(points)
 

@@ -26,10 +26,9 @@ class PolynomialProjection(CellFunctions):
             trial = np.concatenate([slopes.swapaxes(2, 3), table.gradients], axis=3)
             return ((slopes * table.weights[:, None, None]) @ trial).sum(axis=1)
 
-        sums = element.integrate(products, self._order)
+        sums = element.integrate(products, (element.degree + self._order) // 2)
         rest = np.linalg.solve(sums[..., :size], sums[..., size:])
-        mean = np.zeros((len(rest), 1, rest.shape[2]))
-        mean[:, 0, self.polygons.vertices * self._order] = 1
+        mean = element.integrals()[:, None] / self.polygons.areas[:, None, None]
         self._weights = np.concatenate([mean, rest], axis=1)
 
     def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:

@@ -13,6 +13,24 @@ from rbvem_shared.arrays import Array
 
 from ..geometry.polygons import Polygons
 from ..geometry.polynomials import Polynomials, lower_inverse, monomials
+from .element import Element
+
+# Above this order, the monomial moments no longer determine a function in floating point.
+HIGHEST_MONOMIAL_ORDER = 8
+
+
+def change_of_basis(element: Element, monomial: bool) -> tuple[Array, Array] | None:
+    """`Family.change_of_basis`, for users who see `monomial` moments, or else orthonormal ones."""
+    scaling = Scaling.of(element.polygons, element.order) if monomial else None
+    moments = element.moments()
+    if moments is None:
+        return scaling
+    boundary = moments.shape[2] - moments.shape[1]
+    inverse = np.linalg.inv(moments[..., boundary:])
+    lifted = -inverse @ moments[..., :boundary]
+    if scaling is not None:
+        moments, inverse = scaling.outward @ moments, inverse @ scaling.inward
+    return moments, np.concatenate([lifted, inverse], axis=2)
 
 
 class Scaling(NamedTuple):

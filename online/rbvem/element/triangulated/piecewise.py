@@ -97,6 +97,11 @@ class PiecewiseElement(Element):
             result[rows, : self._rim] += nodal[:, 0, : self._rim]
         return result
 
+    def integrals(self) -> Array:
+        result = np.zeros((len(self.polygons), self._size))
+        result[:, self._rim] = self.polygons.areas  # the first moment is the mean
+        return result
+
     def tables(self, points: int) -> Iterator[Table]:
         for rows, triangles, local in self._pieces(2 * points**2):
             yield Table(np.arange(rows.start, rows.stop), *self._tabulate(triangles, local, points))
