@@ -6,7 +6,7 @@ from importlib.metadata import PackageNotFoundError, version
 from textwrap import fill
 from typing import Any, NoReturn
 
-from . import commands, options
+from . import commands, meshing, options
 from .expressions import FUNCTIONS
 from .terminal import UsageError
 
@@ -32,10 +32,7 @@ _NEEDS = [
     ("density", "frequencies"),
 ]
 _EXAMPLES = {
-    "mesh": [
-        "--cells 1000 -o mesh.vtu",
-        "--cells 500 --domain outline.csv --hole hole.csv --seed 1 -o mesh.mat",
-    ],
+    "mesh": meshing.EXAMPLES,
     "check": ["mesh.mat", "mesh.mat --tol 0.1 --plot bounds.png", "mesh.mat --json"],
     "solve": [
         'mesh.mat --diffusion 1,0,0,1e-3 --source "sin(pi*x)" --dirichlet 0 -o u.vtu --plot u.png',
@@ -87,8 +84,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
         syntax = [] if name in ("mesh", "check", "reconstruct") else [fill(_SYNTAX, 78)]
         epilog = _epilog({name: _EXAMPLES[name]}, *syntax)
         parsers[name] = choices.add_parser(name, help=summary, description=summary, epilog=epilog)
-        parsers[name].set_defaults(run=getattr(commands, name))
-        getattr(options, name)(parsers[name])
+        parsers[name].set_defaults(run=meshing.run if name == "mesh" else getattr(commands, name))
+        (meshing.add_options if name == "mesh" else getattr(options, name))(parsers[name])
     if not argv or argv[0] not in parsers:
         parser.parse_args(argv)  # help, the version, or an error
         parser.error("the command must come first")

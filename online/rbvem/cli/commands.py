@@ -15,30 +15,15 @@ from .. import equations
 from ..algebra import choose_solver
 from ..base.progress import stage
 from ..estimator import rounded_up
-from ..formats import MESH_SUFFIXES
 from ..formats.values import TABLE_SUFFIXES, read_field, read_points
 from ..mesh import Mesh
 from ..mesh.files import read_mesh, read_values
-from ..meshing import voronoi_mesh
 from ..space import Space
 from . import results
-from .outputs import Writer, check_outputs, picture, write_outputs
+from .outputs import check_outputs, picture, write_outputs
 from .problem import Data
 from .summary import as_lines, summarize
 from .terminal import report
-
-
-def mesh(options: Namespace) -> None:
-    outlines = [options.domain, *options.hole] if options.domain else []
-    check_outputs(options.output, MESH_SUFFIXES, options.plot, outlines)
-    domain = list(map(read_points, outlines)) or None
-    with stage("meshing"):
-        made = voronoi_mesh(options.cells, domain, options.lloyd, options.seed)
-    writers: dict[Any, Writer] = dict.fromkeys(options.output, made.write)
-    if options.plot:
-        writers[options.plot] = picture(lambda ax: made.plot(ax=ax), results.size_of(made))
-    write_outputs(writers)
-    print(results.size_of(made))
 
 
 def check(options: Namespace) -> None:

@@ -52,19 +52,9 @@ _PARTS = (
 )
 
 
-def mesh(parser: Parser) -> None:
-    add = parser.add_argument
-    add("--cells", type=_integer(1), required=True, metavar="N", help="the number of cells")
-    add("--domain", type=Path, metavar="FILE", help="the outline's corners (default: unit square)")
-    add("--hole", type=Path, action="append", default=[], metavar="FILE", help="a hole's corners")
-    add("--lloyd", type=_integer(0), default=30, metavar="N", help="smoothing steps (default: 30)")
-    add("--seed", type=_integer(0), metavar="N", help="the same seed gives the same mesh")
-    _files(parser, "the mesh: .vtu, .mat, .off or .obj", "a picture of it")
-
-
 def check(parser: Parser) -> None:
     _space(parser)
-    _files(parser, "", "a map of the error bounds, or above order 1 of the named parts")
+    add_files(parser, "", "a map of the error bounds, or above order 1 of the named parts")
     parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
 
 
@@ -84,14 +74,14 @@ def evolve(parser: Parser) -> None:
     add = parser.add_argument_group("time").add_argument
     add("--start", type=float, default=0.0, metavar="T", help="the first time (default: 0)")
     add("--end", type=float, required=True, metavar="T", help="the last time")
-    add("--steps", type=_integer(1), required=True, metavar="N", help="how many times follow")
-    add("--substeps", type=_integer(1), default=1, metavar="N", help="steps taken in each of those")
+    add("--steps", type=at_least(1), required=True, metavar="N", help="how many times follow")
+    add("--substeps", type=at_least(1), default=1, metavar="N", help="steps taken in each of those")
     _results(parser, ".pvd", projection=False)
 
 
 def eigenmodes(parser: Parser) -> None:
     _scalar(parser, "--capacity")
-    parser.add_argument("--count", type=_integer(1), required=True, metavar="N", help="how many")
+    parser.add_argument("--count", type=at_least(1), required=True, metavar="N", help="how many")
     _results(parser, ".vtu", projection=False)
 
 
@@ -110,7 +100,7 @@ def elasticity(parser: Parser) -> None:
     add("--reaction", action="append", default=[], metavar="PART", help="print its supports' force")
     add(
         "--frequencies",
-        type=_integer(1),
+        type=at_least(1),
         metavar="N",
         help="print N, and write the last one's mode",
     )
@@ -124,7 +114,9 @@ def reconstruct(parser: Parser) -> None:
     _results(parser, ".vtu")
 
 
-def _integer(least: int) -> Callable[[str], int]:
+def at_least(least: int) -> Callable[[str], int]:
+    """The reader of an integer option."""
+
     def integer(text: str) -> int:
         if int(text) < least:
             raise argparse.ArgumentTypeError(f"must be at least {least}, not {text}")
@@ -135,7 +127,7 @@ def _integer(least: int) -> Callable[[str], int]:
 
 def _count(text: str) -> int:
     """A whole number, which may be written as 1e6."""
-    if not float(text).is_integer():
+    if not float(text).isat_least():
         raise argparse.ArgumentTypeError(f"must be a whole number, not {text}")
     return int(float(text))
 
@@ -161,7 +153,8 @@ def _data(group: Any, *flags: str) -> None:
         group.add_argument(flag, type=checked, metavar=form, help=meaning, **settings)
 
 
-def _files(group: Any, output: str, picture: str) -> None:
+def add_files(group: Any, output: str, picture: str) -> None:
+    """Add -o and --plot, with what their help says that they write."""
     if output:
         settings = {"action": "append", "default": [], "help": f"{output}; may be repeated"}
         group.add_argument("-o", "--output", type=Path, metavar="FILE", **settings)
@@ -173,9 +166,9 @@ def _space(parser: Parser) -> Any:
     parser.add_argument("mesh", type=Path, help="a mesh file, such as .msh, .vtu, .mat or .inp")
     parser.add_argument("--repair", action="store_true", help="join duplicate and hanging nodes")
     group = parser.add_argument_group("basis")
-    group.add_argument("--order", type=_integer(1), default=1, metavar="K", help="1 (default) to 8")
+    group.add_argument("--order", type=at_least(1), default=1, metavar="K", help="1 (default) to 8")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--modes", type=_integer(1), metavar="M", help="modes on each cell (default: 2)")
+    add("--modes", type=at_least(1), metavar="M", help="modes on each cell (default: 2)")
     add("--tol", type=float, help="a limit on each cell's error bound, which chooses its modes")
     group.add_argument("--library", default="joint", help="joint (default), paper, or a folder")
     adapting = group.add_mutually_exclusive_group()
@@ -202,11 +195,11 @@ def _scalar(parser: Parser, *terms: str) -> Any:
 
 def _outputs(parser: Parser, suffix: str, subject: str) -> Any:
     group = parser.add_argument_group("results")
-    _files(group, f"{suffix}, or a table: .csv, .txt or .npy", f"a picture of {subject}")
+    add_files(group, f"{suffix}, or a table: .csv, .txt or .npy", f"a picture of {subject}")
     add = group.add_argument
     add("--at", type=Path, metavar="FILE", help="the table's points (default: the vertices)")
     add("--outside", type=float, metavar="V", help="the value, such as nan, outside the mesh")
-    add("--refine", type=_integer(1), metavar="N", help="pieces per edge in a .vtu")
+    add("--refine", type=at_least(1), metavar="N", help="pieces per edge in a .vtu")
     add("--polygons", action="store_true", help="write the cells themselves, not triangles")
     add("--edges", action="store_true", help="plot the cells' edges too")
     return group
