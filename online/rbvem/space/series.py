@@ -1,15 +1,12 @@
 """A function at several times."""
 
-import os
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, overload
 
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
-from rbvem_shared.files import PathLike
+from rbvem_shared.files import PathLike, all_or_none
 
 from ..base.progress import stage
 from ..base.times import at_time
@@ -38,6 +35,7 @@ class Series(Sequence[Function]):
             return Series(self.times[index], self._functions[index])
         return self._functions[index]
 
+    @all_or_none
     def write(
         self,
         path: PathLike,
@@ -66,20 +64,13 @@ class Series(Sequence[Function]):
                 )
         writer = Writer(self[0].space.discretization, False, refine, polygons)
         names = [f"{path.stem}_{k:04}.vtu" for k in range(len(self))]
-        try:
-            with (
-                TemporaryDirectory(".part", f".{path.stem}.", path.parent) as folder,
-                stage(f"writing {path}") as show,
-            ):
-                for k, (time, u) in enumerate(zip(self.times.tolist(), self, strict=True)):
-                    show(f"writing {path}, time {k + 1} of {len(self)}")
-                    own = {key: at_time(datum, time) for key, datum in fields.items()}
-                    own |= {key: datum[k] for key, datum in lists.items()}
-                    writer.write(Path(folder, names[k]), u.unknowns, name, own)
-                write_pvd(Path(folder, path.name), self.times, names)
-                _move_all([*names, path.name], Path(folder), path.parent)
-        except OSError as error:
-            raise RbvemError(f"cannot write {path}: {error.strerror or error}") from error
+        with stage(f"writing {path}") as show:
+            for k, (time, u) in enumerate(zip(self.times.tolist(), self, strict=True)):
+                show(f"writing {path}, time {k + 1} of {len(self)}")
+                own = {key: at_time(datum, time) for key, datum in fields.items()}
+                own |= {key: datum[k] for key, datum in lists.items()}
+                writer.write(path.with_name(names[k]), u.unknowns, name, own)
+        write_pvd(path, self.times, names)
 
     def __repr__(self) -> str:
         span = f" from {self.times[0]:g} to {self.times[-1]:g}" if len(self) else ""
@@ -88,15 +79,3 @@ class Series(Sequence[Function]):
 
 def _lists_functions(datum: Any) -> bool:
     return isinstance(datum, Sequence) and len(datum) > 0 and all(map(callable, datum))
-
-
-def _move_all(names: list[str], source: Path, target: Path) -> None:
-    """Move files from one folder to another. If that stops, put back what they replaced."""
-    with ExitStack() as undo:
-        for name in names:
-            if (target / name).is_file():
-                os.replace(target / name, source / f"{name}.old")
-                undo.callback(os.replace, source / f"{name}.old", target / name)
-            os.replace(source / name, target / name)
-            undo.callback(os.unlink, target / name)
-        undo.pop_all()
