@@ -3,44 +3,60 @@
 import numpy as np
 
 from rbvem_shared.arrays import Array, cross, dot, times
-from rbvem_shared.fan import following, preceding
+from rbvem_shared.fan import following, preceding, spokes
 
+from .arcs import edge_derivatives, edge_lengths, edge_points, extra_points
+from .curved import areas_and_centroids, star_centres
 from .ears import clip_ears
-from .quadrature import triangle_rule
+from .quadrature import line_rule, triangle_rule
 
 
 class Polygons:
     """Counter-clockwise polygons `points` (B, N, 2), which are the mesh's `cells` (B,).
 
-    The projection of basis function j is weights[j] + gradients[j] . (x - centre), where the
-    centre is the centroid of the boundary.
+    `angles` (B, N) are those of the edges that leave the vertices (see `arcs`), or None if all are
+    straight. Every cell of a batch with angles must be valid (see `curved`).
+
+    The basis functions are those of order 1. The projection of function j on linear polynomials
+    is weights[j] + gradients[j] . (x - m), where m is the centroid of the boundary.
     """
 
-    def __init__(self, cells: Array, points: Array) -> None:
+    def __init__(self, cells: Array, points: Array, angles: Array | None = None) -> None:
         # In memory the cell comes last, so that NumPy's inner loops are long.
         self.cells, self.points = cells, (points := np.asfortranarray(points))
-        local = points - points[:, :1]
+        self.angles = angles
+        local = points - points[:, :1]  # From the first vertex, which keeps the digits.
         edges = following(local) - local
-        lengths = np.sqrt(dot(edges, edges))
         chords = edges + preceding(edges)
-        self.areas = np.einsum("cn->c", cross(local, edges)) / 2
+        if angles is None:
+            lengths = np.sqrt(dot(edges, edges))
+            self.areas = np.einsum("cn->c", cross(local, edges)) / 2
+        else:
+            lengths = edge_lengths(local, following(local), angles)
+            self.areas = areas_and_centroids(local, angles)[0]
+            by_parameter, by_length = _mean_bulges(edges, angles)
+            # By parts, the integral of t dz along an edge is half its chord less its mean bulge.
+            chords += 2 * (by_parameter - preceding(by_parameter))
         scale = 0.5 / self.areas[:, None]
         weights = (lengths + preceding(lengths)) * (0.5 / np.einsum("cn->c", lengths))[:, None]
         self._linear = np.empty((len(cells), 3, self.vertices), order="F")
         self._linear[:, 0] = weights
         self._linear[:, 1], self._linear[:, 2] = chords[..., 1] * scale, chords[..., 0] * -scale
-        # From the first vertex, which keeps their digits.
-        self._centres = np.einsum("cn,cnk->ck", weights, local)[:, None]
+        self._means = np.einsum("cn,cnk->ck", weights, local)[:, None]  # m, from the first vertex
+        if angles is not None:
+            shares = lengths / lengths.sum(axis=1, keepdims=True)
+            self._means += np.einsum("cn,cnk->ck", shares, by_length)[:, None]
 
     def __len__(self) -> int:
         return len(self.cells)
 
     def __getitem__(self, rows: Array | slice) -> "Polygons":
-        return Polygons(self.cells[rows], self.points[rows])
+        angles = None if self.angles is None else self.angles[rows]
+        return Polygons(self.cells[rows], self.points[rows], angles)
 
     @property
     def vertices(self) -> int:
-        """N."""
+        """The number N of each cell's vertices."""
         return int(self.points.shape[1])
 
     @property
@@ -53,15 +69,21 @@ class Polygons:
         """The basis functions' mean gradients (B, 2, N)."""
         return self._linear[:, 1:]
 
+    def centres(self) -> Array:
+        """The point (B, 2) of each cell that sees all of its boundary, if the cell has one."""
+        if self.angles is None:
+            return self.points[:, 0] - spokes(self.points)[:, 0]
+        return star_centres(self.points, self.angles)[0]
+
     def project(self, values: Array) -> Array:
-        """For vertex values (B, N, k): the value at the centre and the gradient (B, 3, k)."""
+        """For vertex values (B, N, k): the value at m and the gradient (B, 3, k)."""
         return times(self._linear, values)
 
     def offsets(self, points: Array, rows: Array | None = None) -> Array:
-        """Points (B, Q, 2) of each cell, or (P, Q, 2) of the cells `rows`, from the centre."""
+        """Points (B, Q, 2) of each cell, or (P, Q, 2) of the cells `rows`, measured from m."""
         if rows is None:
-            return points - self.points[:, :1] - self._centres
-        return points - self.points[:, :1].take(rows, axis=0) - self._centres.take(rows, axis=0)
+            return points - self.points[:, :1] - self._means
+        return points - self.points[:, :1].take(rows, axis=0) - self._means.take(rows, axis=0)
 
     def residuals(self, values: Array) -> Array:
         """R v: what the projection misses at the vertices, of vertex values v (B, N, k)."""
@@ -74,6 +96,8 @@ class Polygons:
 
     def quadrature(self, order: int) -> tuple[Array, Array]:
         """Points (B, Q, 2) inside the cells and weights (B, Q), exact to degree 2 order - 1."""
+        if self.angles is not None:
+            return self._cone_quadrature(order, self.angles)
         n, local = self.vertices, self.points - self.points[:, :1]
         a, b, c = np.zeros_like(local[:, 2:]), local[:, 1:-1].copy(), local[:, 2:].copy()
         areas = cross(b, c)
@@ -86,8 +110,31 @@ class Polygons:
         points = points.reshape(len(self), (n - 2) * len(weights), 2) + self.points[:, :1]
         return points, (np.abs(areas)[..., None] * weights).reshape(len(self), -1)
 
+    def _cone_quadrature(self, order: int, angles: Array) -> tuple[Array, Array]:
+        """The product rule for x = centre + ρ y(t), whose Jacobian is ρ y × dy/dt."""
+        centres = self.centres()[:, None]
+        tails = (self.points - centres)[:, :, None]
+        t, along = line_rule(order + extra_points(angles, 2 * order - 1))
+        edges = tails, following(tails), angles[..., None], t
+        outline = edge_points(*edges)
+        jacobians = cross(outline, edge_derivatives(*edges)) * along
+        barycentric, weights = triangle_rule(order)
+        radii, radial = 1 - barycentric[::order, 0], weights.reshape(order, order).sum(axis=1)
+        points = (outline[..., None, :] * radii[:, None]).reshape(len(self), -1, 2)
+        return centres + points, (jacobians[..., None] * radial).reshape(len(self), -1)
+
     def _monomials(self) -> Array:
-        """1, x and y from the centre, at the vertices (B, N, 3)."""
+        """1, x and y from m, at the vertices (B, N, 3)."""
         result = np.ones((*self.points.shape[:2], 3), order="F")
         result[..., 1:] = self.offsets(self.points)
         return result
+
+
+def _mean_bulges(chords: Array, angles: Array) -> tuple[Array, Array]:
+    """The vectors (B, N, 2) from the chords' middles to the edges' means, over t and by length."""
+    t, weights = line_rule(1 + extra_points(angles, 1))
+    edges = np.zeros(2), np.array([1.0, 0.0]), angles[..., None], t
+    heights, speeds = edge_points(*edges)[..., 1], np.linalg.norm(edge_derivatives(*edges), axis=-1)
+    left = chords[..., ::-1] * [-1, 1]
+    by_length = (heights * speeds) @ weights / (speeds @ weights)
+    return left * (heights @ weights)[..., None], left * by_length[..., None]

@@ -5,6 +5,7 @@ import numpy as np
 from rbvem_shared.arrays import Array, cross, dot, slices
 from rbvem_shared.errors import MeshError
 
+from .curved import areas_and_centroids, valid_cells
 from .search import close_pairs
 
 ROUNDING = 4 * float(np.finfo(float).eps)
@@ -47,8 +48,31 @@ def measure(x: Array, y: Array) -> tuple[Array, Array]:
     return doubled / 2, valid
 
 
-def fault(polygon: Array, names: Array) -> str:
-    """What is wrong with a polygon (N, 2) that `measure` refuses; its vertices are `names`."""
+def measure_curved(points: Array, angles: Array) -> tuple[Array, Array]:
+    """Signed areas (B,) of cells (B, N, 2) with `angles` (B, N), and which of them are valid."""
+    areas = areas_and_centroids(points, angles)[0]
+    clockwise = (areas < 0)[:, None]
+    points = np.where(clockwise[..., None], np.roll(points[:, ::-1], 1, axis=1), points)
+    return areas, valid_cells(points, np.where(clockwise, -angles[:, ::-1], angles))
+
+
+def curved_fault(polygon: Array, angles: Array, names: Array) -> str:
+    """What is wrong with a cell (N, 2) that `measure_curved` refuses; its vertices are `names`."""
+    if repeated := _repeated_vertex(polygon, names):
+        return repeated
+    inward = -angles * np.sign(areas_and_centroids(polygon[None], angles[None])[0])
+    k = np.argmax(inward if inward.max() > 0 else np.abs(angles))
+    x, y = polygon.mean(axis=0)
+    return (
+        f"is invalid with its arc ({names[k]}, {np.roll(names, -1)[k]}), which turns by "
+        f"{np.degrees(abs(angles[k])):.3g}° near ({x:.9g}, {y:.9g}): no point of the cell has a "
+        "clear view of all its boundary. Check the arc's middle point, or cut the cell into "
+        "shorter ones along the arc; more vertices on the arc alone do not help"
+    )
+
+
+def _repeated_vertex(polygon: Array, names: Array) -> str:
+    """The fault of a polygon (N, 2) that has one vertex twice, or else an empty string."""
     following = np.roll(names, -1)
     ordered = np.sort(names)
     if (twice := ordered[1:] == ordered[:-1]).any():
@@ -56,6 +80,14 @@ def fault(polygon: Array, names: Array) -> str:
     if (empty := (polygon == np.roll(polygon, -1, axis=0)).all(axis=1)).any():
         k = np.argmax(empty)
         return f"is degenerate: its vertices {names[k]} and {following[k]} coincide"
+    return ""
+
+
+def fault(polygon: Array, names: Array) -> str:
+    """What is wrong with a polygon (N, 2) that `measure` refuses; its vertices are `names`."""
+    if repeated := _repeated_vertex(polygon, names):
+        return repeated
+    following = np.roll(names, -1)
     spokes = polygon - polygon[0]
     longest = spokes[np.argmax(dot(spokes, spokes))]
     noise = 8 * ROUNDING * np.abs(longest).max() * np.abs(polygon).max()

@@ -5,6 +5,7 @@ from typing import Any
 from rbvem_shared.arrays import Array
 
 from ..base.notices import warn
+from .arcs import as_arcs
 from .arguments import as_cells, as_points
 from .conformity import diagnose, mend, unmended
 from .parts import PartReader, Parts
@@ -17,6 +18,7 @@ def build(
     points: Any,
     offsets: Any,
     vertices: Any,
+    arcs: Any,
     named: tuple[Any, ...],
     repair: bool,
     prefix: str | None = None,
@@ -27,7 +29,8 @@ def build(
     The prefix is None for a user's own arrays, whose named parts must fit exactly.
     """
     points = as_points(points)
-    given = build_topology(points, *as_cells(offsets, vertices, len(points)))
+    cells = as_cells(offsets, vertices, len(points))
+    given = build_topology(points, *cells, as_arcs(arcs, points, *cells))
     mended = mend(points, given, exact) if repair else unmended(points, given)
     defects = "" if repair else diagnose(points, given, exact)
     reader = PartReader(points, given, mended, strict=prefix is None)

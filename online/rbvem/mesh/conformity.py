@@ -13,6 +13,7 @@ from rbvem_shared.errors import MeshError
 
 from ..geometry.search import close_pairs, spatial_order
 from ..geometry.validity import ROUNDING, straddle
+from .arcs import arc_table
 from .topology import (
     Topology,
     build_topology,
@@ -52,6 +53,7 @@ def mend(points: Array, topology: Topology, exact: bool = False) -> Mended:
     duplicates, hanging = np.empty((0, 2), np.intp), np.empty((0, 2), np.intp)
     while True:
         offsets, vertices, slots = topology.offsets, topology.vertices, topology.boundary_slots
+        arcs = topology.arcs
         # Exact copies come first: in a soup of polygons they take most of the boundary away.
         twins = _exact_twins(points, topology.boundary_edges[:, 0])
         if not len(twins):
@@ -62,6 +64,7 @@ def mend(points: Array, topology: Topology, exact: bool = False) -> Mended:
             gone = np.flatnonzero(merged != np.arange(len(points)))
             duplicates = np.vstack([duplicates, np.column_stack([merged[gone], gone])])
             vertices, survivors = merged[vertices], merged[survivors]
+            arcs = arcs and arc_table(merged[arcs.edges], arcs.angles)
         elif len(nodes):
             edges, node = nodes.T
             hanging = np.vstack([hanging, np.column_stack([node, outline.cells[edges]])])
@@ -72,7 +75,7 @@ def mend(points: Array, topology: Topology, exact: bool = False) -> Mended:
             outline.refuse_overlap(crossing)
             return Mended(topology, origins, survivors, _describe(duplicates, hanging))
         try:
-            topology = build_topology(points, offsets, vertices)
+            topology = build_topology(points, offsets, vertices, arcs)
         except MeshError as error:
             raise MeshError(f"{error}, once coincident vertices and edges are joined") from None
 

@@ -15,6 +15,7 @@ from rbvem_shared.files import PathLike
 from ..base.notices import warn
 from ..drawing import Names, draw_cells
 from ..formats import Contents, Lists, write_contents
+from ..geometry.arcs import edge_points
 from .arguments import flatten
 from .building import build
 from .parts import Named, Parts
@@ -54,10 +55,11 @@ class Mesh:
         vertex_sets: Mapping[str, Any] | None = None,
         cell_data: Mapping[str, Any] | None = None,
         periodic: Sequence[ArrayLike] | None = None,
+        arcs: tuple[ArrayLike, ArrayLike] | None = None,
         repair: bool = False,
     ) -> None:
         named = boundaries, regions, curves, vertex_sets, cell_data, periodic
-        self._adopt(*build(points, *flatten(cells), named, repair))
+        self._adopt(*build(points, *flatten(cells), arcs, named, repair))
 
     @classmethod
     def _from_flat(
@@ -72,6 +74,7 @@ class Mesh:
         vertex_sets: Mapping[str, Any] | None = None,
         cell_data: Mapping[str, Any] | None = None,
         periodic: Sequence[ArrayLike] | None = None,
+        arcs: tuple[ArrayLike, ArrayLike] | None = None,
         repair: bool = False,
         source: PathLike | None = None,
         exact: bool = False,
@@ -87,7 +90,7 @@ class Mesh:
         named = boundaries, regions, curves, vertex_sets, cell_data, periodic
         try:
             return cls._from_checked(
-                *build(points, offsets, vertices, named, repair, prefix, exact)
+                *build(points, offsets, vertices, arcs, named, repair, prefix, exact)
             )
         except MeshError as error:
             raise MeshError(f"{prefix}{error}") from None
@@ -140,6 +143,15 @@ class Mesh:
     def centroids(self) -> Array:
         """The centre of mass of each cell, (cells, 2)."""
         return _frozen(centroids(self._points, self._topology))
+
+    @cached_property
+    def arcs(self) -> tuple[Array, Array]:
+        """The curved edges (E, 2), and the middle point of each (E, 2). Both may be empty."""
+        table = self._topology.arcs
+        edges = np.empty((0, 2), np.intp) if table is None else table.edges
+        tails, heads = self._points[edges.T]
+        middles = edge_points(tails, heads, self._topology.angles_of(edges), 0.5)
+        return _frozen(edges), _frozen(middles)
 
     @cached_property
     def boundary_vertices(self) -> Array:

@@ -10,7 +10,8 @@ from rbvem_shared.arrays import Array, cross, ranges, slices
 from rbvem_shared.errors import MeshError
 
 from ..base.threads import thread_map
-from ..geometry.validity import CHUNK, fault, measure
+from ..geometry.curved import areas_and_centroids
+from ..geometry.validity import CHUNK, curved_fault, fault, measure, measure_curved
 
 Groups: TypeAlias = dict[int, tuple[Array, Array]]
 
@@ -25,19 +26,46 @@ class Topology:
     areas: Array  # (cells,)
     boundary_edges: Array  # (edges, 2), with the domain on the left
     boundary_slots: Array  # (edges,), ascending
+    arcs: "ArcTable | None" = None  # None if all edges are straight
+    angles: Array | None = None  # (slots,): by how much each edge turns left; None with `arcs`
 
     def __post_init__(self) -> None:
         grouped = [array for group in self.groups.values() for array in group]
         edges = self.boundary_edges, self.boundary_slots
         for array in (self.offsets, self.vertices, self.areas, *edges, *grouped):
             array.flags.writeable = False
+        if self.angles is not None:
+            self.angles.flags.writeable = False
+
+    def angles_of(self, pairs: Array) -> Array:
+        """The angles (E,) of edges, from the first to the second vertex of `pairs` (E, 2)."""
+        return np.zeros(len(pairs)) if self.arcs is None else self.arcs.angles_of(pairs)
+
+    def uniform_groups(self, mask: Array | None = None) -> list[tuple[Array, Array, Array | None]]:
+        """All cells, or those of a `mask` (cells,), in groups that have one vertex count and are
+        all straight or all curved.
+
+        A group is its cells (B,), ascending, their vertices (B, N) and their angles (B, N) or None.
+        """
+        result: list[tuple[Array, Array, Array | None]] = []
+        for size, (cells, table) in self.groups.items():
+            if mask is not None:
+                cells, table = cells[mask[cells]], table[mask[cells]]
+            if self.angles is None:
+                result.append((cells, table, None))
+                continue
+            angles = self.angles[self.offsets[cells, None] + np.arange(size)]
+            curved = angles.any(axis=1)
+            result.append((cells[~curved], table[~curved], None))
+            result.append((cells[curved], table[curved], angles[curved]))
+        return [group for group in result if len(group[0])]
 
     def __reduce__(self) -> tuple[Any, ...]:
         kept = self.offsets, self.vertices, self.areas, self.boundary_edges, self.boundary_slots
-        return _regrouped, kept
+        return _regrouped, (*kept, self.arcs, self.angles)
 
 
-def _regrouped(offsets: Array, vertices: Array, *rest: Array) -> Topology:
+def _regrouped(offsets: Array, vertices: Array, *rest: Any) -> Topology:
     groups = {
         size: (cells, vertices[offsets[cells, None] + np.arange(size)])
         for size, cells in group_cells(offsets).items()
@@ -104,6 +132,32 @@ class EdgeTable:
         return np.where(self._keys[places] == wanted, self._order[places], -1)
 
 
+class ArcTable:
+    """The curved `edges` (E, 2), each once, and the `angles` (E,) by which they turn left."""
+
+    def __init__(self, edges: Array, angles: Array) -> None:
+        self.edges, self.angles, self._table = edges, angles, EdgeTable(edges)
+
+    def angles_of(self, pairs: Array) -> Array:
+        """The angles (k,) from the first to the second of `pairs` (k, 2); 0 where no arc is."""
+        found = self._table.find(pairs)
+        forward = self.edges[found, 0] == pairs[:, 0]
+        return np.where(found < 0, 0.0, np.where(forward, self.angles[found], -self.angles[found]))
+
+    def slot_angles(self, offsets: Array, vertices: Array) -> Array:
+        """The angles (slots,) of all edges of some cells."""
+        ends = np.zeros(max(vertices.max(), self.edges.max()) + 1, bool)
+        ends[self.edges] = True
+        slots, angles = np.flatnonzero(ends[vertices]), np.zeros(len(vertices))
+        angles[slots] = self.angles_of(slot_edges(offsets, vertices, slots))
+        return angles
+
+
+def slot_edges(offsets: Array, vertices: Array, slots: Array) -> Array:
+    """The tails and heads (k, 2) of the edges that start at `slots` (k,)."""
+    return vertices[np.column_stack([slots, next_slots(offsets, slots)])]
+
+
 def find(keys: Array, wanted: Array) -> Array:
     """A position in `keys`, which is not empty, of each of `wanted`, or -1."""
     order = np.argsort(keys)
@@ -119,9 +173,12 @@ def group_cells(offsets: Array) -> dict[int, Array]:
     return {int(counts[cells[0]]): cells for cells in parts}
 
 
-def build_topology(points: Array, offsets: Array, vertices: Array) -> Topology:
+def build_topology(
+    points: Array, offsets: Array, vertices: Array, arcs: ArcTable | None = None
+) -> Topology:
     """Check every cell and every edge. Clockwise cells are reversed in `vertices`."""
     x, y = points.T.copy()
+    angles = None if arcs is None else arcs.slot_angles(offsets, vertices)
     areas, valid = np.empty(len(offsets) - 1), np.empty(len(offsets) - 1, bool)
     groups = {
         size: (cells, np.empty((len(cells), size), np.intp))
@@ -133,10 +190,15 @@ def build_topology(points: Array, offsets: Array, vertices: Array) -> Topology:
         slots = offsets[cells] + np.arange(table.shape[1])[:, None]
         tails = vertices.take(slots)
         signed, simple = measure(x.take(tails), y.take(tails))
+        if angles is not None and (curved := angles[slots].any(axis=0)).any():
+            shapes = points[tails.T[curved]], angles[slots.T[curved]]
+            signed[curved], simple[curved] = measure_curved(*shapes)
         areas[cells], valid[cells] = np.abs(signed), simple
         if (clockwise := simple & (signed < 0)).any():
             tails[1:] = np.where(clockwise, tails[:0:-1], tails[1:])
             vertices[slots] = tails
+            if angles is not None:
+                angles[slots] = np.where(clockwise, -angles[slots[::-1]], angles[slots])
         table[:] = tails.T
         tails = tails.astype(np.int32)
         heads = np.roll(tails, -1, axis=0)
@@ -152,9 +214,13 @@ def build_topology(points: Array, offsets: Array, vertices: Array) -> Topology:
     edges = np.hstack(thread_map(work, jobs) if len(vertices) > CHUNK else list(map(work, jobs)))
     if not valid.all():
         cell = np.argmin(valid)
-        names = vertices[offsets[cell] : offsets[cell + 1]]
+        slots = slice(offsets[cell], offsets[cell + 1])
+        names = vertices[slots]
+        if angles is not None and angles[slots].any():
+            raise MeshError(f"cell {cell} {curved_fault(points[names], angles[slots], names)}")
         raise MeshError(f"cell {cell} {fault(points[names], names)}")
-    return Topology(offsets, vertices, groups, areas, *_boundary(offsets, vertices, edges, len(x)))
+    boundary = _boundary(offsets, vertices, edges, len(x))
+    return Topology(offsets, vertices, groups, areas, *boundary, arcs, angles)
 
 
 def _boundary(offsets: Array, vertices: Array, edges: Array, count: int) -> tuple[Array, Array]:
@@ -172,7 +238,7 @@ def _boundary(offsets: Array, vertices: Array, edges: Array, count: int) -> tupl
     marked = np.zeros(count, bool)
     marked[np.concatenate(key_pairs(single))] = True
     slots = np.flatnonzero(marked.take(vertices))
-    edges = np.column_stack([vertices[slots], vertices[next_slots(offsets, slots)]])
+    edges = slot_edges(offsets, vertices, slots)
     bounding = find(single, edge_keys(*edges.T)) >= 0
     return edges[bounding], slots[bounding]
 
@@ -192,8 +258,11 @@ def _shared_edge(offsets: Array, vertices: Array, key: int) -> MeshError:
 def centroids(points: Array, topology: Topology) -> Array:
     """The centre of mass of each cell, (cells, 2)."""
     result = np.empty((len(topology.areas), 2))
-    for size, (cells, table) in topology.groups.items():
-        for part in slices(len(cells), CHUNK // size):
+    for cells, table, angles in topology.uniform_groups():
+        for part in slices(len(cells), CHUNK // table.shape[1]):
+            if angles is not None:
+                result[cells[part]] = areas_and_centroids(points[table[part]], angles[part])[1]
+                continue
             corners = points[table[part].T]
             spokes = corners[1:] - corners[0]
             weights = cross(spokes[:-1], spokes[1:])
