@@ -49,6 +49,7 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
     results: dict[int, Result] = {}
     errors: dict[int, BaseException] = {}
 
+    @one_thread()
     def drain(caught: type[BaseException]) -> None:
         _SHARING.set(True)
         with suppress(IndexError):  # No item is left.
