@@ -4,10 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
 
 EDGE_COLOUR = "0.15"
+# Values that differ by less than this share of their size are drawn as one. Rounding leaves up to
+# 1e-10 in a gradient or a stress, and a pressure of 1e5 Pa still shows changes of 1 mPa.
+_ROUNDING = 1e-9
 
 
 def matplotlib(module: str) -> Any:
@@ -20,12 +24,29 @@ def axes(ax: Any, surface: bool = False, layout: str | None = None) -> Any:
     """`ax` if it suits the picture, or for None the axes of a figure of their own."""
     if ax is None:
         figure = matplotlib("pyplot").figure(layout=layout)
-        return figure.add_subplot(projection="3d" if surface else None)
-    if surface != (ax.name == "3d"):
+        ax = figure.add_subplot(projection="3d" if surface else None)
+    elif surface != (ax.name == "3d"):
         raise RbvemError(
             f"this picture needs axes made with{'' if surface else 'out'} projection='3d'"
         )
+    from .ticks import space_ticks
+
+    space_ticks(ax)
     return ax
+
+
+def colour_range(values: Array, magnitude: float = 0.0) -> tuple[float, float]:
+    """The values at the ends of the colour scale. A constant is not scaled up to its noise.
+
+    `magnitude` is the size of what the values were computed from, if that may be larger than they
+    are: a stress component that is zero has the rounding errors of the other components.
+    """
+    values = values[np.isfinite(values)]
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    size = max(-low, high, magnitude)
+    if high - low > _ROUNDING * size:
+        return low, high
+    return low - 0.1 * (size or 1), high + 0.1 * (size or 1)
 
 
 def line_width(cells: float) -> float:
