@@ -10,7 +10,7 @@ from .element.standalone import element_stiffness
 from .equations import Certificate, eigenmodes, evolve, solve, solve_assembled
 from .mesh import Mesh
 from .mesh.files import read_mesh
-from .meshing import voronoi_mesh
+from .meshing import Outline, voronoi_mesh
 from .space import Function, Series, Space
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "LibraryError",
     "Mesh",
     "MeshError",
+    "Outline",
     "RbvemError",
     "RbvemWarning",
     "Series",

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import Delaunay, cKDTree
 
 from rbvem import MeshError, RbvemError
-from rbvem.meshing import voronoi, voronoi_mesh
+from rbvem.meshing import clipped, voronoi_mesh
 from rbvem.meshing.delaunay import Triangulation
 from rbvem.meshing.domain import Domain
 
@@ -93,7 +93,7 @@ def test_convergence_to_a_degenerate_diagram_gives_squares(n, domain, area):
 
 @pytest.mark.parametrize("ring", [SQUARE, ELL])
 def test_cells_are_those_of_true_lloyd_steps(ring, monkeypatch):
-    monkeypatch.setattr(voronoi, "collapse_short_edges", lambda *arguments: arguments[1:3])
+    monkeypatch.setattr(clipped, "collapse_short_edges", lambda *arguments: arguments[1:3])
     domain = Domain(ring)
     seeds = domain.centre + domain.radius * domain.sample(25, np.random.default_rng(0))
     for _ in range(4):

@@ -110,8 +110,10 @@ class Triangulation:
             a, b, c = self.points.take(self.tails.reshape(-1, 3).take(triangles[part], axis=0)).T
             u, v, w = b - a, c - b, a - c
             at_a = u.conj() * w
+            # A seed that is inserted on an edge leaves a flat triangle, which must be flipped.
+            areas = np.minimum(at_a.imag, -1e-150)
             for k, product in enumerate((v.conj() * w, at_a, u.conj() * v)):
-                cotangents[first + k] = product.real / at_a.imag
+                cotangents[first + k] = product.real / areas
         found = []
         for part in slices(len(triangles), _CHUNK):
             edges = (3 * triangles[part] + [[0], [1], [2]]).ravel()

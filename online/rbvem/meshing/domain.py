@@ -1,5 +1,6 @@
 """A polygon with holes, to be meshed."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from rbvem_shared.errors import MeshError
 
 from ..geometry.search import close_pairs
 from ..geometry.validity import fault, measure, straddle
-from ..mesh.arguments import as_points
 from ..mesh.topology import cells_of, next_slots, offsets_of
+from .outline import as_corners
+from .strands import plane
 
 
 class Domain:
@@ -28,7 +30,8 @@ class Domain:
                 "domain must be an outline (m, 2), or a list of the outline and then the holes"
             ) from error
         labels = ["the outline", *(f"hole {k}" for k in range(len(rings) - 1))]
-        rings = [_ring(ring, labels[k], hole=k > 0) for k, ring in enumerate(rings)]
+        oriented = [_ring(ring, labels[k], hole=k > 0) for k, ring in enumerate(rings)]
+        rings, self._reversed = map(list, zip(*oriented, strict=True))
         offsets = offsets_of(np.array([len(ring) for ring in rings]))
         self.points, self.starts = np.vstack(rings), offsets[:-1]
         self.following = next_slots(offsets)
@@ -40,6 +43,19 @@ class Domain:
         self.sides = self.corners[self.following] - self.corners
         if len(rings) > 1:
             self._check_holes(labels)
+
+    def ring_sides(self, names: Sequence[Sequence[str | None]] = ()) -> dict[str, list[int]]:
+        """The sides of each boundary part, from the `names` of each ring's edges as it was given.
+
+        Edges without a name are "outer", "hole0", "hole1" and so on.
+        """
+        parts: dict[str, list[int]] = {}
+        for k, start in enumerate(self.starts.tolist()):
+            count, default = np.count_nonzero(self.rings == k), f"hole{k - 1}" if k else "outer"
+            for edge, name in enumerate((names and names[k]) or [None] * count):
+                side = (count - 2 - edge) % count if self._reversed[k] else edge
+                parts.setdefault(name or default, []).append(start + side)
+        return parts
 
     def contains(self, points: Array) -> Array:
         """Which of `points` (n,) are inside."""
@@ -95,12 +111,13 @@ class Domain:
             )
 
 
-def _ring(ring: Any, label: str, hole: bool) -> Array:
-    points = as_points(ring, f"domain: {label}")
-    points = points[:-1] if (points[0] == points[-1]).all() else points
+def _ring(ring: Any, label: str, hole: bool) -> tuple[Array, bool]:
+    """The checked corners (m, 2) with the domain on their left, and whether that reversed them."""
+    corners = as_corners(ring, f"domain: {label}")
+    points = plane(corners[corners != np.roll(corners, -1)])
     if len(points) < 3:
         raise MeshError(f"domain: {label} needs 3 corners and has {len(points)}")
     area, valid = measure(points[:, :1], points[:, 1:])
     if not valid[0]:
         raise MeshError(f"domain: {label} {fault(points, np.arange(len(points)))}")
-    return points if (area[0] < 0) == hole else points[::-1]
+    return (points, False) if (area[0] < 0) == hole else (points[::-1], True)
