@@ -127,7 +127,7 @@ def at_least(least: int) -> Callable[[str], int]:
 
 def _count(text: str) -> int:
     """A whole number, which may be written as 1e6."""
-    if not float(text).isat_least():
+    if not float(text).is_integer():
         raise argparse.ArgumentTypeError(f"must be a whole number, not {text}")
     return int(float(text))
 
