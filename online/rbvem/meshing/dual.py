@@ -213,8 +213,8 @@ class Dual:
     def _gaps(self) -> Array:
         """Half-edges across narrow gaps, at most one to each cell."""
         posts, count = self._posts, len(self._posts.points)
-        spans = np.bincount(posts.ends.ravel(), np.repeat(posts.lengths, 2))
-        spans = spans / np.bincount(posts.ends.ravel())
+        ends = posts.ends.ravel()
+        spans = np.bincount(ends, np.repeat(posts.lengths, 2)) / np.bincount(ends)
         e = np.flatnonzero((self._heads < count) & (self.tails < self._heads))
         e = e[self._inside[e] & ~self._on_span[e]]
         widths = np.abs(posts.points[self._heads[e]] - posts.points[self.tails[e]])
