@@ -1,7 +1,7 @@
 """`build`, which checks its arguments before it loads dolfinx, gmsh and MPI."""
 
-import importlib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 import rbvem
 from rbvem import Mesh
 from rbvem.data.coefficients import constant_tensor
-from rbvem_shared.errors import MissingExtraError, RbvemError
+from rbvem_shared.errors import RbvemError
+from rbvem_shared.extras import import_for
 from rbvem_shared.files import PathLike
 from rbvem_shared.library import read_manifest
 
@@ -73,14 +74,14 @@ def build(
 
 
 def _require_engine() -> None:
-    for module in ("mpi4py", "dolfinx", "petsc4py", "gmsh", "tqdm"):
-        try:
-            importlib.import_module(module)
-        except (ImportError, OSError, RuntimeError) as error:
-            raise MissingExtraError(
-                f"building a library needs dolfinx, PETSc, gmsh and MPI ({error}). On Debian: "
-                "apt-get install python3-dolfinx python3-gmsh python3-tqdm openmpi-bin, then "
-                "install rbvem in an environment made with "
-                "/usr/bin/python3 -m venv --system-site-packages. "
-                "Elsewhere, use the image of docker/Dockerfile. See docs/offline.md."
-            ) from error
+    # Some builds of dolfinx load only after mpi4py. If that is missing too, say so of dolfinx,
+    # whose package brings it.
+    with suppress(ImportError):
+        import mpi4py  # noqa: F401
+    for package in ("dolfinx", "mpi4py", "petsc4py", "gmsh"):
+        advice = (
+            f"on Debian, apt-get install python3-{package}, and use an environment made with "
+            "/usr/bin/python3 -m venv --system-site-packages. docs/offline.md lists all that the "
+            "engine needs, and other ways to get it"
+        )
+        import_for("building a library", package, advice)

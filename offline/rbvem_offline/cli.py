@@ -3,8 +3,10 @@
 import argparse
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from rbvem.element.reduced.library import directory_of
 from rbvem_shared.errors import RbvemError
@@ -12,6 +14,7 @@ from rbvem_shared.library import LAYOUTS, read_entry, read_manifest
 
 from . import report
 from .api import build
+from .progress import say
 
 _EXAMPLES = """examples:
   mpirun rbvem-offline build --vertices 4-14 --output library
@@ -25,27 +28,38 @@ Exit codes: 0 done, 1 failed, 2 wrong usage, 130 interrupted."""
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     options = vars(_parser().parse_args(arguments))
+    builds = options.pop("command") == "build"
     try:
-        if options.pop("command") == "report":
-            _report(**options)
-        else:
-            manifest = build(**options)
-            if _speaks():
-                print(report.text(manifest))
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            if builds:
+                _build(**options)
+            else:
+                _report(**options)
     except RbvemError as error:
-        if _speaks():
-            print(f"rbvem-offline: error: {error}", file=sys.stderr, flush=True)
+        _tell("error", error)
         return 1
     except KeyboardInterrupt:
-        print("rbvem-offline: interrupted; the same command resumes", file=sys.stderr, flush=True)
+        say(f"rbvem-offline: interrupted{'; the same command resumes' * builds}")
         os._exit(130)  # an orderly exit would wait for the other ranks
     return 0
+
+
+def _tell(kind: str, message: object) -> None:
+    if _speaks():
+        say(f"rbvem-offline: {kind}: {message}")
 
 
 def _speaks() -> bool:
     """Whether this process reports: under MPI, only rank 0 does."""
     mpi = sys.modules.get("mpi4py.MPI")
     return mpi is None or mpi.COMM_WORLD.rank == 0
+
+
+def _build(**options: Any) -> None:
+    manifest = build(**options)
+    if _speaks():
+        print(report.text(manifest))
 
 
 def _report(library: str, plot: Path | None) -> None:

@@ -95,6 +95,13 @@ class Laplacian:
         block = matrix.createSubMatrix(index, index)
         solver = PETSc.KSP().create(PETSc.COMM_SELF)
         (whole, product), (inner, load) = matrix.createVecs(), block.createVecs()
+
+        # A PETSc that was built for complex numbers returns those, with no imaginary part here.
+        def times(vector: Array) -> Array:
+            whole.array[:] = vector
+            matrix.mult(whole, product)
+            return product.array_r.real
+
         try:
             solver.setOperators(block)
             solver.setType("preonly")
@@ -102,16 +109,12 @@ class Laplacian:
             solutions, products = np.zeros((2, len(values), size))
             solutions[:, fixed] = values
             for k, solution in enumerate(solutions):
-                whole.array[:] = solution
-                matrix.mult(whole, product)
-                load.array[:] = (0 if loads is None else loads[k, free]) - product.array_r[free]
+                load.array[:] = (0 if loads is None else loads[k, free]) - times(solution)[free]
                 solver.solve(load, inner)
                 if solver.getConvergedReason() < 0:
                     raise ArithmeticError(f"PETSc failed with reason {solver.getConvergedReason()}")
-                solution[free] = inner.array_r
-                whole.array[:] = solution
-                matrix.mult(whole, product)
-                products[k] = product.array_r
+                solution[free] = inner.array_r.real
+                products[k] = times(solution)
             return solutions, solutions @ products.T
         finally:
             # Left to the garbage collector, they hold on to MPI communicators, which run out.

@@ -42,13 +42,13 @@ class Ranks:
         own = [k for k in range(len(tasks)) if k % (2 * self.size) in turns]
         results: dict[int, Result] = {}
         error, alarms = None, []
+        progress = Progress(label if self.rank == 0 else None, len(tasks))
         try:
-            with Progress(label if self.rank == 0 else None, len(tasks)) as progress:
-                for done, k in enumerate(own, 1):
-                    if self._comm.iprobe():
-                        break
-                    results[k] = work(tasks[k])
-                    progress.reach(done * len(tasks) // len(own))
+            for done, k in enumerate(own, 1):
+                if self._comm.iprobe():
+                    break
+                results[k] = work(tasks[k])
+                progress.reach(done * len(tasks) // len(own))
         except Exception as caught:
             error = caught
             alarms = [self._comm.isend(None, r) for r in range(self.size) if r != self.rank]

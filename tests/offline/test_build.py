@@ -69,6 +69,32 @@ def test_more_ranks_than_polygons(tmp_path):
     assert np.abs(matrices(tmp_path / "1") - matrices(tmp_path / "3")).max() < 1e-8
 
 
+def test_without_tqdm_and_with_a_complex_petsc(small, tmp_path):
+    """conda's FEniCSx has no tqdm. A real PETSc is made to return what a complex one does."""
+    before = """
+import sys
+sys.modules["tqdm"] = None
+from rbvem_offline import fenics
+
+class Vec(fenics.PETSc.Vec):
+    array_r = property(lambda self: self.getArray(readonly=True) + 0j)
+
+class Mat(fenics.PETSc.Mat):
+    def createVecs(self):
+        return [Vec().createSeq(self.size[0], comm=self.comm) for _ in range(2)]
+
+def assemble(form, real=fenics.dolfinx.fem.petsc.assemble_matrix):
+    matrix = real(form)
+    matrix.assemble()
+    return Mat().createAIJ(matrix.size, csr=matrix.getValuesCSR(), comm=matrix.comm)
+
+fenics.dolfinx.fem.petsc.assemble_matrix = assemble
+"""
+    _, log = offline(0, "build", *SMALL, "-o", tmp_path, before=before)
+    assert "warning" not in log.lower()
+    assert np.abs(matrices(tmp_path) - matrices(small)).max() < 1e-8
+
+
 def after_saving(count, action):
     """Code that makes a rank do `action` when it comes to save its snapshot number `count`."""
     return f"""

@@ -1,6 +1,7 @@
 """The parts of the offline engine that need no dolfinx."""
 
 import sys
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -10,6 +11,9 @@ from rbvem.geometry.validity import check_polygons
 from rbvem_offline import sampling
 from rbvem_offline.cli import main
 from rbvem_offline.pod import Pod
+from rbvem_offline.progress import Progress, say
+
+ENGINE = ("dolfinx", "mpi4py", "petsc4py", "gmsh")
 
 
 def test_streamed_pod_is_the_singular_value_decomposition():
@@ -52,6 +56,48 @@ def test_refusals_write_nothing(arguments, message, tmp_path, capsys, monkeypatc
     assert main(["build", *arguments, "-o", str(tmp_path / "library")]) == 1
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("absent", ENGINE)
+def test_the_package_that_is_missing_is_named(absent, tmp_path, capsys, monkeypatch):
+    for name in ENGINE:
+        monkeypatch.setitem(sys.modules, name, None if name == absent else ModuleType(name))
+    assert main(["build", "-o", str(tmp_path)]) == 1
+    message = capsys.readouterr().err
+    assert f"needs {absent} " in message
+    assert [name for name in ENGINE if name in message] == [absent]
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"),
+    [
+        ("import its_dependency", "No module named 'its_dependency'"),
+        ("raise OSError('libGLU.so.1: cannot open')", "libGLU.so.1: cannot open"),
+    ],
+)
+def test_a_broken_package_is_not_called_missing(code, cause, tmp_path, capsys, monkeypatch):
+    for name in ENGINE:
+        monkeypatch.setitem(sys.modules, name, ModuleType(name))
+    monkeypatch.delitem(sys.modules, "gmsh")
+    (tmp_path / "gmsh.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    assert main(["build", "-o", str(tmp_path / "library")]) == 1
+    assert capsys.readouterr().err.endswith(
+        f"gmsh, which is installed but fails to load: {cause}\n"
+    )
+
+
+def test_progress_on_a_terminal_is_one_line_that_changes(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    progress = Progress("snapshots", 3)
+    progress.reach(1)
+    say("a polygon is replaced")
+    progress.reach(2)
+    progress.reach(3)
+    written = capsys.readouterr().err
+    assert "snapshots: 2/3" in written
+    on_screen = [line.rpartition("\r\x1b[K")[2][:21] for line in written.split("\n")]
+    assert on_screen == ["a polygon is replaced", "snapshots: 3/3, 0:00:", ""]
 
 
 def test_report(tmp_path, capsys):
