@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from rbvem.drawing.canvas import save_figure
 from rbvem_shared.extras import require
-from rbvem_shared.files import replacing
 from rbvem_shared.library import read_entry
 
 
@@ -47,5 +47,4 @@ def plot(directory: Path, manifest: dict[str, Any], path: Path) -> None:
     left.set(xlabel="modes", title="Singular values, over the first")
     right.set(xlabel="modes", title="Cell error: median, and 95th percentile (dotted)")
     figure.legend(loc="outside right upper")
-    with replacing(path) as temporary:
-        figure.savefig(temporary)
+    save_figure(figure, path)

@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,10 +14,12 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
-from rbvem_shared.files import replacing
+from rbvem_shared.files import all_or_none, replacing
 from rbvem_shared.library import MANIFEST, write_manifest
 
 Key = tuple[int, str, int]  # vertex count, "train" or "test", and the polygon's number
+_ENTRY = r"n\d\d-[0-9a-f]{8}\.npz"  # a library's file for one vertex count
+_LEFT_BY_A_KILL = r"\.(manifest|n\d\d-[0-9a-f]{8})\.[0-9a-f]{8}\.(part|old)\.(json|npz)"
 
 
 class Workspace:
@@ -77,15 +80,23 @@ class Workspace:
             raise RbvemError(f"{path} is damaged ({error}): delete it and run again") from error
 
     def publish(self, manifest: dict[str, Any]) -> None:
-        """Make the finished files the library. One rename, the manifest's, switches to it."""
+        """Make the finished files the library, and remove what that leaves unused."""
         names = {record["file"] for record in manifest["entries"].values()}
-        for name in names:
-            os.replace(self.folder / name, self.output / name)
-        write_manifest(self.output, manifest)
+        self._switch(names, manifest)
         for path in self.output.iterdir():
-            if re.fullmatch(r"n\d\d-[0-9a-f]{8}\.npz", path.name) and path.name not in names:
-                path.unlink()
+            unused = re.fullmatch(_ENTRY, path.name) and path.name not in names
+            if unused or re.fullmatch(_LEFT_BY_A_KILL, path.name):
+                with suppress(OSError):  # the library is complete all the same
+                    path.unlink()
         shutil.rmtree(self.folder, ignore_errors=True)
+
+    @all_or_none
+    def _switch(self, names: set[str], manifest: dict[str, Any]) -> None:
+        """The manifest goes last, so even after a kill it names files that are all there."""
+        for name in sorted(names):
+            with replacing(self.output / name) as temporary:
+                temporary.write_bytes((self.folder / name).read_bytes())
+        write_manifest(self.output, manifest)
 
     def _refuse_library(self, overwrite: bool) -> None:
         if (self.output / MANIFEST).exists() and not overwrite:

@@ -32,11 +32,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except UsageError as error:
         report("error", error)
         return 2
-    except BrokenPipeError:  # as in `rbvem … | head`; Python would complain again at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # as in `rbvem … | head`
+        _drop_unwritten_output()
         return 141
     except (RbvemError, OSError) as error:
         report("error", error)
+        _drop_unwritten_output()
         return 1
     except MemoryError:
         report("error", "there is not enough memory")
@@ -49,6 +50,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         report("internal error", f"{error!r}; set RBVEM_DEBUG=1 for a traceback")
         return 3
+
+
+def _drop_unwritten_output() -> None:
+    """If the standard output is closed or full, keep Python from complaining again at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
@@ -10,9 +10,10 @@ from unicodedata import normalize
 
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
-from rbvem_shared.files import replacing
+from rbvem_shared.files import all_or_none, check_writable, replacing
 
 from ..base.progress import stage
+from ..drawing.canvas import literal, save_figure
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 Writer = Callable[[Path], object]
@@ -29,13 +30,12 @@ def check_outputs(
             cause = f"the name must end in {', '.join(endings)}"
         elif roles := [role for other, role in taken.items() if _same_file(path, other)]:
             cause = f"it is also {roles[0]}"
-        elif path.exists() and not path.is_file():
-            cause = "it is a folder or a device"
+        elif path.is_dir():
+            cause = "it is a folder"
         elif not path.parent.is_dir():
             cause = f"there is no folder {path.parent}"
-        elif not os.access(path.parent, os.W_OK | os.X_OK):
-            cause = "the folder is not writable"
         else:
+            check_writable(path)
             taken[path] = "another output"
             continue
         raise RbvemError(f"cannot write {path}: {cause}")
@@ -61,19 +61,16 @@ def _ignores_case(folder: Path) -> bool:
         return (folder / Path(probe.name).name.upper()).exists()
 
 
+@all_or_none
 def write_outputs(writers: Mapping[Path, Writer]) -> None:
     """No file gets its name until all are written."""
-    with ExitStack() as stack:
-        # A series names its own files, all or none, so it goes last.
-        for path in sorted(writers, key=lambda path: path.suffix.lower() == ".pvd"):
-            write = writers[path]
-            if path.suffix.lower() == ".pvd":
-                write(path)
-                continue
-            temporary = stack.enter_context(replacing(path))
+    for path, write in writers.items():
+        if path.suffix.lower() == ".pvd":  # a series names its other files after this one
+            write(path)
+            continue
+        with stage(f"writing {path.name}"), replacing(path) as temporary:
             try:
-                with stage(f"writing {path.name}"):
-                    write(temporary)
+                write(temporary)
             except RbvemError as error:
                 raise RbvemError(str(error).replace(str(temporary), str(path))) from error
 
@@ -86,7 +83,8 @@ def picture(draw: Callable[[Any], object], title: str, surface: bool = False) ->
         ax = figure.add_subplot(projection="3d" if surface else None)
         draw(ax)
         ax.set(xlabel="x", ylabel="y")
-        ax.set_title(title, parse_math=False)
-        figure.savefig(path, dpi=200, bbox_inches="tight")
+        # A title that the drawing set stays: it may say by how much a body's deformation is scaled.
+        ax.set_title(f"{literal(title)}\n{ax.get_title()}".strip())
+        save_figure(figure, path, dpi=200, bbox_inches="tight")
 
     return write

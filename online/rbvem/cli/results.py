@@ -146,5 +146,8 @@ def _picture(u: Function, subject: str, options: Namespace) -> Writer:
 
 def _span(u: Function, subject: str) -> str:
     values = u.values[u.mesh._topology.vertices]
-    span = f"from {values.min():.6g} to {values.max():.6g}"
+    low, high = values.min(), values.max()
+    # A large offset must not make the values look constant. Beyond 12 digits there is rounding.
+    digits = 12 if f"{low:.5g}" == f"{high:.5g}" else 6
+    span = f"from {low:.{digits}g} to {high:.{digits}g}"
     return f"{size_of(u.mesh)}; {subject} {span} at the vertices"

@@ -1,5 +1,7 @@
 """The binding to matplotlib, and what all pictures share."""
 
+import io
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
+from rbvem_shared.files import replacing
 
 EDGE_COLOUR = "0.15"
 # Values that differ by less than this share of their size are drawn as one. Rounding leaves up to
@@ -47,6 +50,14 @@ def colour_range(values: Array, magnitude: float = 0.0) -> tuple[float, float]:
     if high - low > _ROUNDING * size:
         return low, high
     return low - 0.1 * (size or 1), high + 0.1 * (size or 1)
+
+
+def save_figure(figure: Any, path: Path, **options: Any) -> None:
+    """Write a picture whole or not at all. `options` go to matplotlib's `savefig`."""
+    content = io.BytesIO()  # given a file, Pillow misses a disk that fills up during a JPEG
+    figure.savefig(content, format=path.suffix[1:].lower(), **options)
+    with replacing(path) as temporary:
+        temporary.write_bytes(content.getbuffer())
 
 
 def line_width(cells: float) -> float:
