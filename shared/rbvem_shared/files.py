@@ -7,7 +7,6 @@ with `open`, the folder must be writable, and another hard link keeps the old co
 """
 
 import os
-import re
 import shutil
 import signal
 import stat
@@ -29,7 +28,6 @@ Arguments = ParamSpec("Arguments")
 # A hidden name repeats this many characters of the real one. Even at four bytes each, it then
 # stays under the 255 bytes that file systems allow.
 _LONGEST_STEM = 40
-_TEMPORARY = re.compile(r"\..*\.[0-9a-f]{8}\.part(\.\w+)?")  # the name of a file being written
 _waiting: ContextVar[list["_Replacement"] | None] = ContextVar("waiting", default=None)
 
 
@@ -40,9 +38,6 @@ def replacing(path: PathLike) -> Iterator[Path]:
     Write it through a Python file's `write`. `ndarray.tofile`, `np.save` and Pillow write from C,
     and do not notice a disk that fills up during their last bytes.
     """
-    if _TEMPORARY.fullmatch(Path(path).name):  # an enclosing `replacing` does the rest
-        yield Path(path)
-        return
     waiting = _waiting.get()
     with _blaming(path):
         file = _Replacement(Path(path))

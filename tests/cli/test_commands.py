@@ -17,6 +17,7 @@ from public_meshes import FOLDER, every_mesh
 from rbvem.cli import main, results
 from rbvem.formats import write_vtu
 from rbvem.mesh.files import read_values
+from rbvem_shared.files import replacing
 from samples import layers
 
 
@@ -178,8 +179,9 @@ def test_errors(run, line, code, cause):
 )
 def test_a_late_failure_leaves_no_output(run, monkeypatch, failure, code):
     def fail(path, columns):
-        path.write_text("half")
-        raise failure
+        with replacing(path) as temporary:
+            temporary.write_text("half")
+            raise failure
 
     Path("u.vtu").write_text("old")
     monkeypatch.delenv("RBVEM_DEBUG", raising=False)

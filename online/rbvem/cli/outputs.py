@@ -10,7 +10,7 @@ from unicodedata import normalize
 
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
-from rbvem_shared.files import all_or_none, check_writable, replacing
+from rbvem_shared.files import all_or_none, check_writable
 
 from ..base.progress import stage
 from ..drawing.canvas import literal, save_figure
@@ -63,16 +63,10 @@ def _ignores_case(folder: Path) -> bool:
 
 @all_or_none
 def write_outputs(writers: Mapping[Path, Writer]) -> None:
-    """No file gets its name until all are written."""
+    """No file gets its name until all are written. Each writer must go through `replacing`."""
     for path, write in writers.items():
-        if path.suffix.lower() == ".pvd":  # a series names its other files after this one
+        with stage(f"writing {path.name}"):
             write(path)
-            continue
-        with stage(f"writing {path.name}"), replacing(path) as temporary:
-            try:
-                write(temporary)
-            except RbvemError as error:
-                raise RbvemError(str(error).replace(str(temporary), str(path))) from error
 
 
 def picture(draw: Callable[[Any], object], title: str, surface: bool = False) -> Writer:
