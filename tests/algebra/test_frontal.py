@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from rbvem.algebra.frontal import Factorization, factorization, fronts
 from rbvem.algebra.frontal.dissection import dissect
+from rbvem.algebra.unassembled import Unassembled
 
 
 def neighbours(points, count, seed=0):
@@ -26,7 +27,7 @@ def lattice(rows, columns):
 
 def check(matrix, points, symmetric, tolerance=1e-11, kind=float):
     expected = np.cos(np.arange(len(points)))
-    found = Factorization(matrix, points, symmetric, kind).solve(matrix @ expected)
+    found = Factorization(Unassembled(matrix), points, symmetric, kind).solve(matrix @ expected)
     assert np.abs(found - expected).max() < tolerance
 
 
@@ -76,7 +77,7 @@ def test_zero_stored_on_one_side_only():
 @pytest.mark.parametrize("stretch", [1, 1e4, 1e-4])
 def test_separators_are_short_on_stretched_cells(stretch):
     matrix, points = lattice(200, 200)
-    tree = dissect(matrix, points * [stretch, 1])
+    tree = dissect(Unassembled(matrix), points * [stretch, 1])
     lengths = [np.diff(starts).max() for starts in tree.starts[::-1]]
     assert np.all(np.array(lengths[:3]) <= [205, 105, 105])
 
@@ -86,4 +87,4 @@ def test_indefinite_and_singular_fronts():
     shifted = (matrix - 0.123 * sparse.identity(900)).tocsr()
     check(shifted, points, False, 1e-8)
     with pytest.raises(np.linalg.LinAlgError):
-        Factorization(shifted, points, True)
+        Factorization(Unassembled(shifted), points, True)

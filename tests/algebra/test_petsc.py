@@ -115,3 +115,34 @@ def test_a_solid_across_ranks():
     output, _ = run(2, SOLID, Path(__file__).parents[1])
     first, second = map(float, output.split())
     assert first == second < 1e-8
+
+
+CELLS = """
+import sys, warnings
+sys.path.insert(0, sys.argv[1])
+from algebra.squares import stokes, wave
+from algebra.test_rounding import grid, layer
+import rbvem
+from rbvem.algebra import choose_solver
+warnings.simplefilter("error")
+solver = choose_solver("petsc")
+misses = [wave(solver, *shape, c) for shape in [(1, 3), (9, 1), (6, 4)] for c in (3.0, -70.0, 5j, -70 + 2j)]
+for viscosity, width, interior in [(1, 1, 4), (1e21, 1e5, 4), (1e-12, 1e-7, 0), (1, 1, 5)]:
+    misses += stokes(solver, 8, viscosity, width, interior=interior)[:2]
+for contrast in (1e10, 1e19, 1e30):
+    try:
+        u = rbvem.solve(grid(10), diffusion=layer(grid(10), contrast), solver="petsc",
+                        dirichlet={"left": 0, "right": 1})
+        misses.append(abs(u(0.3, 0.5) - 0.2))
+    except rbvem.RbvemError:
+        assert contrast > 1e10
+sys.stdout.write(f"{max(misses)} ")
+"""
+
+
+def test_waves_saddle_points_and_conductors_across_ranks():
+    """With a PETSc for real numbers or for complex ones, whichever is installed."""
+    output, errors = run(2, CELLS, Path(__file__).parents[1])
+    first, second = map(float, output.split())
+    assert first == second < 1e-9
+    assert "Warning" not in errors

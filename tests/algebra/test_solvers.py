@@ -6,7 +6,7 @@ import scipy.linalg
 
 import rbvem
 from offsets import misses
-from rbvem.algebra import krylov, methods
+from rbvem.algebra import methods, multigrid
 from samples import SKEW
 from solids import COOK, cook, left
 
@@ -32,7 +32,7 @@ def test_multigrid_agrees_with_the_direct_solver(name):
 
 def test_multigrid_that_stops_short_raises_and_auto_recovers(monkeypatch):
     expected = rbvem.solve(SPACE, source=1).values
-    monkeypatch.setattr(krylov, "MOST_ITERATIONS", 3)
+    monkeypatch.setattr(multigrid, "MOST_ITERATIONS", 3)
     with pytest.raises(rbvem.RbvemError, match="did not converge"):
         rbvem.solve(SPACE, source=1, solver="amg")
     monkeypatch.setattr(methods, "MULTIGRID_FROM", 0)
@@ -99,9 +99,9 @@ def test_a_flow_that_dominates(solver):
 @pytest.mark.parametrize(("diffusion", "name"), [(1, "multigrid"), (np.diag([1, 1e-4]), "direct")])
 def test_auto_tries_multigrid_on_a_patch(monkeypatch, diffusion, name):
     monkeypatch.setattr(methods, "TWO_LEVELS_FROM", 0)
-    sizes, solve = [], krylov.Krylov.solve
+    sizes, solve = [], multigrid.Multigrid.solve
     monkeypatch.setattr(
-        krylov.Krylov, "solve", lambda *args: sizes.append(len(args[1])) or solve(*args)
+        multigrid.Multigrid, "solve", lambda *args: sizes.append(len(args[1])) or solve(*args)
     )
     rbvem.solve(rbvem.voronoi_mesh(1100, lloyd=5, seed=0), order=3, diffusion=diffusion, source=1)
     assert min(sizes) < 6000

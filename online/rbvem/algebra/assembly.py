@@ -1,6 +1,7 @@
 """Global matrices and vectors from those of cells."""
 
 from collections.abc import Callable
+from functools import cached_property
 from itertools import pairwise, starmap
 
 import numpy as np
@@ -34,11 +35,21 @@ class Assembler:
         self.unknowns, self.size, self.interior, self._trial = unknowns, size, interior, trial
         self._layout: tuple[Array, list[Array]] | None = None
 
+    @cached_property
+    def flat(self) -> Array:
+        """The unknowns of all cells, one cell after another."""
+        return np.concatenate([np.zeros(0, np.intp), *self.unknowns], axis=None)
+
+    def same_cells(self, other: "Assembler") -> bool:
+        """Whether the other has the same batches, with the same unknowns."""
+        if other.interior != self.interior or len(other.unknowns) != len(self.unknowns):
+            return False
+        return other is self or all(map(np.array_equal, self.unknowns, other.unknowns))
+
     def vector(self, local: Callable[[int], Array]) -> Array:
         """The sum (size,) of local(k), the real or complex vectors (B, n) of batch k."""
         values = thread_map(lambda k: local(k).ravel(), range(len(self.unknowns)))
-        rows = np.concatenate([np.zeros(0, np.intp), *(u.ravel() for u in self.unknowns)])
-        return scatter_add(rows, np.concatenate([[], *values]), self.size)
+        return scatter_add(self.flat, np.concatenate([[], *values]), self.size)
 
     def matrix(self, local: Callable[[int], Array]) -> sparse.csr_matrix:
         """The sum of local(k), the real or complex matrices (B, n, m) of batch k.

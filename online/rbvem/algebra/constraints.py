@@ -23,7 +23,7 @@ class Constraints:
     def fix(self, indices: Array, values: ArrayLike) -> None:
         """Give these unknowns their values."""
         if np.iscomplexobj(values):
-            self.values = self.values.astype(complex)
+            self.values = self.values.astype(complex, copy=False)
         self.fixed[indices], self.values[indices] = True, values
 
     def drop(self, indices: Array) -> None:

@@ -1,6 +1,7 @@
 """Factorizations: by fronts in single or double precision, and by SuperLU."""
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from rbvem_shared.arrays import Array
@@ -9,18 +10,23 @@ from rbvem_shared.errors import RbvemError
 from .frontal import Factorization
 from .reduction import Reduced
 
-# Rounding acts like a source in proportion to the diagonal. This is the largest response to the
-# diagonal itself with which corrections in single precision converge.
-_SINGLE_RESPONSE = 2e6
+# The condition number up to which corrections in single precision, with its 7 digits, converge.
+_SINGLE_CONDITION = 2e7
 
 
 def suits_single(system: Reduced) -> bool:
     """Whether single precision is likely to do: not for a high contrast, nor for a solid, which
     is too often slender or nearly incompressible."""
-    nodal = system.diagonal[: len(system.diagonal) - system.structure.interior]
-    if not (system.definite and system.structure.components == 1 and system.diagonal.min() > 0):
+    diagonal = system.matrix.diagonal
+    if not system.definite or system.structure.components > 1 or np.iscomplexobj(diagonal):
         return False
-    return bool(nodal.size and 0.1 * nodal.sum() < _SINGLE_RESPONSE * np.quantile(nodal, 0.05))
+    # In the plane, the sum of the diagonal over its low values is about the condition number.
+    nodal = diagonal[: len(diagonal) - system.structure.interior]
+    return bool(
+        nodal.size
+        and diagonal.min() > 0
+        and nodal.sum() < _SINGLE_CONDITION * np.quantile(nodal, 0.05)
+    )
 
 
 class Frontal:
@@ -30,17 +36,13 @@ class Frontal:
     name, exact = "the direct solver", True
 
     def __init__(self, system: Reduced, single: bool = False) -> None:
-        matrix, points = system.matrix, system.structure.points()
-        symmetric, kind = system.definite and system.symmetric, np.float32 if single else float
+        matrix, points, scaling = system.matrix, system.structure.points(), system.scaling
+        symmetric = system.definite and matrix.symmetric
+        kind = np.float32 if single else matrix.dtype.type
         try:
-            self._factors = Factorization(matrix, points, symmetric, kind)
+            self._factors = Factorization(matrix, points, symmetric, kind, scaling, system.analysis)
         except (np.linalg.LinAlgError, MemoryError) as error:
             raise _failure(system, error) from None
-        if single:
-            # A mode that is softer than the rounding would be missed by every correction alike.
-            nodal = np.arange(len(points)) < len(points) - system.structure.interior
-            if not np.abs(self.solve(system.diagonal * nodal)).max() < _SINGLE_RESPONSE:
-                raise RbvemError("single precision is too coarse for this matrix")
 
     def solve(self, right: Array, tolerance: float = 0.0) -> Array:
         return self._factors.solve(right)
@@ -52,20 +54,29 @@ class SuperLU:
     name, exact = "the direct solver", True
 
     def __init__(self, system: Reduced) -> None:
-        # The transpose is the CSC matrix that SuperLU wants, at no cost. Relaxed supernodes
+        # The transpose is the CSC matrix that SuperLU wants, at no cost. Its relaxed supernodes
         # would pad the factors with zeros, and take several times as long.
-        pivoting, options = 0 if system.definite else 0.01, {"SymmetricMode": True}
+        matrix, self._scales = system.matrix.assembled().T, np.ones(1)
         try:
-            self._factors = splu(system.matrix.T, "MMD_AT_PLUS_A", pivoting, 1, options=options)
+            if system.scaling is None:
+                options = {"SymmetricMode": True}
+                self._factors = splu(matrix, "MMD_AT_PLUS_A", 0, relax=1, options=options)
+            else:
+                # The symmetric ordering counts on diagonal pivots, and fills almost densely without
+                # them. This one bounds the fill whatever the pivots are.
+                self._scales = scales = system.scaling.scales
+                data = matrix.data * scales[matrix.indices] * scales.repeat(np.diff(matrix.indptr))
+                scaled = sparse.csc_matrix((data, matrix.indices, matrix.indptr), matrix.shape)
+                self._factors = splu(scaled.copy(), "COLAMD", 0.1, relax=1)
         except (RuntimeError, MemoryError, SystemError) as error:
             raise _failure(system, error) from None
 
     def solve(self, right: Array, tolerance: float = 0.0) -> Array:
-        return self._factors.solve(right, "T")
+        return self._factors.solve(right * self._scales, "T") * self._scales
 
 
 def _failure(system: Reduced, error: Exception) -> RbvemError:
     return RbvemError(
-        f"the direct solver failed on {system.matrix.shape[0]:,} unknowns ({error}): the problem "
+        f"the direct solver failed on {system.matrix.size:,} unknowns ({error}): the problem "
         "is singular, or so large that it needs solver='amg'"
     )

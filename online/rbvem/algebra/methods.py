@@ -8,33 +8,61 @@ import numpy as np
 from rbvem_shared.errors import RbvemError
 
 from ..base.memory import memory_limit
-from .condensation import condensed
-from .constraints import Constraints
 from .direct import Frontal, SuperLU, suits_single
-from .multigrid import multigrid
+from .inverse import ApproximateInverse, Equations
+from .multigrid import Multigrid
 from .reduction import Method, Reduced, Reduction
 
-# Unknowns from which fronts beat SuperLU, and from which single precision pays.
+# Unknowns from which fronts beat SuperLU on an assembled matrix, and single precision pays.
 FRONTS_FROM, SINGLE_FROM = 5_000, 15_000
-# Unknowns from which "auto" considers multigrid: at order 1, and at a higher order.
+# Unknowns from which "auto" considers multigrid: at order 1, and on the skeleton at a higher order.
 MULTIGRID_FROM, TWO_LEVELS_FROM = 1_500_000, 450_000
 # Unknowns up to which "auto" factorizes on any machine. Beyond them, the solve must fit in half
 # of the memory, at this many bytes for each entry of the matrix.
 LARGEST_DIRECT, _BYTES = 4_000_000, 200
-_PATCH = 6_000  # unknowns on which multigrid is tried out
+_PATCH = 5_000  # unknowns on which multigrid is tried out: a few levels, and no time to speak of
 
 
-def plan(name: str, many: bool, system: Reduced) -> list[Method]:
-    """The methods for the solver of this `name`. `many` solves favour a factorization."""
-    if np.iscomplexobj(system.diagonal):
-        return [SuperLU]
+class Plan:
+    """The methods of the solver of this `name` for one system, and which of them has its turn.
+
+    `many` solves favour a factorization.
+    """
+
+    def __init__(self, name: str, many: bool) -> None:
+        self._name, self._many, self._turn = name, many, 0
+        self._methods: list[Method] = []
+
+    @property
+    def last(self) -> bool:
+        """Whether no method is left to try after this one."""
+        return self._turn + 1 >= len(self._methods)
+
+    def advance(self) -> None:
+        self._turn += 1
+
+    def set_up(self, equations: Equations) -> ApproximateInverse:
+        """The inverse by the method that has its turn."""
+        # The last resort for an indefinite matrix must be free to pivot across cells.
+        cells = equations.definite or not (self._turn and self.last)
+        large = self._name == "auto" and len(equations.free) > TWO_LEVELS_FROM
+        return ApproximateInverse(
+            equations, self._choose, cells, large or self._name in ("amg", "petsc")
+        )
+
+    def _choose(self, system: Reduced) -> Method:
+        self._methods = self._methods or _methods(self._name, self._many, system)
+        return self._methods[self._turn]
+
+
+def _methods(name: str, many: bool, system: Reduced) -> list[Method]:
     if name == "petsc":
         from .petsc import Petsc
 
-        return [condensed(Petsc), partial(Petsc, direct=True)]
+        return [Petsc, partial(Petsc, direct=True)]
     if name == "amg":
         return _multigrid(system)
-    size, direct = system.matrix.shape[0], _direct(system, many)
+    size, direct = system.matrix.size, _direct(system, many)
     higher = system.structure.coarse is not None
     large = size > min(TWO_LEVELS_FROM if higher else MULTIGRID_FROM, LARGEST_DIRECT)
     if name == "direct" or not (large and system.definite and find_spec("pyamg")):
@@ -43,12 +71,12 @@ def plan(name: str, many: bool, system: Reduced) -> list[Method]:
         return _multigrid(system)
     if many or not _quick_on_a_patch(system):
         return direct
-    return [condensed(partial(multigrid, patience=8, factorize=True)), *direct]
+    return [partial(Multigrid, patience=8, factorize=True), *direct]
 
 
 def _direct(system: Reduced, many: bool) -> list[Method]:
-    size = system.matrix.shape[0]
-    if size < FRONTS_FROM:
+    size = system.matrix.size
+    if size < FRONTS_FROM and not system.matrix.cells:
         return [SuperLU]
     if size > SINGLE_FROM and not many and suits_single(system):
         return [partial(Frontal, single=True), Frontal, SuperLU]
@@ -56,24 +84,23 @@ def _direct(system: Reduced, many: bool) -> list[Method]:
 
 
 def _multigrid(system: Reduced) -> list[Method]:
-    if system.symmetric:
-        return [condensed(multigrid)]
-    turns = partial(multigrid, patience=8), partial(multigrid, patience=40, plain=True), multigrid
-    return [condensed(turn) for turn in turns]
+    if not system.definite or system.matrix.symmetric:
+        return [Multigrid]
+    return [partial(Multigrid, patience=8), partial(Multigrid, patience=40, plain=True), Multigrid]
 
 
 def _quick_on_a_patch(system: Reduced) -> bool:
     """Whether multigrid needs few iterations on a small part of the domain. It needs many for a
     strong anisotropy or advection, and for a nearly incompressible solid."""
-    points = system.structure.points()
+    points, matrix = system.structure.points(), system.matrix
     distances = np.abs(points - points[len(points) // 2]).max(axis=1)
     count = min(_PATCH, len(points) - 1)
-    outside = Constraints(len(points))
-    outside.fix(distances > np.partition(distances, count)[count], 0.0)
-    patch = Reduction(outside, system.structure).reduce(system.matrix, True, system.team)
+    inside = distances <= np.partition(distances, count)[count]
+    patch = Reduction(np.arange(len(points)), inside, system.structure).reduce(matrix.near(inside))
+    diagonal = patch.matrix.diagonal
     try:
-        inverse = condensed(partial(multigrid, patience=2.5, factorize=True))(patch)
-        inverse.solve(np.random.default_rng(0).random(len(patch.diagonal)) * patch.diagonal, 1e-8)
+        multigrid = Multigrid(patch, patience=2.5, factorize=True)
+        multigrid.solve(np.random.default_rng(0).random(len(diagonal)) * diagonal, 1e-8)
     except RbvemError:
         return False
     return True

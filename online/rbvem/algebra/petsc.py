@@ -1,8 +1,7 @@
-"""The binding to PETSc and MPI: each rank assembles a compact share of the cells."""
+"""The binding to PETSc, which solves for the sum of the shares that the MPI ranks hold."""
 
 import weakref
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,9 +11,8 @@ from scipy import sparse
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MissingExtraError, RbvemError
 
-from .krylov import MOST_ITERATIONS
+from .multigrid import MOST_ITERATIONS
 from .reduction import Reduced
-from .team import Result, Team
 
 try:
     from mpi4py import MPI
@@ -29,85 +27,60 @@ except ImportError as error:
 _BEFORE_DIRECT = 200  # iterations with multigrid, after which a factorization takes over
 
 
-class Ranks(Team):
-    """All ranks of the MPI job."""
-
-    def __init__(self) -> None:
-        self._comm = MPI.COMM_WORLD
-        self.first = self._comm.rank == 0
-
-    def share(self, places: Array, *fingerprint: Array) -> Array | None:
-        if self._comm.size == 1:
-            return None
-        checksums = tuple(zlib.crc32(np.ascontiguousarray(a).data) for a in (places, *fingerprint))
-        if len(set(self._comm.allgather(checksums))) > 1:
-            raise RbvemError("the ranks hold different meshes: voronoi_mesh needs a seed under MPI")
-        own = np.zeros(len(places), bool)
-        own[bisect(places, self._comm.rank, self._comm.size)] = True
-        return own
-
-    def local(self, work: Callable[[], Result]) -> Result:
-        failure = None
-        try:
-            result = work()
-        except Exception as error:
-            failure = error
-        messages = self._comm.allgather(failure and f"on rank {self._comm.rank}: {failure}")
-        if failure:
-            raise failure
-        if any(messages):
-            raise RbvemError(next(filter(None, messages)))
-        return result
-
-    def sum(self, array: Array) -> Array:
-        array = np.array(
-            array,
-            complex if any(self._comm.allgather(np.iscomplexobj(array))) else float,
-            order="C",
-        )
-        self._comm.Allreduce(MPI.IN_PLACE, array)
-        return array
-
-
 class Petsc:
     """GMRES with multigrid, or a `direct` solve. PETSc's options database has the last word."""
 
     name, exact = "PETSc", False
 
     def __init__(self, system: Reduced, direct: bool = False) -> None:
-        comm, hints = MPI.COMM_WORLD, system.structure
-        # In units of the diagonal, for PETSc has absolute thresholds.
-        self._unit = np.abs(system.diagonal).max() or 1.0
-        rows, self._order, self._own = _distribute(system.matrix, hints.components)
+        comm, structure, share = MPI.COMM_WORLD, system.structure, system.matrix.assembled()
+        components, direct_only = structure.components, not system.definite
+        # PETSc has absolute thresholds, so it gets a matrix whose entries are about 1.
+        if system.scaling is None:
+            largest = comm.allreduce(np.abs(system.matrix.diagonal).max(), MPI.MAX)
+            self._scales = np.full(share.shape[0], (largest or 1.0) ** -0.5)
+        else:
+            self._scales = system.scaling.scales
+        scales = self._scales[share.indices] * self._scales.repeat(np.diff(share.indptr))
+        share = sparse.csr_matrix((share.data * scales, share.indices, share.indptr), share.shape)
+        del scales
+        # A PETSc for real numbers gets real and imaginary parts in turn.
+        self._kind = system.matrix.dtype
+        self._paired = self._kind.kind == "c" and np.dtype(PETSc.ScalarType).kind != "c"
+        if self._paired:
+            parts = (share.real, [[1, 0], [0, 1]]), (share.imag, [[0, -1], [1, 0]])
+            share = sum(sparse.kron(*part, "csr") for part in parts)
+            components, direct_only = 2 * components, True
+        rows, self._order, self._mine = _distribute(share, components)
         made: list[Any] = []
         weakref.finalize(self, _destroy, made).atexit = False
         with _translated():
             arrays = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType)
             matrix = PETSc.Mat().createAIJ(
                 (rows.shape,) * 2,
-                hints.components,
-                csr=(*arrays, rows.data / self._unit),
+                components,
+                csr=(*arrays, rows.data.astype(PETSc.ScalarType, copy=False)),
                 comm=comm,
             )
             self._solver = PETSc.KSP().create(comm)
             self._solution, self._load = matrix.createVecs()
             made += [matrix, self._solver, self._solution, self._load]
-            if hints.modes and not direct:
+            if structure.modes and not (direct or direct_only):
                 vectors = []
-                for mode in np.linalg.qr(hints.modes())[0].T:
+                for mode in np.linalg.qr(structure.modes())[0].T:
                     vectors.append(self._load.duplicate())
-                    vectors[-1].array[:] = mode[self._own]
+                    vectors[-1].array[:] = mode[self._mine]
                 made += [*vectors, PETSc.NullSpace().create(vectors=vectors, comm=comm)]
                 matrix.setNearNullSpace(made[-1])
             self._solver.setOperators(matrix)
             self._solver.setType("gmres")
             self._solver.setGMRESRestart(60)
             preconditioner = self._solver.getPC()
-            if direct or not system.definite:
+            if direct or direct_only:
                 preconditioner.setType("lu")
                 if PETSc.Sys.hasExternalPackage("mumps"):
                     preconditioner.setFactorSolverType("mumps")
-            elif hints.components == 1 and PETSc.Sys.hasExternalPackage("hypre"):
+            elif components == 1 and PETSc.Sys.hasExternalPackage("hypre"):
                 preconditioner.setType("hypre")
             else:
                 preconditioner.setType("gamg")
@@ -115,20 +88,24 @@ class Petsc:
             self._solver.setFromOptions()
 
     def solve(self, right: Array, tolerance: float) -> Array:
+        right = right * self._scales
+        right = right.view(float) if self._paired else right
         size = np.abs(right).max()
         with _translated():
             if not PETSc.Options().hasName("ksp_rtol"):
                 self._solver.setTolerances(rtol=tolerance)
-            self._load.array[:] = right[self._own] / size
+            self._load.array[:] = right[self._mine] / size
             self._solver.solve(self._load, self._solution)
         if (reason := self._solver.getConvergedReason()) < 0:
             raise RbvemError(
                 f"PETSc did not converge in {self._solver.getIterationNumber()} iterations "
                 f"(KSPConvergedReason {reason})"
             )
-        solution = np.empty(len(right))
+        solution = np.empty(len(right), PETSc.ScalarType)
         solution[self._order] = np.concatenate(MPI.COMM_WORLD.allgather(self._solution.array_r))
-        return solution * (size / self._unit)
+        if self._kind.kind != "c":
+            solution = solution.real
+        return (solution.view(complex) if self._paired else solution) * (size * self._scales)
 
 
 def _distribute(
@@ -161,18 +138,3 @@ def _translated() -> Iterator[None]:
 def _destroy(things: list[Any]) -> None:
     for thing in things:
         thing.destroy()
-
-
-def bisect(places: Array, rank: int, size: int) -> Array:
-    """The points of one of `size` compact, equal shares of `places` (n, 2): cut across the
-    longer side, again and again."""
-    index = np.arange(len(places))
-    while size > 1 and len(index):
-        axis, lower = np.ptp(places[index], axis=0).argmax(), size // 2
-        index = index[np.argsort(places[index, axis], kind="stable")]
-        cut = len(index) * lower // size
-        if rank < lower:
-            index, size = index[:cut], lower
-        else:
-            index, rank, size = index[cut:], rank - lower, size - lower
-    return index

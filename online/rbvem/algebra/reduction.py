@@ -1,7 +1,7 @@
 """The equations of the free unknowns, as a method of solving them sees them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -11,10 +11,11 @@ from scipy import sparse
 from rbvem_shared.arrays import Array
 
 from .assembly import scatter_add
-from .constraints import Constraints
+from .frontal import Analysis
 from .rows import submatrix
+from .scaling import Scaling
 from .structure import Structure
-from .team import Team
+from .unassembled import Unassembled
 
 
 class Inverse(Protocol):
@@ -29,23 +30,20 @@ class Inverse(Protocol):
 
 @dataclass(frozen=True)
 class Reduced:
-    """A system with no constraints: the sum of the `matrix` of every process in `team`."""
+    """A system with no constraints. Under MPI, the `matrix` is this process's share.
 
-    matrix: sparse.csr_matrix
+    `scaling` is None if the symmetric part of the matrix is known to be positive definite.
+    `analysis` is where a factorization leaves its ordering for the next system like this one.
+    """
+
+    matrix: Unassembled
     structure: Structure
-    definite: bool
-    team: Team
+    scaling: Scaling | None = None
+    analysis: Analysis = field(default_factory=Analysis)
 
-    @cached_property
-    def diagonal(self) -> Array:
-        return self.team.sum(self.matrix.diagonal())
-
-    @cached_property
-    def symmetric(self) -> bool:
-        scales = np.sqrt(np.abs(self.diagonal))
-        probe = (np.random.default_rng(0).random(len(scales)) - 0.5) / np.where(scales, scales, 1)
-        skew = self.team.sum(self.matrix @ probe - self.matrix.T @ probe)
-        return bool((np.abs(skew) <= 1e-11 * scales).all())
+    @property
+    def definite(self) -> bool:
+        return self.scaling is None
 
 
 Method = Callable[[Reduced], Inverse]
@@ -54,62 +52,64 @@ Method = Callable[[Reduced], Inverse]
 class Reduction:
     """The map between all unknowns and the `kept` ones (count,), which a method solves for.
 
-    They are the free unknowns, and the other components at their nodes, so that x and y still
-    alternate. Those others are idle: they get an equation of their own, whose solution is zero.
+    Each unknown takes the value of its one of `leaders` (size,), and `free` (size,) marks the
+    leaders that are to be found. Those are kept. If a node has several components, so are its
+    others, as multigrid needs whole nodes: they get an equation of their own, whose solution is 0.
     """
 
-    def __init__(self, constraints: Constraints, structure: Structure) -> None:
-        self.leaders, self.free = constraints.leaders(), constraints.free()
+    def __init__(self, leaders: Array, free: Array, structure: Structure) -> None:
         components = structure.components
-        kept = self.free.reshape(-1, components).any(axis=1).repeat(components)
-        self.kept, self._structure = np.flatnonzero(kept), structure
-        self._rows = np.flatnonzero(self.free[self.leaders])
-        self._columns = (np.cumsum(kept) - 1)[self.leaders[self._rows]]
+        kept = free if components == 1 else free.reshape(-1, components).any(1).repeat(components)
+        self.kept, self._free, self._structure = np.flatnonzero(kept), free, structure
+        # For each unknown, the kept one whose value it takes, or `count` for none.
+        self._numbers = np.where(free, np.cumsum(kept) - 1, len(self.kept))[leaders]
 
-    def gather(self, load: Array) -> Array:
-        """The load (count,) of the kept unknowns, from that of all."""
-        return scatter_add(self._columns, load[self._rows], len(self.kept))
+    def restrict(self, load: Array) -> Array:
+        """The load (count,) of the kept unknowns, from that of all (size,)."""
+        return scatter_add(self._numbers, load, len(self.kept) + 1)[:-1]
 
-    def add(self, solution: Array, step: Array) -> None:
-        """Add a change of the kept unknowns (count,) to all."""
-        solution[self._rows] += step[self._columns]
+    def extend(self, values: Array) -> Array:
+        """All unknowns (size,) from the kept ones (count,), with 0 for those that are not free."""
+        return np.append(values, 0)[self._numbers]
 
-    def reduce(self, matrix: sparse.csr_matrix, definite: bool, team: Team) -> Reduced:
-        """The system of the kept unknowns, from this process's share of the whole."""
-        idle = ~self.free[self.kept]
-        unit = np.abs(matrix.diagonal()[self.kept]) if idle.any() else None
-        if np.array_equal(self._rows, self.kept):
-            matrix = submatrix(matrix, self.kept)
+    def reduce(self, matrix: Unassembled, scaling: Scaling | None = None) -> Reduced:
+        """The system of the kept unknowns, from that of all."""
+        entries, kept = matrix.entries, self.kept
+        if not entries.nnz:
+            entries = sparse.csr_matrix((len(kept),) * 2, dtype=entries.dtype)
+        elif np.array_equal(np.flatnonzero(self._numbers < len(kept)), kept):
+            entries = submatrix(entries, kept)
         else:
-            spread = self._spread()
-            matrix = spread.T.tocsr() @ matrix @ spread
-        if unit is not None:
-            matrix = matrix + sparse.diags(unit * idle, format="csr")
-        return Reduced(matrix, self._hints(), definite, team)
+            entries = self._extension.T.tocsr() @ entries @ self._extension
+        if (padding := ~self._free[kept]).any():
+            entries = entries + sparse.diags(np.abs(matrix.diagonal[kept]) * padding, format="csr")
+        numbers = np.append(self._numbers, len(kept))
+        cells = [batch._replace(unknowns=numbers[batch.unknowns]) for batch in matrix.cells]
+        scaling = scaling and Scaling(*(array[kept] for array in scaling))
+        return Reduced(Unassembled(entries, cells), self._reduce_structure(), scaling)
 
-    def _spread(self) -> sparse.csr_matrix:
-        entries = np.ones(len(self._rows)), (self._rows, self._columns)
-        return sparse.csr_matrix(entries, (len(self.free), len(self.kept)))
+    @cached_property
+    def _extension(self) -> sparse.csr_matrix:
+        """The matrix (size, count) of `extend`."""
+        rows = np.flatnonzero(self._numbers < len(self.kept))
+        entries = np.ones(len(rows)), (rows, self._numbers[rows])
+        return sparse.csr_matrix(entries, (len(self._free), len(self.kept)))
 
-    def _hints(self) -> Structure:
-        whole, kept, live = self._structure, self.kept, self.free[self.kept]
-        nodal = len(self.free) - whole.interior
-        hints = Structure(lambda: whole.points()[kept], components=whole.components)
+    def _reduce_structure(self) -> Structure:
+        whole, kept, free = self._structure, self.kept, self._free[self.kept]
+        nodal = kept[kept < len(self._free) - whole.interior]
+        result = Structure(
+            lambda: whole.points()[kept], len(kept) - len(nodal), components=whole.components
+        )
         if modes := whole.modes:
-            hints = replace(hints, modes=lambda: modes()[kept] * live[:, None])
-        blocks = self.free[nodal:].reshape(-1, whole.block or 1)
-        if (blocks != blocks[:, :1]).any() or (self.leaders[self._rows] != self._rows)[
-            self._rows.searchsorted(nodal) :
-        ].any():
-            return hints
+            result = replace(result, modes=lambda: modes()[kept] * free[:, None])
 
         def coarse() -> sparse.csr_matrix:
             assert whole.coarse is not None
-            full, rows = whole.coarse(), kept[kept < nodal]
+            full = whole.coarse()
             vertices, count = full.shape[1], kept.searchsorted(full.shape[1])
-            edges = sparse.diags(1.0 * live[count : len(rows)]) @ full[rows[count:]]
-            edges = edges @ self._spread()[:vertices, :count]
+            edges = sparse.diags(1.0 * free[count : len(nodal)]) @ full[nodal[count:]]
+            edges = edges @ self._extension[:vertices, :count]
             return sparse.vstack([sparse.identity(count), edges], "csr")
 
-        interior = int(blocks.sum())
-        return replace(hints, interior=interior, block=whole.block, coarse=whole.coarse and coarse)
+        return replace(result, coarse=whole.coarse and coarse)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from rbvem_shared.arrays import Array
 
-_RUN = 100_000  # entries
+_RUN = 100_000  # entries, whose temporary arrays fit in the cache
 
 
 def runs(pointers: Array) -> Iterator[tuple[int, int, slice]]:

@@ -1,7 +1,7 @@
-"""The solver that an equation talks to: it shares out the work, and picks a method."""
+"""The solver that an equation talks to."""
 
 from collections.abc import Callable
-from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -9,35 +9,43 @@ from scipy import sparse
 from rbvem_shared.arrays import Array
 
 from ..base.arguments import choice
+from ..base.threads import thread_map
 from .assembly import Assembler
 from .constraints import Constraints
-from .matrix import Matrix, Square, Term
-from .methods import plan
-from .reduction import Reduction
+from .frontal import Analysis
+from .inverse import Equations
+from .matrix import Matrix
+from .methods import Plan
 from .structure import Structure
 from .system import System
-from .team import Team
+from .terms import CellTerm, GramTerm, SparseTerm, Term
 
 SOLVERS = ("auto", "direct", "amg", "petsc")
+Result = TypeVar("Result")
 
 
 class Solver:
-    """One of `SOLVERS`, on the processes of `team`. They must all make the same calls."""
+    """The solver whose `name` is one of `SOLVERS`, on one process.
 
-    def __init__(self, name: str, team: Team) -> None:
-        self.name, self._team = name, team
-        self.first = team.first  # whether this process writes files and shows progress
+    `ranks.ParallelSolver` is the same for an MPI job, whose processes must all make the same calls.
+    """
+
+    first = True  # whether this process writes files and shows progress
+    _matrix_class = Matrix
+
+    def __init__(self, name: str) -> None:
+        self.name = name
 
     def share(self, places: Array, *fingerprint: Array) -> Array | None:
         """The mask of the cells that this process assembles, or None for all.
 
-        `places` (cells, 2) has a point of each. The `fingerprint` must be the same on all.
+        `places` (cells, d) has a point of each. The `fingerprint` must be the same on all.
         """
-        return self._team.share(places, *fingerprint)
+        return None
 
     def vector(self, work: Callable[[], Array]) -> Array:
         """The sum of work() over the processes. If it fails on one, it raises on all."""
-        return self._team.sum(self._team.local(work))
+        return self._total(self._guarded(work))
 
     def matrix(
         self, work: Callable[[], sparse.csr_matrix], constants: Array | None = None
@@ -46,7 +54,7 @@ class Solver:
 
         `constants` (size, k) are vectors of zeros and ones that the exact matrix sends to zero.
         """
-        return Matrix([(1.0, Term(self._team.local(work), constants))], self._team)
+        return self._matrix_class([(1.0, SparseTerm(self._guarded(work), constants))])
 
     def assemble(
         self,
@@ -57,26 +65,32 @@ class Solver:
         """The sum over the cells of all processes. The `assembler` has this process's.
 
         local(k) gives the matrices A (B, n, n) of batch k, or a pair (A, F) with F (B, M, n), which
-        stands for A + F^T F. `constants` are as for `matrix`.
+        stands for A + F^T F. `constants` are as for `matrix`. Cells with interior unknowns keep
+        their matrices, for static condensation.
         """
-        size, factors = assembler.size, {}
+        batches, factors = range(len(assembler.unknowns)), {}
 
-        def keep(k: int) -> Array:
-            matrices = local(k)
-            if not isinstance(matrices, tuple):
-                return matrices
-            matrices, rows = matrices
-            columns = assembler.unknowns[k].repeat(rows.shape[1], 0)
-            starts = np.arange(0, rows.size + 1, rows.shape[2])
-            arrays = rows.ravel(), columns.ravel(), starts
-            factors[k] = sparse.csr_matrix(arrays, (len(columns), size))
-            return matrices
+        def matrices(k: int) -> Array:
+            result = local(k)
+            if isinstance(result, tuple):
+                result, factors[k] = result
+            return result
 
-        result = self.matrix(lambda: assembler.matrix(keep), constants)
-        if factors:
-            factor = sparse.vstack([factors[k] for k in sorted(factors)], "csr")
-            result.terms.append((1.0, Square(factor)))
-        return result
+        def contiguous(k: int) -> Array:
+            return np.ascontiguousarray(result := matrices(k), np.result_type(result, float))
+
+        def terms() -> list[Term]:
+            result: list[Term] = [
+                CellTerm(assembler, thread_map(contiguous, batches), constants)
+                if assembler.interior and batches
+                else SparseTerm(assembler.matrix(matrices), constants)
+            ]
+            if factors:
+                arrays = [factors.get(k, 0.0 * assembler.unknowns[k][:, None]) for k in batches]
+                result.append(GramTerm(assembler, arrays, constants))
+            return result
+
+        return self._matrix_class((1.0, term) for term in self._guarded(terms))
 
     def whole(self, entries: sparse.csr_matrix) -> Matrix:
         """A matrix that every process has whole."""
@@ -91,23 +105,30 @@ class Solver:
         many: bool = False,
         like: System | None = None,
     ) -> System:
-        """The system of a matrix whose symmetric part is known to be positive `definite`, or is
-        not. `many` says that it will be solved again and again. `like` is an earlier system
-        with the same pattern and constraints, whose work may be reused."""
-        reduction = Reduction(constraints, structure)
-        return System(
-            matrix,
-            constraints,
-            reduction,
-            lambda: reduction.reduce(matrix.share(), definite, self._team),
-            partial(plan, self.name, many),
-        )
+        """The system of a matrix with its constraints. The work is done at the first solve.
+
+        definite: the symmetric part of the matrix is known to be positive definite.
+        many: it will be solved again and again.
+        like: an earlier system, whose ordering is reused if it has the same pattern.
+        """
+        analysis = Analysis() if like is None else like.analysis.reused()
+        leaders, free = constraints.leaders(), constraints.free()
+        equations = Equations(matrix, leaders, free, structure, definite, analysis, self._total)
+        return System(equations, constraints, Plan(self.name, many))
+
+    def _guarded(self, work: Callable[[], Result]) -> Result:
+        """This process's work. If it fails on one process, it raises on all."""
+        return work()
+
+    def _total(self, array: Array) -> Array:
+        """The sum of every process's array."""
+        return array
 
 
 def choose_solver(name: str) -> Solver:
     """The solver with one of the names in `SOLVERS`."""
     if choice(name, "solver", SOLVERS) != "petsc":
-        return Solver(name, Team())
-    from .petsc import Ranks
+        return Solver(name)
+    from .ranks import ParallelSolver
 
-    return Solver(name, Ranks())
+    return ParallelSolver(name)

@@ -12,10 +12,10 @@ from rbvem_shared.arrays import Array
 class Structure:
     """Hints that make a solve faster. The functions are called only by a method that needs them.
 
-    points: gives a place (size, 2) for each unknown.
+    points: gives a place (size, d) for each unknown.
     interior, block: the last `interior` unknowns come in runs of `block`, and no two runs are
-        coupled. Each run is wholly in one process's share.
-    components: 2 if the unknowns are x and y in turn.
+        coupled: they are the moments of a cell. Each run is wholly in one process's share.
+    components: how many unknowns in turn belong to one node, such as x and y.
     modes: gives the vectors (size, m) that cost little energy, such as rigid motions.
     coarse: gives the matrix (size - interior, vertices * components) that takes the unknowns of
         order 1 to the nodal ones, of which they are the first.

@@ -12,46 +12,46 @@ from rbvem_shared.errors import RbvemError
 from ..base.blas import one_thread
 from ..base.notices import warn
 from .constraints import Constraints
-from .matrix import Matrix
-from .reduction import Inverse, Method, Reduced, Reduction
+from .inverse import ApproximateInverse, Equations
+from .methods import Plan
 
-# Errors as shares of the solution's variation: the aims of a factorization and of an iteration,
-# and from where a refinement that has stalled gives a warning, and an error.
-_EXACT, _ITERATIVE, _DOUBTFUL, _WRONG = 1e-12, 1e-10, 1e-6, 1e-4
-_ROUNDING = 4 * np.finfo(float).eps
-_MOST_STEPS = 40
+# The error at which refinement stops, as a share of the solution's range. A factorization comes
+# near the rounding at no cost, whereas every digit of an iteration costs alike.
+_AIM_DIRECT, _AIM_ITERATIVE = 1e-12, 1e-10
+# The shares from which a refinement that has stalled gives a warning, and an error.
+_DOUBTFUL, _WRONG = 1e-6, 1e-4
+_ROUNDING = 4 * np.finfo(float).eps  # of the stored solution, which no correction can undercut
+_MOST_STEPS = 40  # enough to reach the aim by halving the error
+# A correction must leave less than this share of the one before: with the last method, and with one
+# that has a successor, which is then the quicker way.
+_SLOWEST_LAST, _SLOWEST = 0.5, 0.1
 
 
 class System:
-    """The equations `matrix @ u = load` of the unknowns that `constraints` leaves free.
+    """The equations `matrix @ u = load` of the unknowns that the `constraints` leave free.
 
-    A solve is a series of corrections. Each solves for the residual, which the matrix computes
-    from differences, and so takes away what rounding and the method left in the one before.
-    `plan` gives the methods to try in turn. A method is set up once, and kept until it fails.
+    A solve is an iterative refinement: u += inverse(load - matrix @ u), again and again. The
+    matrix computes the residual with care, so each step takes away what rounding and the method
+    left in the one before. The `plan` has the methods to try in turn. A method is set up on first
+    use, and kept until it fails.
     """
 
-    def __init__(
-        self,
-        matrix: Matrix,
-        constraints: Constraints,
-        reduction: Reduction,
-        reduce: Callable[[], Reduced],
-        plan: Callable[[Reduced], list[Method]],
-    ) -> None:
-        self._matrix, self._reduction, self._reduce, self._plan = matrix, reduction, reduce, plan
+    def __init__(self, equations: Equations, constraints: Constraints, plan: Plan) -> None:
+        self.analysis, self._equations, self._plan = equations.analysis, equations, plan
+        self._matrix, self._unknown = equations.matrix, equations.free[equations.leaders]
         self._fixed, self._values = constraints.fixed.copy(), constraints.values.copy()
-        self._constants = np.ascontiguousarray(matrix.constants().T)
-        self._inverse: Inverse | None = None
-        self._attempt, self._last = 0, False
+        self._constants = np.ascontiguousarray(self._matrix.constants().T)
+        self._inverse: ApproximateInverse | None = None
+        self._tested = False
         self._rates: deque[float] = deque(maxlen=8)  # second corrections over first ones
 
     def solve(self, load: Array, values: Array | None = None, start: Array | None = None) -> Array:
-        """All unknowns (size,), for a `load` (size,).
+        """All unknowns (size,), for a `load` (size,). They are complex if any of the data are.
 
         `values` (size,) replaces those of the constraints, and `start` (size,) is a guess.
         """
-        first = 1e-8 if start is None else 1e-5
-        return self._persist(lambda: self._refine(self._begin(load, values, start), load, first))
+        tolerance = 1e-8 if start is None else 1e-5  # of the first step, if it is an iteration
+        return self._persist(lambda: self._refine(self._begin(values, start), load, tolerance))
 
     def estimate(
         self,
@@ -63,87 +63,89 @@ class System:
         """As `solve`, but unchecked, and only to about `tolerance` of the error of `start`."""
 
         def once() -> Array:
-            solution = self._begin(load, values, start)
-            self._correct(solution, load, tolerance)
-            return solution
+            solution = self._begin(values, start)
+            step = self._correction(load - self._matrix @ solution, tolerance)
+            if self._inverse and self._inverse.exact and not self._plan.last:
+                self._test()  # A finer factorization is at hand if this one is too coarse.
+            return solution + step
 
         return self._persist(once)
+
+    def reactions(self, solution: Array, load: Array) -> Array:
+        """`matrix @ solution - load` (size,), whose entries at fixed unknowns are the reactions.
+
+        A good conductor at u = 1 carries its flux in differences that are lost when u is rounded.
+        Where that could matter, they are found again as one more correction, which is kept apart.
+        """
+        result = self._matrix @ solution - load
+        noise = _ROUNDING * np.abs(self._matrix.diagonal() * solution)[self._fixed].sum()
+        if noise <= _AIM_ITERATIVE * np.abs(result[self._fixed]).sum():
+            return result
+        return self._persist(lambda: result - self._matrix @ self._correction(result, 1e-8))
 
     def _persist(self, work: Callable[[], Array]) -> Array:
         """Do the work, with the next method each time that it fails."""
         while True:
             try:
-                with one_thread():
+                with one_thread(), np.errstate(all="ignore"):
                     return work()
             except RbvemError:
-                if self._last:
+                if self._plan.last:
                     raise
-            self._inverse, self._attempt = None, self._attempt + 1
+            self._plan.advance()
+            self._inverse, self._tested = None, False
             self._rates.clear()
 
-    def _begin(self, load: Array, values: Array | None, start: Array | None) -> Array:
+    def _begin(self, values: Array | None, start: Array | None) -> Array:
+        """The first guess. Without a `start`, it is halfway between the given values."""
         given = np.where(self._fixed, self._values if values is None else values, 0.0)
         if start is None:
-            start = np.zeros(len(given), given.dtype)
+            start = np.zeros_like(given)
             for constant in self._constants:
                 if (known := given[constant & self._fixed]).size:
                     start[constant] = known.min() / 2 + known.max() / 2
-        kind = np.result_type(load, given, start, self._matrix @ np.zeros(len(given)))
-        return np.where(self._reduction.free, start, given).astype(kind)[self._reduction.leaders]
+        return np.where(self._equations.free, start, given)[self._equations.leaders]
 
-    def _correct(self, solution: Array, load: Array, tolerance: float) -> float:
-        """Improve the solution in its place, and give the largest change."""
-        with np.errstate(all="ignore"):
-            residual = self._reduction.gather(load - self._matrix @ solution)
-            if not residual.any():
-                return 0.0
-            if self._inverse is None:
-                self._last = True
-                if not np.isfinite(residual).all():
-                    raise RbvemError("the matrix or the load overflows: choose other units")
-                reduced = self._reduce()
-                methods = self._plan(reduced)
-                self._last = self._attempt + 1 == len(methods)
-                self._inverse = methods[self._attempt](reduced)
-                self._real = not np.iscomplexobj(reduced.diagonal)
-                del reduced
-            if self._real and np.iscomplexobj(residual):
-                real, imaginary = (
-                    self._inverse.solve(part, tolerance) if part.any() else part
-                    for part in (residual.real.copy(), residual.imag.copy())
-                )
-                step = real + 1j * imaginary
-            else:
-                step = self._inverse.solve(residual, tolerance)
-            self._reduction.add(solution, step)
-            return np.abs(step).max()
+    def _correction(self, residual: Array, tolerance: float) -> Array:
+        active = residual[self._unknown]
+        if not active.any():
+            return np.zeros(len(residual))
+        if self._inverse is None:
+            if not np.isfinite(active).all():
+                raise RbvemError("the matrix or the load overflows: choose other units")
+            self._inverse = self._plan.set_up(self._equations)
+        return self._inverse.solve(np.where(self._unknown, residual, 0), tolerance)
 
     def _refine(self, solution: Array, load: Array, tolerance: float) -> Array:
         before = np.inf
         for count in range(_MOST_STEPS):
-            change = self._correct(solution, load, tolerance)
-            if change == 0:
+            step = self._correction(load - self._matrix @ solution, tolerance)
+            if not step.any():
                 return solution
             assert self._inverse is not None
+            solution, change, exact = solution + step, self._norm(step), self._inverse.exact
             if not np.isfinite(change):
                 raise self._failure(np.inf)
-            exact, size = self._inverse.exact, np.abs(solution).max()
-            aim = (_EXACT if exact else _ITERATIVE) * self._variation(solution) + _ROUNDING * size
+            self._test()
+            size, spread = self._norm(solution), self._range(solution)
+            aim = (_AIM_DIRECT if exact else _AIM_ITERATIVE) * spread + _ROUNDING * size
             rate = change / before
-            if exact and count == 1 and before > 1e-6 * size:
+            if exact and count == 1 and before > 1e-6 * size:  # A smaller first step may be noise.
                 self._rates.append(rate)
             if not count and len(self._rates) > 1 and 10 * max(self._rates) * change <= aim:
-                return solution  # Earlier solves show that this factorization needs no check.
-            left = change * (rate if exact else max(rate, tolerance))
-            if count and left <= aim:
+                return solution  # Earlier solves show that this factorization needs no second step.
+            error = change * (rate if exact else max(rate, tolerance))
+            if count and error <= aim:
                 return solution if exact else self._balance(solution, load)
-            if rate > (0.5 if self._last else 0.1):
+            if rate > (_SLOWEST_LAST if self._plan.last else _SLOWEST):
                 break
-            before, tolerance = change, np.clip(aim / (100 * left or aim), 1e-8, 1e-3)
+            # The next iteration aims a hundred times lower than it must, so that it is the last.
+            before, tolerance = change, np.clip(aim / (100 * error or aim), 1e-8, 1e-3)
 
-        # What is left is noise from the rounding of the data, or the method has failed.
-        doubt = change / (self._variation(solution) + 1e-7 * size)
-        if doubt > (_WRONG if self._last else 1e-3 * _DOUBTFUL):
+        # What is left is noise from the rounding of the data, or the method has failed. A solution
+        # that is constant has no range, so a small share of its size stands in.
+        doubt = change / (spread + 1e-7 * size)
+        if doubt > (_WRONG if self._plan.last else 1e-3 * _DOUBTFUL):
             raise self._failure(doubt)
         if doubt > _DOUBTFUL:
             warn(
@@ -151,30 +153,59 @@ class System:
             )
         return solution if exact else self._balance(solution, load)
 
-    def _variation(self, solution: Array) -> float:
-        parts = [solution[mask] for mask in self._present] or [solution]
-        return max(np.abs(np.ptp(part.real) + 1j * np.ptp(part.imag)) for part in parts)
+    def _test(self) -> None:
+        """Check once that the inverse takes away an error that is known: 1 in every free value.
+
+        Small corrections alone prove nothing. Rounding ties each unknown to the ground with 1e-16
+        of its diagonal. If a very good conductor hangs by weaker links than that, the inverse
+        cannot move it: every correction is tiny, and the first guess would pass for the answer.
+        """
+        if self._tested or not (len(self._constants) or self._equations.definite):
+            return
+        assert self._inverse is not None
+        watched = self._unknown & self._ordinary
+        if len(self._constants):
+            watched &= self._constants.any(axis=0)
+        error = 1.0 * watched
+        for tolerance in (1e-2, 1e-3, 1e-5, 1e-8) if self._plan.last else (1e-2, 1e-5):
+            error = error - self._correction(self._matrix @ error, tolerance)
+            left = np.abs(error[watched]).max(initial=0)
+            if left < (_SLOWEST if self._plan.last else _SLOWEST**2):
+                self._tested = True
+                return
+        raise self._failure(left)
+
+    @property
+    def _ordinary(self) -> Array:
+        """The mask (size,) of the unknowns that are no Lagrange multipliers."""
+        scaling = self._inverse and self._inverse.scaling
+        return ~scaling.multipliers if scaling else np.ones(len(self._fixed), bool)
+
+    def _norm(self, vector: Array) -> float:
+        """The largest entry, with Lagrange multipliers in the units of their neighbours."""
+        scaling = self._inverse and self._inverse.scaling
+        return np.abs(vector * scaling.weights if scaling else vector).max()
+
+    def _range(self, solution: Array) -> float:
+        """How much the solution varies: the same as its norm, but blind to added constants."""
+        levelled = solution.copy()
+        for constant in self._constants if len(self._constants) else [self._ordinary]:
+            if (inside := constant & (self._unknown | self._fixed)).any():
+                levelled[inside] -= solution[inside].min()
+        return self._norm(levelled)
 
     def _balance(self, solution: Array, load: Array) -> Array:
         """Shift the free unknowns by the constant that makes their residuals add up to zero, so
         that the fluxes balance the sources however the iteration stopped."""
-        if len(self._shifts[0]):
-            shifts, inverse = self._shifts
-            solution += inverse @ (shifts @ (load - self._matrix @ solution)) @ shifts
-        return solution
-
-    @cached_property
-    def _present(self) -> Array:
-        """The masks (k, size) of each constant's unknowns, but for those that were dropped."""
-        masks = self._constants & (self._reduction.free | self._fixed)
-        return masks[masks.any(axis=1)]
+        if not (len(self._constants) and self._equations.definite):
+            return solution
+        shifts, inverse = self._shifts
+        return solution + inverse @ (shifts @ (load - self._matrix @ solution)) @ shifts
 
     @cached_property
     def _shifts(self) -> tuple[Array, Array]:
         """The free parts (k, size) of the constants, and the inverse of their matrix (k, k)."""
-        shifts = 1.0 * (self._constants & self._reduction.free[self._reduction.leaders])
-        if not len(shifts):
-            return shifts, shifts
+        shifts = 1.0 * (self._constants & self._unknown)
         return shifts, np.linalg.pinv(shifts @ (self._matrix @ shifts.T))
 
     def _failure(self, doubt: float) -> RbvemError:
@@ -187,5 +218,6 @@ class System:
         return RbvemError(
             f"the problem is singular, or too nearly so: rounding alone changes the solution by "
             f"{doubt:.1g} of its range. Check the boundary conditions, the reaction and the "
-            "contrast in the coefficients"
+            "contrast in the coefficients. A contrast above 1e10 can be lowered to that at little "
+            "cost in accuracy"
         )

@@ -8,19 +8,68 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from rbvem_shared.arrays import Array
 
+from ..assembly import scatter_add
+
 
 class Factors(NamedTuple):
-    """B fronts with p pivots and a rim of r, as the product of two block triangles.
+    """B fronts with p pivots and a border of r, as the product of two block triangles.
 
-    Forward, y = left @ load, and the rim's load loses lower @ y. Backward, the pivots' values are
-    right @ (y - upper @ the rim's values). Shapes: (B, p, p), (B, r, p), (B, p, r), and (B, p, p)
-    or None for the identity.
+    Forward, y = left @ load, and the border's load loses lower @ y. Backward, the pivots' values
+    are right @ (y - upper @ the border's values). The shapes are (B, p, p), (B, r, p), (B, p, r),
+    and (B, p, p) or None for the identity.
     """
 
     left: Array
     lower: Array
     upper: Array
     right: Array | None
+
+
+class Elimination(NamedTuple):
+    """Eliminated fronts: their `pivots` (B, p), `borders` (B, r) and `factors`."""
+
+    pivots: Array
+    borders: Array
+    factors: Factors
+
+
+class Level:
+    """Batches of independent fronts, which gather from a vector and scatter to it together."""
+
+    def __init__(self, batches: list[Elimination]) -> None:
+        self.pivots = np.concatenate([batch.pivots for batch in batches], axis=None)
+        self._borders = np.concatenate([batch.borders for batch in batches], axis=None)
+        self._batches, inner, outer = [], 0, 0
+        for pivots, borders, factors in batches:
+            spans = (
+                slice(inner, inner := inner + pivots.size),
+                slice(outer, outer := outer + borders.size),
+            )
+            self._batches.append((factors, *spans, (*pivots.shape, 1), (*borders.shape, 1)))
+
+    def forward(self, load: Array, target: Array) -> Array:
+        """Forward substitution: subtract from `target` (size,) what the pivots' `load` (size,)
+        passes on to the borders, and give the y of `Factors` for all pivots."""
+        loads, half = load[self.pivots], np.empty(len(self.pivots), load.dtype)
+        passed = np.empty(len(self._borders), load.dtype)
+        for factors, inner, outer, pivots, borders in self._batches:
+            part = np.matmul(
+                factors.left, loads[inner].reshape(pivots), half[inner].reshape(pivots)
+            )
+            np.matmul(factors.lower, part, passed[outer].reshape(borders))
+        target -= scatter_add(self._borders, passed, len(target))
+        return half
+
+    def backward(self, solution: Array, half: Array) -> Array:
+        """Back substitution: the values at `pivots`, from the borders' in `solution` (size,), and
+        from what `forward` gave, which is used up."""
+        known = solution[self._borders]
+        for factors, inner, outer, pivots, borders in self._batches:
+            part = half[inner].reshape(pivots)
+            part -= factors.upper @ known[outer].reshape(borders)
+            if factors.right is not None:
+                part[:] = factors.right @ part
+        return half
 
 
 def eliminate(
@@ -32,7 +81,8 @@ def eliminate(
     `symmetric` fronts must be positive definite, and only their lower triangles are used.
     store(shape) gives an empty array for a factor.
     """
-    # Entries that decay with distance would sink to where processors are a hundred times slower.
+    # Entries that decay with distance would become subnormal numbers, on which processors are a
+    # hundred times slower. A floor that is far below the rounding keeps even their products normal.
     floor = fronts.dtype.type(1e3 * np.sqrt(np.finfo(fronts.dtype).tiny))
     parts = fronts[:, :count, :count], fronts[:, count:, :count]
     left, lower = (np.add(part, floor, store(part.shape)) for part in parts)

@@ -1,16 +1,19 @@
-"""Nested dissection of a matrix whose unknowns have places in the plane."""
+"""Nested dissection of a matrix whose unknowns have places in space."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from rbvem_shared.arrays import Array
 
 from ..rows import over_neighbours
+from ..unassembled import Unassembled
 
-_LEAF = 16  # unknowns of a box that is not cut again, beyond the entries of a row
-_SHORT = 64  # unknowns in a separator that is eliminated together with the next two
+# Every level of the tree has its overhead, which small fronts do not repay. So a box is not cut if
+# it has this many unknowns more than a row has entries, nor is a whole matrix of the second size.
+_LEAF, _WHOLE = 16, 300
+_SHORT = 64  # Likewise, a separator shorter than this is eliminated together with the next two.
+_DENSE_ROW = 20  # times the entries of the mean row: such an unknown has no one place
 
 
 @dataclass(frozen=True)
@@ -19,27 +22,35 @@ class Dissection:
 
     `order` (size,) lists the unknowns by level, then by node, then along the separator. Those of
     node k of level l are order[starts[l][k] : starts[l][k + 1]]. They are coupled only to those
-    of the node's ancestors and descendants.
+    of the node's ancestors and descendants. For each batch of cells, `leaves` has the leaf (B,)
+    that each cell's matrix goes to.
     """
 
     order: Array
     depths: list[int]
     starts: list[Array]
+    leaves: list[Array]
 
 
-def dissect(matrix: sparse.csr_matrix, points: Array) -> Dissection:
-    """The dissection of a matrix with a symmetric pattern and no empty row, from (size, 2)."""
-    size = len(points)
-    leaf = _LEAF + matrix.nnz / size
-    depth = max(0, round(np.log2(size / leaf)))
+def dissect(matrix: Unassembled, points: Array, late: Array | None = None) -> Dissection:
+    """The dissection of a matrix whose unknowns are at `points` (size, d).
+
+    Its sparse entries have a symmetric pattern. Those unknowns that are in the mask `late` (size,)
+    come no sooner than any of their neighbours.
+    """
+    size = matrix.size
+    depth = max(0, round(np.log2(size / (_LEAF + matrix.nnz / size)))) if size > _WHOLE else 0
+    if not depth:
+        leaves = [np.zeros(len(batch.unknowns), np.intp) for batch in matrix.cells]
+        return Dissection(np.arange(size), [0], [np.array([0, size])], leaves)
     places = np.ascontiguousarray(points.T)
     places = places - places.min(axis=1, keepdims=True)
-    boxes, axes = _boxes(places, _reaches(matrix, places), depth)
-    # Each cell goes to the last box that it touches, and an unknown to the node above all its
-    # cells. The ranges low..high of two neighbours overlap, so their nodes are nested.
-    high = over_neighbours(np.maximum, matrix, boxes)
-    low = over_neighbours(np.minimum, matrix, high)
+    # An unknown goes to the lowest node above all the leaves low..high that it has entries in.
+    # The ranges of two neighbours overlap, so their nodes are nested.
+    low, high, axes, leaves = (_by_cells if matrix.cells else _by_unknowns)(matrix, places, depth)
     own = depth - np.frexp(low ^ high)[1]
+    if late is not None and late.any():
+        own = np.where(late, _least_nearby(matrix, own), own)
     heap = (1 << own) + (high >> (depth - own))
 
     counts = np.bincount(own, minlength=depth + 1) / 2.0 ** np.arange(depth + 1)
@@ -51,58 +62,109 @@ def dissect(matrix: sparse.csr_matrix, points: Array) -> Dissection:
     levels = np.searchsorted(-np.array(depths), -np.arange(depth + 1))[own]
     firsts = np.cumsum([0] + [1 << d for d in depths])
     nodes = firsts[levels] + (high >> (depth - np.array(depths))[levels])
-    along = np.where(axes[heap], *places)
+    # Along a separator, so that the borders of the fronts below fall into few runs.
+    along = places[(axes[heap] + 1) % len(places), np.arange(size)]
     order = np.argsort(nodes + along / (2 * along.max() or 1))
     starts = np.append(0, np.bincount(nodes, minlength=firsts[-1]).cumsum())
-    return Dissection(
-        order, depths, [starts[firsts[k] : firsts[k + 1] + 1] for k in range(len(depths))]
+    by_level = [starts[firsts[k] : firsts[k + 1] + 1] for k in range(len(depths))]
+    return Dissection(order, depths, by_level, leaves)
+
+
+def _by_unknowns(
+    matrix: Unassembled, places: Array, depth: int
+) -> tuple[Array, Array, Array, list[Array]]:
+    """Sort the unknowns into leaves. Gives low and high (size,), and the axes of `_boxes`.
+
+    An assembled matrix has no cells, but it is as if each went to the last leaf that it touches.
+    """
+    entries = matrix.entries
+    counts, shares = np.diff(entries.indptr), _scattered(matrix.size) / 2
+    reaches = np.zeros(places.shape)
+    for half in (0, 0.5):  # Two neighbours show how far an unknown's cells reach.
+        nearby = entries.indices[entries.indptr[:-1] + ((shares + half) * counts).astype(np.intp)]
+        reaches += np.abs(places.take(nearby, axis=1) - places)
+    boxes, axes = _boxes(places, reaches, depth)
+    boxes[counts > _DENSE_ROW * counts.mean()] = 0  # or it would draw all others into its leaf
+    high = over_neighbours(np.maximum, entries, boxes)
+    return over_neighbours(np.minimum, entries, high), high, axes, []
+
+
+def _by_cells(
+    matrix: Unassembled, places: Array, depth: int
+) -> tuple[Array, Array, Array, list[Array]]:
+    """Sort the cells into leaves. Gives the same as `_by_unknowns`, and each batch's leaves."""
+    size = matrix.size
+    unknowns = np.concatenate([batch.unknowns for batch in matrix.cells], axis=None)
+    counts = [len(batch.unknowns) for batch in matrix.cells]
+    widths = np.repeat([batch.unknowns.shape[1] for batch in matrix.cells], counts)
+    corners = np.column_stack([places, np.full(len(places), np.nan)]).take(unknowns, axis=1)
+    lowest, highest = (
+        np.nan_to_num(bound.reduceat(corners, widths.cumsum() - widths, axis=1))
+        for bound in (np.fmin, np.fmax)
     )
+    boxes, axes = _boxes((lowest + highest) / 2, highest - lowest, depth)
+    low, high = np.full(size + 1, 1 << depth, np.int32), np.full(size + 1, -1, np.int32)
+    np.minimum.at(low, unknowns, boxes.repeat(widths))
+    np.maximum.at(high, unknowns, boxes.repeat(widths))
+    lone = np.flatnonzero(high < 0)  # in no cell, and so coupled to nothing
+    low[lone] = high[lone] = np.arange(len(lone)) % (1 << depth)
+    if matrix.entries.nnz:
+        entries = matrix.entries.tocoo()
+        np.minimum.at(low, entries.row, high[entries.col])
+    return low[:size], high[:size], axes, np.split(boxes, np.cumsum(counts)[:-1])
 
 
-def _reaches(matrix: sparse.csr_matrix, places: Array) -> Array:
-    """How far (2, size) two neighbours of each unknown are from it, in x and in y."""
-    counts, shares = np.diff(matrix.indptr), _scattered(places.shape[1]) / 2
-    result = np.zeros(places.shape)
-    for half in (0, 0.5):
-        neighbours = matrix.indices[matrix.indptr[:-1] + ((shares + half) * counts).astype(np.intp)]
-        result += np.abs(places.take(neighbours, axis=1) - places)
-    return result
+def _least_nearby(matrix: Unassembled, values: Array) -> Array:
+    """The least of the `values` (size,) at each unknown and its neighbours."""
+    if not matrix.cells:
+        return np.minimum(values, over_neighbours(np.minimum, matrix.entries, values))
+    values = np.append(values, values.max())
+    result, entries = values.copy(), matrix.entries.tocoo()
+    np.minimum.at(result, entries.row, values[entries.col])
+    for unknowns, _, _ in matrix.cells:
+        least = values[unknowns].min(axis=1).repeat(unknowns.shape[1])
+        np.minimum.at(result, unknowns.ravel(), least)
+    return result[:-1]
 
 
 def _scattered(count: int) -> Array:
-    """Numbers in [0, 1) that keep step with no grid."""
+    """Multiples of the golden ratio modulo 1, which are spread evenly and follow no grid."""
     numbers = np.arange(count) * 0.6180339887498949
     return numbers - np.floor(numbers)
 
 
 def _boxes(places: Array, reaches: Array, depth: int) -> tuple[Array, Array]:
-    """Halve the `places` (2, size) `depth` times. Gives each one's box (size,), and for node k at
-    depth d, in item 2**d + k, whether it was cut at a value of y.
+    """Halve the `places` (d, n) `depth` times. Gives each one's box (n,), and for node k at depth
+    m, in item 2**m + k, the axis across which it was cut.
 
-    A cut goes the way that crosses fewer cells, which on stretched ones is not the shorter way.
+    `reaches` (d, n) are the widths of the cells there. A cut goes the way that crosses the fewest
+    cells, which on stretched ones is not the shortest way.
     """
     size = places.shape[1]
     # A tilt orders the places on a grid line.
     extents = places.max(axis=1, keepdims=True)
     tilted = places / np.where(extents, extents, 1)
-    tilted = tilted + 1e-9 * tilted[::-1]
-    keys = np.empty((2, size), np.int64)
+    tilted = tilted + 1e-9 * np.roll(tilted, 1, axis=0)
+    # A key has a place's rank along an axis in its upper half, and its number in the lower.
+    keys = np.empty(places.shape, np.int64)
     for key, place in zip(keys, tilted, strict=True):
         key[place.argsort()] = np.arange(size) << 32
     keys += np.arange(size)
-    # Repeat a few unknowns, so that all boxes are of one size.
+    # Repeat a few places, so that all boxes are of one size.
     count = -(-size >> depth) << depth
     members: Array = np.arange(count) * size // count
-    axes = np.zeros(2 << depth, bool)
+    axes = np.zeros(2 << depth, np.intp)
     for level in range(depth):
         members = members.reshape(1 << level, -1)
+        # A sample of each box shows its shape.
         some = members.T[(_scattered(24 + (512 >> level)) * (count >> level)).astype(np.intp)]
         spread, reach = (
             places.take(some, axis=1).std(axis=1),
             reaches.take(some, axis=1).sum(axis=1),
         )
-        spread *= np.where((reach > 2 * reach[::-1]).any(axis=0), reach[::-1], 1)
-        axis = axes[1 << level : 2 << level] = spread[1] > spread[0]
+        stretched = reach.max(axis=0) > 2 * reach.min(axis=0)
+        spread /= np.where(stretched, reach + 1e-12 * reach.max(axis=0), 1)
+        axis = axes[1 << level : 2 << level] = spread.argmax(axis=0)
         members = keys.take(members + size * axis[:, None])
         members.partition(count >> level + 1, axis=1)
         members &= 0xFFFFFFFF

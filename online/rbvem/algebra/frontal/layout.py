@@ -25,12 +25,12 @@ class Layout:
         self._firsts = members.searchsorted(np.arange(len(starts)) << shift)
         self._members, owners = members & (1 << shift) - 1, members >> shift
 
-        rims = np.diff(self._firsts) - self._pivots - 1
-        self.groups, self.total = _group(self._pivots, rims), 0
+        borders = np.diff(self._firsts) - self._pivots - 1
+        self.groups, self.total = _group(self._pivots, borders), 0
         self._padded, self._widths, self._offsets = np.zeros((3, len(nodes)), np.intp)
         for group in self.groups:
             self._padded[group] = most = self._pivots[group].max()
-            self._widths[group] = width = max(most + rims[group].max(), 1)
+            self._widths[group] = width = max(most + borders[group].max(), 1)
             self._offsets[group] = self.total + np.arange(len(group)) * width**2
             self.total += len(group) * width**2
 
@@ -54,7 +54,7 @@ class Layout:
         return flat[first : first + count * width**2].reshape(count, width, width)
 
     def unknowns(self, group: Array) -> tuple[Array, Array]:
-        """A group's pivots (B, p) and rims (B, r), with their padding."""
+        """A group's pivots (B, p) and borders (B, r), with their padding."""
         most, column = self._padded[group[0]], group[:, None]
         pivots = self._starts[column] + np.arange(most)
         pivots[pivots >= self._starts[column + 1]] = self._size
@@ -78,11 +78,11 @@ def _unique(keys: Array) -> tuple[Array, Array]:
     return keys[firsts], inverse
 
 
-def _group(pivots: Array, rims: Array) -> list[Array]:
-    """The nodes in batches of about the same numbers of pivots and of rim unknowns."""
-    count = min(len(pivots), int(((pivots + rims) ** 2).sum()) // _BATCH + 1)
+def _group(pivots: Array, borders: Array) -> list[Array]:
+    """The nodes in batches of about the same numbers of pivots and of border unknowns."""
+    count = min(len(pivots), int(((pivots + borders) ** 2).sum()) // _BATCH + 1)
     outer = int(count**0.5)
-    parts = [part[rims[part].argsort()] for part in _split(pivots.argsort(), outer)]
+    parts = [part[borders[part].argsort()] for part in _split(pivots.argsort(), outer)]
     return [group for part in parts for group in _split(part, count // outer)]
 
 
