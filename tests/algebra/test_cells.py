@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
-from algebra.squares import Squares, assemble, stokes, wave
 
 import rbvem
+from algebra.squares import Squares, assemble, stokes, wave
 from rbvem.algebra import Constraints, Structure, choose_solver, methods
 from rbvem.algebra.assembly import Assembler
 from rbvem.algebra.frontal import analysis, factorization

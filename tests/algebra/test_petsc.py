@@ -126,7 +126,8 @@ import rbvem
 from rbvem.algebra import choose_solver
 warnings.simplefilter("error")
 solver = choose_solver("petsc")
-misses = [wave(solver, *shape, c) for shape in [(1, 3), (9, 1), (6, 4)] for c in (3.0, -70.0, 5j, -70 + 2j)]
+reactions = 3.0, -70.0, 5j, -70 + 2j
+misses = [wave(solver, *shape, c) for shape in [(1, 3), (9, 1), (6, 4)] for c in reactions]
 for viscosity, width, interior in [(1, 1, 4), (1e21, 1e5, 4), (1e-12, 1e-7, 0), (1, 1, 5)]:
     misses += stokes(solver, 8, viscosity, width, interior=interior)[:2]
 for contrast in (1e10, 1e19, 1e30):

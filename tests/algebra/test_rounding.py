@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
-from algebra.squares import Squares, assemble
 
 import rbvem
+from algebra.squares import Squares, assemble
 from rbvem.algebra import Constraints, Structure, choose_solver, direct, methods
 from rbvem.algebra.frontal.dissection import dissect
 from rbvem.algebra.unassembled import Unassembled
