@@ -1,6 +1,6 @@
 """The named parts of a mesh, and their legend."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -8,7 +8,12 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
+from ..geometry.arcs import polylines
 from .canvas import literal, matplotlib
+
+# Arcs are drawn in steps of 2°, which stray by a third of a pixel from a circle of radius 2,000.
+ARC_STEP = np.radians(2)
+AnglesOf = Callable[[Array], Array]
 
 # Regions are pale, so that the lines and markers on them stand out.
 _FILLS = (
@@ -20,10 +25,11 @@ _INKS = (
     *("#7c4a32", "#d63fa8", "#00a0ad", "#8f9100", "#000000"),
 )
 _MARKERS = "os^Dv"
+# A legend of so many rows and characters fits beside a figure of the default size.
 _MOST_ROWS = 22
 _LONGEST_NAME = 28
 
-_Row = tuple[Any, str]
+_Row = tuple[Any, str]  # of the legend: an artist or None, and its label
 
 
 class Names(NamedTuple):
@@ -35,7 +41,9 @@ class Names(NamedTuple):
     vertex_sets: Mapping[str, Array]
 
 
-def draw_names(ax: Any, points: Array, names: Names, cells: Any) -> None:
+def draw_names(
+    ax: Any, points: Array, names: Names, cells: Any, angles_of: AnglesOf | None
+) -> None:
     """Draw the parts and a legend. Regions fill the collection `cells`, unless that is None."""
     inks = cycle(_INKS)
     colours = {
@@ -43,8 +51,8 @@ def draw_names(ax: Any, points: Array, names: Names, cells: Any) -> None:
     }
     kinds = {
         "regions": [] if cells is None else _fill(cells, names.regions),
-        "boundaries": _trace(ax, points, names.boundaries, colours, 2.5),
-        "curves": _trace(ax, points, names.curves, colours, 1.6),
+        "boundaries": _trace(ax, points, names.boundaries, colours, 2.5, angles_of),
+        "curves": _trace(ax, points, names.curves, colours, 1.6, angles_of),
         "vertex sets": _mark(ax, points, names.vertex_sets, colours),
     }
     if kinds := {kind: rows for kind, rows in kinds.items() if rows}:
@@ -74,14 +82,23 @@ def _fill(cells: Any, regions: Mapping[str, Array]) -> list[_Row]:
 
 
 def _trace(
-    ax: Any, points: Array, parts: Mapping[str, Array], colours: dict[str, str], width: float
+    ax: Any,
+    points: Array,
+    parts: Mapping[str, Array],
+    colours: dict[str, str],
+    width: float,
+    angles_of: AnglesOf | None,
 ) -> list[_Row]:
     lines = {}
     for name in _largest_first(parts):
-        broken = np.full((len(parts[name]), 3, 2), np.nan)
-        broken[:, :2] = points[parts[name]]
+        tails, heads = points[parts[name].T]
+        angles = np.zeros(len(tails)) if angles_of is None else angles_of(parts[name])
+        starts, counts = polylines(tails, heads, angles, ARC_STEP)
+        # Each edge ends in its head and a NaN, at which matplotlib lifts the pen.
+        ends = np.stack([heads, np.full_like(heads, np.nan)], axis=1).reshape(-1, 2)
+        broken = np.insert(starts, np.repeat(np.cumsum(counts), 2), ends, axis=0)
         (lines[name],) = ax.plot(
-            *broken.reshape(-1, 2).T, color=colours[name], linewidth=width, solid_capstyle="round"
+            *broken.T, color=colours[name], linewidth=width, solid_capstyle="round"
         )
     return [(lines[name], name) for name in parts]
 

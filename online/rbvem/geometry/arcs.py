@@ -17,7 +17,7 @@ from math import comb
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, cross, dot
+from rbvem_shared.arrays import Array, cross, dot, ranges
 
 from .quadrature import line_rule, lobatto_functions, lobatto_points
 
@@ -69,6 +69,60 @@ def nearest_parameters(tails: Array, heads: Array, angles: Array | float, points
     below = ahead + np.hypot(across, ahead)
     inner = 2 * np.abs(x) < below
     return (1 + np.where(inner, 2 * x / np.where(inner, below, 1), np.copysign(1, x))) / 2
+
+
+def sagittas(tails: Array, heads: Array, angles: Array | float) -> Array:
+    """How far (...) the edges get from their chords."""
+    chords = heads - tails
+    return np.sqrt(dot(chords, chords)) * np.abs(np.tan(angles / 4)) / 2
+
+
+def subtended_angles(tails: Array, heads: Array, angles: Array | float) -> Array:
+    """The signed angles (...) that edges sweep as seen from the origin.
+
+    Around a closed outline they sum to 2π times its winding number. An arc sweeps the same as its
+    chord up to whole turns, and between φ/2 − π and φ/2 + π, which it reaches on its two sides.
+    """
+    straight = dot(tails, heads) + 1j * cross(tails, heads)
+    return angles / 2 + np.angle(straight * np.exp(-0.5j * angles))
+
+
+def crossing_sines(first: tuple[Array, Array, Array], second: tuple[Array, Array, Array]) -> Array:
+    """The sine (...) of the angle at which two edges cross between their ends, or 0 if they do not.
+
+    Each is given by its tails, heads and angles. With r = t / (1 − t) and w = exp(iφ/2), an edge is
+    z = (a w + b r) / (w + r). So the Möbius map w (z − a) / (b − z) of the first edge takes it to
+    the positive real axis, and the second edge meets that axis at the roots of a quadratic in r.
+    """
+    (a, b, w), (p, q, v) = (
+        (tails @ [1, 1j], heads @ [1, 1j], np.exp(0.5j * angles))
+        for tails, heads, angles in (first, second)
+    )
+    scale = np.sqrt(np.abs(b - a) * np.abs(q - p))
+
+    def product(u: Array, z: Array) -> Array:
+        return w * ((u - a) / scale) * ((b - z) / scale).conj()
+
+    constant, linear, square = product(p, p), product(p, q) * v + product(q, p) / v, product(q, q)
+    sines = np.sqrt(np.maximum(linear.imag**2 - 4 * constant.imag * square.imag, 0))
+    half = -(linear.imag + np.copysign(sines, linear.imag)) / 2
+    crossing = np.zeros(sines.shape, bool)
+    # A root is a quotient m / n, so that a shared end gives exactly 0 or infinity.
+    for m, n in ((half, square.imag), (constant.imag, half)):
+        image = constant.real * n * n + linear.real * m * n + square.real * m * m
+        crossing |= (m * n > 0) & (image > 0)
+    return np.where(crossing, sines, 0.0)
+
+
+def polylines(tails: Array, heads: Array, angles: Array, step: float) -> tuple[Array, Array]:
+    """Edges (E,) as straight pieces that each stand for an angle of at most `step`.
+
+    Returns the start (pieces, 2) of every piece, edge by edge, and their number (E,) on each edge.
+    """
+    counts = np.maximum(np.ceil(4 * np.abs(np.tan(angles / 4)) / step), 1).astype(np.intp)
+    edges = np.repeat(np.arange(len(counts)), counts)
+    t = ranges(0 * counts, counts) / counts[edges]
+    return edge_points(tails[edges], heads[edges], angles[edges], t), counts
 
 
 def trace_functions(order: int, angles: Array | float, t: Array) -> tuple[Array, Array]:

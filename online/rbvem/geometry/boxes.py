@@ -6,8 +6,9 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, dot, ranges
 
-_CROWD = 12
-_MOST_DEPTH = 30
+# A bucket with more boxes than this may get a grid of its own, down to this depth.
+_CROWD, _MOST_DEPTH = 12, 30
+# Pairs of a point and a box that are measured at once, which bounds the memory.
 _PAIRS_AT_ONCE = 100_000
 
 

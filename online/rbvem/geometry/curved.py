@@ -8,7 +8,7 @@ once, and nowhere at a grazing angle. Such a cell is simple, whatever its chords
 import numpy as np
 
 from rbvem_shared import fan
-from rbvem_shared.arrays import Array, cross, dot, slices
+from rbvem_shared.arrays import Array, cross, slices
 from rbvem_shared.fan import following
 
 from .arcs import (
@@ -18,6 +18,7 @@ from .arcs import (
     edge_points,
     nearest_parameters,
     segments,
+    subtended_angles,
 )
 
 # The least clearance (see `star_centres`) of a valid cell. Nearer to 0, the map from the centre to
@@ -66,6 +67,12 @@ def valid_cells(points: Array, angles: Array, clearance: float = LEAST_CLEARANCE
     return short & (star_centres(points, angles)[1] >= clearance)
 
 
+def clearances_about(points: Array, angles: Array, centres: Array) -> Array:
+    """The clearances (B,) of counter-clockwise cells about any `centres` (B, 2)."""
+    local = points - centres[:, None]
+    return _clearances(local, angles, _tangent_polygons(local, angles))
+
+
 def _tangent_polygons(points: Array, angles: Array) -> Array:
     """Polygons (B, 5 N, 2) of each vertex and the corners where its edge's tangents meet."""
     tails, turns = points[:, :, None], angles[..., None]
@@ -96,6 +103,5 @@ def _clearances(points: Array, angles: Array, outlines: Array) -> Array:
     factors = np.asarray(np.linalg.qr(samples * np.sqrt(3 * weights)[..., None], mode="r"))
     widths = np.hypot(cross(factors[:, :1], tangents), cross(factors[:, 1:], tangents))
 
-    sweeps = np.arctan2(cross(tails, heads), dot(tails, heads)) % (2 * np.pi)
-    once = sweeps.sum(axis=(1, 2)) < 3 * np.pi
+    once = subtended_angles(tails, heads, turns).sum(axis=(1, 2)) < 3 * np.pi
     return np.minimum((heights / widths).min(axis=1), np.where(once, np.inf, 0))

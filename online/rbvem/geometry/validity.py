@@ -5,10 +5,15 @@ import numpy as np
 from rbvem_shared.arrays import Array, cross, dot, slices
 from rbvem_shared.errors import MeshError
 
+from .arcs import crossing_sines
 from .curved import areas_and_centroids, valid_cells
 from .search import close_pairs
 
+# The relative error of a few operations in floating point.
 ROUNDING = 4 * float(np.finfo(float).eps)
+# Arcs that meet at a smaller angle, in radians, touch without crossing. In map coordinates,
+# rounding pushes one circle into another by 1e-9 of an edge, and the angle is the root of that.
+GRAZING = 1e-4
 # Polygon vertices handled at once: their temporaries fit the cache.
 CHUNK = 1 << 15
 # With more vertices than this, a search tree is quicker than trying every pair of edges.
@@ -48,23 +53,48 @@ def measure(x: Array, y: Array) -> tuple[Array, Array]:
     return doubled / 2, valid
 
 
-def measure_curved(points: Array, angles: Array) -> tuple[Array, Array]:
-    """Signed areas (B,) of cells (B, N, 2) with `angles` (B, N), and which of them are valid."""
+def measure_curved(points: Array, angles: Array, star_shaped: bool) -> tuple[Array, Array]:
+    """Signed areas (B,) of cells (B, N, 2) with `angles` (B, N), and which of them are valid; or,
+    unless they must be `star_shaped`, which are simple."""
     areas = areas_and_centroids(points, angles)[0]
     clockwise = (areas < 0)[:, None]
     points = np.where(clockwise[..., None], np.roll(points[:, ::-1], 1, axis=1), points)
-    return areas, valid_cells(points, np.where(clockwise, -angles[:, ::-1], angles))
+    angles = np.where(clockwise, -angles[:, ::-1], angles)
+    valid = valid_cells(points, angles)
+    if not star_shaped:
+        rest = np.flatnonzero(~valid & (areas != 0))
+        for part in slices(len(rest), CHUNK // points.shape[1] ** 2):
+            valid[rest[part]] = _curved_contacts(points[rest[part]], angles[rest[part]])[:, 0] < 0
+    return areas, valid
+
+
+def _curved_contacts(points: Array, angles: Array) -> Array:
+    """Two edges (B, 2) of each curved cell that cross or share a start, or -1."""
+    i, j = np.triu_indices(points.shape[1], 1)
+    heads = np.roll(points, -1, axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):  # An edge may be empty.
+        first, second = ((points[:, k], heads[:, k], angles[:, k]) for k in (i, j))
+        meet = (crossing_sines(first, second) > GRAZING) | (first[0] == second[0]).all(axis=2)
+    return np.where(meet.any(axis=1)[:, None], np.column_stack([i, j])[meet.argmax(axis=1)], -1)
 
 
 def curved_fault(polygon: Array, angles: Array, names: Array) -> str:
     """What is wrong with a cell (N, 2) that `measure_curved` refuses; its vertices are `names`."""
     if repeated := _repeated_vertex(polygon, names):
         return repeated
+    following, (x, y) = np.roll(names, -1), polygon.mean(axis=0)
+    if len(names) <= _MANY:
+        i, j = _curved_contacts(polygon[None], angles[None])[0]
+        if i >= 0:
+            return (
+                f"is self-intersecting near ({x:.9g}, {y:.9g}): with their arcs, its edges "
+                f"({names[i]}, {following[i]}) and ({names[j]}, {following[j]}) cross. Check the "
+                "arcs' middle points, or make the cell thicker or its arcs shorter"
+            )
     inward = -angles * np.sign(areas_and_centroids(polygon[None], angles[None])[0])
     k = np.argmax(inward if inward.max() > 0 else np.abs(angles))
-    x, y = polygon.mean(axis=0)
     return (
-        f"is invalid with its arc ({names[k]}, {np.roll(names, -1)[k]}), which turns by "
+        f"is invalid with its arc ({names[k]}, {following[k]}), which turns by "
         f"{np.degrees(abs(angles[k])):.3g}° near ({x:.9g}, {y:.9g}): no point of the cell has a "
         "clear view of all its boundary. Check the arc's middle point, or cut the cell into "
         "shorter ones along the arc; more vertices on the arc alone do not help"

@@ -9,7 +9,7 @@ from rbvem_shared.errors import MeshError
 
 from ..geometry.arcs import LARGEST_ANGLE, angles_through
 from ..geometry.validity import ROUNDING
-from .arguments import as_numbers, as_points
+from .arguments import as_numbers
 from .selections import as_indices
 from .topology import ArcTable, edge_keys, find, next_slots
 
@@ -31,19 +31,20 @@ def as_arcs(arcs: Any, points: Array, offsets: Array, vertices: Array) -> ArcTab
     middles = as_numbers(arcs[1], "arcs: the middle points")
     if not edges.size and not middles.size:
         return None
-    if edges.shape[1:] != (2,) or middles.ndim != 2 or len(middles) != len(edges):
+    if edges.shape[1:] != (2,) or middles.shape not in ((len(edges), 2), (len(edges), 3)):
         raise MeshError(
             "arcs must be the edges (E, 2), and a middle point of each (E, 2), not arrays of "
             f"shapes {edges.shape} and {middles.shape}"
         )
-    middles = as_points(middles, "arcs: the middle points")
+    middles = middles[:, :2].astype(float)
 
-    def refuse(wrong: Array, cause: str) -> None:
+    def refuse(wrong: Any, cause: str) -> None:
         if wrong.any():
             k = np.argmax(wrong)
             (a, b), (x, y) = edges[k], middles[k]
             raise MeshError(f"arc {k}, from vertex {a} through ({x:.9g}, {y:.9g}) to {b}, {cause}")
 
+    refuse(~np.isfinite(middles).all(axis=1), "has a middle point that is not finite")
     known = edge_keys(vertices, vertices[next_slots(offsets)])
     refuse(find(known, edge_keys(*edges.T)) < 0, "is no edge of a cell")
     tails, heads = points[edges.T]
@@ -71,7 +72,8 @@ def arc_table(edges: Array, angles: Array) -> ArcTable | None:
     if (differ := np.abs(rising - rising[firsts[copies]]) > SAME_ANGLE).any():
         a, b = edges[np.argmax(differ)]
         raise MeshError(
-            f"two different arcs join the vertices {a} and {b}: put a vertex on one of them"
+            f"two edges of different curvature join the vertices {a} and {b}: give both the same "
+            f"middle point, or put a vertex on one of them"
         )
     kept = np.sort(firsts[angles[firsts] != 0])
     return ArcTable(edges[kept], angles[kept]) if len(kept) else None

@@ -19,7 +19,7 @@ from ..geometry.arcs import edge_points
 from .arguments import flatten
 from .building import build
 from .parts import Named, Parts
-from .refinement import refine
+from .refinement import Refinement
 from .selections import select
 from .topology import Topology, centroids
 
@@ -202,10 +202,16 @@ class Mesh:
             warn(f"cell {whole[0]} {cause} ({len(whole)} in all)")
         return mesh
 
-    def _split(self, marked: Any = None) -> tuple["Mesh", Array]:
-        """As `refine`, without the warning, and with each cell's parent (cells,), ascending."""
-        given = self._points, self._topology, self._parts(), self._marked(marked)
-        points, topology, parts, parents = refine(*given)
+    def _split(self, marked: Any = None, levels: Array | None = None) -> tuple["Mesh", Array]:
+        """As `refine`, without the warning, and with each cell's parent (cells,), ascending.
+
+        Afterwards the cells at each vertex are split as many more times as `levels` (points,) says.
+        """
+        refinement = Refinement(self._points, self._topology, self._parts())
+        refinement.split(self._marked(marked))
+        if levels is not None:
+            refinement.grade(levels)
+        points, topology, parts, parents = refinement.finish()
         return Mesh._from_checked(points, topology, parts), parents
 
     def _marked(self, marked: Any) -> Array:
@@ -225,6 +231,7 @@ class Mesh:
             vertex_sets=self.vertex_sets,
             cell_data=self.cell_data,
             periodic=list(self.periodic),
+            arcs=None if self._topology.arcs is None else self.arcs,
         )
         write_contents(path, contents)
 
@@ -248,7 +255,9 @@ class Mesh:
             names = values is None and (ax is None or not ax.has_data())
         parts = Names(self.regions, self.boundaries, self.curves, self.vertex_sets)
         cells = self.points, self._topology.offsets, self._topology.vertices
-        return draw_cells(*cells, values, ax=ax, names=parts if names else None, **style)
+        angles_of = None if self._topology.arcs is None else self._topology.angles_of
+        shown = parts if names else None
+        return draw_cells(*cells, values, ax=ax, names=shown, angles_of=angles_of, **style)
 
     def _field(self, name: str) -> Array:
         if name not in self.cell_data:
@@ -271,7 +280,9 @@ class Mesh:
             for kind in ("boundaries", "regions", "curves", "vertex_sets", "cell_data")
             if (parts := getattr(self, kind))
         )
-        return f"<Mesh: {len(self.points):,} points, {cells} of {sizes} vertices{names}>"
+        count = len(self.arcs[0])
+        arcs = f", {count:,} arc{'s' * (count > 1)}" * (count > 0)
+        return f"<Mesh: {len(self.points):,} points, {cells} of {sizes} vertices{arcs}{names}>"
 
 
 def _frozen(array: Array) -> Array:

@@ -86,6 +86,7 @@ class PartReader:
         return self._parts
 
     def _lose(self, cause: str, what: str = "it") -> None:
+        """Refuse a part that does not fit; or, for a file, note that `what` is left out."""
         if self._strict:
             raise MeshError(cause)
         self.losses.append(f"{cause}, so {what} is left out")
@@ -125,8 +126,7 @@ class PartReader:
 
     def _add_boundary(self, name: str, part: Any, label: str) -> None:
         if callable(part):
-            edges = self._topology.boundary_edges
-            pairs = edges[select_edges(self._points, edges, part, label)]
+            pairs = self._select(self._topology.boundary_edges, part, label)
         elif (listed := self._listed(part, label)).ndim == 1:
             edges = self._given.boundary_edges
             pairs = self._follow(edges[np.isin(edges, listed).all(axis=1)])
@@ -149,7 +149,7 @@ class PartReader:
 
     def _add_curve(self, name: str, part: Any, label: str) -> None:
         if callable(part):
-            pairs = self._interior[select_edges(self._points, self._interior, part, label)]
+            pairs = self._select(self._interior, part, label)
         elif (listed := self._listed(part, label)).ndim == 1:
             pairs = self._interior[np.isin(self._interior, self._mended.merged[listed]).all(axis=1)]
         else:
@@ -179,6 +179,10 @@ class PartReader:
         if not wrong.all():
             firsts = np.unique(places[~wrong], return_index=True)[1]
             parts.curves[name] = pairs[~wrong][np.sort(firsts)]
+
+    def _select(self, edges: Array, predicate: Any, label: str) -> Array:
+        angles = self._topology.angles_of(edges)
+        return edges[select_edges(self._points, edges, predicate, label, angles)]
 
     def _listed(self, part: Any, label: str) -> Array:
         listed = as_indices(part, len(self._points), label)

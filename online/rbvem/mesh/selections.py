@@ -8,6 +8,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError, RbvemError
 
+from ..geometry.arcs import edge_points
 from .arguments import as_numbers
 
 
@@ -31,9 +32,22 @@ def select_points(points: Array, predicate: Callable[..., Any], label: str) -> A
     return np.broadcast_to(mask, x.shape).copy()
 
 
-def select_edges(points: Array, edges: Array, predicate: Callable[..., Any], label: str) -> Array:
-    """Which of `edges` (edges, 2) have a midpoint where predicate(x, y) holds: (edges,)."""
-    return select_points((points[edges[:, 0]] + points[edges[:, 1]]) / 2, predicate, label)
+def select_edges(
+    points: Array,
+    edges: Array,
+    predicate: Callable[..., Any],
+    label: str,
+    angles: Array | None = None,
+) -> Array:
+    """Which of `edges` (edges, 2) have a middle where predicate(x, y) holds: (edges,).
+
+    The middle of an edge that turns by one of `angles` (edges,) is on its arc.
+    """
+    tails, heads = points[edges.T]
+    middles = (tails + heads) / 2
+    if angles is not None and (curved := angles != 0).any():
+        middles[curved] = edge_points(tails[curved], heads[curved], angles[curved], 0.5)
+    return select_points(middles, predicate, label)
 
 
 def as_indices(values: Any, count: int, label: str, noun: str = "points") -> Array:

@@ -174,9 +174,16 @@ def group_cells(offsets: Array) -> dict[int, Array]:
 
 
 def build_topology(
-    points: Array, offsets: Array, vertices: Array, arcs: ArcTable | None = None
+    points: Array,
+    offsets: Array,
+    vertices: Array,
+    arcs: ArcTable | None = None,
+    star_shaped: bool = True,
 ) -> Topology:
-    """Check every cell and every edge. Clockwise cells are reversed in `vertices`."""
+    """Check every cell and every edge. Clockwise cells are reversed in `vertices`.
+
+    Curved cells must be `star_shaped`, or else only simple, for refinement to split them.
+    """
     x, y = points.T.copy()
     angles = None if arcs is None else arcs.slot_angles(offsets, vertices)
     areas, valid = np.empty(len(offsets) - 1), np.empty(len(offsets) - 1, bool)
@@ -192,7 +199,7 @@ def build_topology(
         signed, simple = measure(x.take(tails), y.take(tails))
         if angles is not None and (curved := angles[slots].any(axis=0)).any():
             shapes = points[tails.T[curved]], angles[slots.T[curved]]
-            signed[curved], simple[curved] = measure_curved(*shapes)
+            signed[curved], simple[curved] = measure_curved(*shapes, star_shaped)
         areas[cells], valid[cells] = np.abs(signed), simple
         if (clockwise := simple & (signed < 0)).any():
             tails[1:] = np.where(clockwise, tails[:0:-1], tails[1:])

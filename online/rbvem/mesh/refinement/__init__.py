@@ -1,5 +1,5 @@
 """Splitting cells into well-shaped polygons."""
 
-from .passes import refine
+from .passes import Refinement
 
-__all__ = ["refine"]
+__all__ = ["Refinement"]

@@ -1,16 +1,16 @@
-"""How the named parts of a mesh follow its edges as they are halved."""
+"""How the named parts and the arcs of a mesh follow its edges as they are halved."""
 
 import numpy as np
 
 from rbvem_shared.arrays import Array, ranges
 
 from ..parts import Parts
-from ..topology import EdgeTable, edge_keys, key_pairs, offsets_of
+from ..topology import ArcTable, EdgeTable, edge_keys, key_pairs, offsets_of
 
 _NO_EDGES = np.empty((0, 2), np.intp)
 
 
-class Heirs:
+class InheritedParts:
     """The `parts` of a mesh with these `boundary_edges` (edges, 2), while it is refined."""
 
     def __init__(self, parts: Parts, boundary_edges: Array) -> None:
@@ -54,6 +54,14 @@ class Heirs:
             cell_data={name: values[parents] for name, values in old.cell_data.items()},
             periodic=self._links,
         )
+
+
+def halve_arcs(arcs: ArcTable, halved: EdgeTable, first: int) -> ArcTable:
+    """The arcs, once edge k of `halved` has the vertex first + k in its middle."""
+    places = halved.find(arcs.edges)
+    counts = 1 + (places >= 0)
+    edges = _halves(arcs.edges, places >= 0, first + places)
+    return ArcTable(edges, np.repeat(arcs.angles / counts, counts))
 
 
 def _halves(edges: Array, cut: Array, middles: Array) -> Array:
