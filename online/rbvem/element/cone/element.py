@@ -1,0 +1,283 @@
+"""The element whose unknowns are the coefficients of all its cone functions."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from rbvem_shared.arrays import Array, slices
+
+from ...data.coefficients import Scalars, Tensors
+from ...geometry.polygons import Polygons
+from ...geometry.polynomials import Polynomials, dimension
+from ...geometry.quadrature import line_rule
+from ..element import Element, Samples, Table
+from .reference import edge_unknowns, exponents, profiles, radial_rule, sum_edges
+from .sectors import Sectors, as_complex, as_vectors
+from .stiffness import cone_stiffness
+from .traces import lagrange_table
+
+_PIECE = 150_000  # numbers in the largest array of one piece of work, which then stays in the cache
+
+
+class _Rim(NamedTuple):
+    """A sector's functions on its edge, at Q places."""
+
+    boundary: Array  # (B, S, Q): y
+    jacobians: Array  # (B, S, Q or 1): y x y'
+    tangents: Array  # (B, S, Q or 1): y'
+    traces: Array  # (..., Q, order + 1)
+    trace_slopes: Array
+    monomials: Array  # (m, B, S, Q)
+
+    def gradients(self, radial: Array, along: Array) -> Array:
+        """The complex gradients from the derivatives in rho, and those in t over rho."""
+        return (1j / self.jacobians) * (along * self.boundary - radial * self.tangents)
+
+
+class ConeElement(Element):
+    """The traces of degree `order`, and the bubbles of up to `degree` - 1, on star-shaped cells.
+
+    The functions are polynomials of `degree` on each straight sector. With the default, order + 1,
+    there is one bubble for each moment of the enriched space. `spokes` (B, N, 2) run from a point
+    that sees the whole boundary to the vertices.
+    """
+
+    treatment = "cone"
+
+    def __init__(
+        self, polygons: Polygons, spokes: Array, order: int, degree: int | None = None
+    ) -> None:
+        self.polygons, self.order, self.degree = polygons, order, degree or order + 1
+        self._sectors = Sectors.of(polygons, spokes)
+        self._rim = polygons.vertices * order
+        self._size = self._rim + dimension(self.degree - 1)
+        self._further = 0
+
+    def stiffness(self, tensors: Tensors) -> Array:
+        if not tensors.varies:
+            return self.energy(tensors.of(self.polygons.cells))
+
+        def integrals(table: Table) -> Array:
+            cells = self.polygons.cells[table.rows]
+            given = tensors.at(table.points, cells)
+            tensors.require_valid(given, cells)
+            return _energies(table, given)
+
+        return self.integrate(integrals, self.degree + 1)
+
+    def energy(self, tensors: Array) -> Array:
+        """The stiffness matrices (B, n, n) for constant tensors (B or 1, 2, 2)."""
+        if self._sectors.angles is None:
+            return cone_stiffness(self._sectors, self.order, self.degree, tensors)
+        each = np.broadcast_to(tensors, (len(self.polygons), 2, 2))
+        return self.integrate(lambda table: _energies(table, each[table.rows, None]), self.degree)
+
+    def mass(self, rates: Scalars | None = None) -> Array:
+        if rates is not None and rates.varies:
+
+            def integrals(table: Table) -> Array:
+                weights = table.weights * rates.at(table.points, self.polygons.cells[table.rows])
+                return table.values.swapaxes(1, 2) @ (weights[..., None] * table.values)
+
+            return self.integrate(integrals, self.degree + 2)
+        # Each function is a profile in rho times a function on the boundary.
+        _, weights, radial = radial_rule(self.degree, self.degree + 1)
+        rim, shares = self._on_rule(self._sectors, self.degree)
+        values = self._spread(rim.traces, rim.monomials).reshape(len(shares), -1, self._size)
+        result = values.swapaxes(1, 2) @ (values * shares.reshape(len(shares), -1, 1))
+        own = radial.values[:, self._profiles]
+        result *= (own.T * weights) @ own
+        return result if rates is None else result * rates.of(self.polygons.cells)[:, None, None]
+
+    def load(self, source: Scalars, extra: int = 0) -> Array:
+        points = self.degree + extra
+        radii, weights, radial = radial_rule(self.degree, points)
+        degrees, tests = exponents(self.degree - 1).degrees, radial.values.T * weights
+        result = np.empty((len(self.polygons), self._size))
+        each = self.polygons.vertices * (points + self._further) * points
+        for rows in slices(len(result), _PIECE // (2 * each)):
+            sectors = self._sectors.part(rows)
+            rim, shares = self._on_rule(sectors, points)
+            given = source.at(_points(sectors, radii, rim), self.polygons.cells[rows])
+            if source.varies:
+                sums = tests @ given.reshape(len(shares), points, -1)
+            else:
+                sums = given[..., None] * tests.sum(axis=1, keepdims=True)
+            sums = sums * shares.reshape(len(shares), 1, -1)
+            edges = sums[:, -1].reshape(shares.shape)
+            sum_edges(_times(edges, rim.traces), result[rows, : self._rim])
+            monomials = rim.monomials.reshape(len(degrees), len(shares), -1)
+            result[rows, self._rim :] = np.einsum("mcq,cmq->cm", monomials, sums[:, degrees])
+        return result
+
+    def moments(self, degree: int | None = None) -> Array:
+        """The means (B, m, n) against the `Polynomials` of `degree`, by default the order."""
+        degree = self.order if degree is None else degree
+        polynomials = Polynomials(self.polygons, degree)
+
+        def integrals(table: Table) -> Array:
+            tests = polynomials.values(table.points, table.rows) * table.weights[:, None]
+            return tests @ table.values
+
+        sums = self.integrate(integrals, (self.degree + degree) // 2 + 1)
+        return sums / self.polygons.areas[:, None, None]
+
+    def bubble_moments(self, degree: int) -> Array:
+        """The bubbles' integrals (B, m, bubbles) times the monomials in xi and eta of `degree`."""
+        radii, weights, radial = radial_rule(self.degree, self.degree + 1)
+        rim, shares = self._on_rule(self._sectors, self.degree)
+        tests, own = exponents(degree).degrees, exponents(self.degree - 1).degrees
+        monomials = rim.monomials.reshape(len(own), len(shares), -1).swapaxes(0, 1)
+        weighted = monomials[:, : len(tests)] * shares.reshape(len(shares), 1, -1)
+        profile = (radii ** tests[:, None] * weights) @ radial.values[:, own]
+        return (weighted @ monomials.swapaxes(1, 2)) * profile
+
+    def tables(self, points: int) -> Iterator[Table]:
+        radii, weights, radial = radial_rule(self.degree, points)
+        heights, slopes, quotients = (table[:, None, self._profiles] for table in radial)
+        for rows, span in self._pieces(points, 2 * self._size):
+            sectors = self._sectors.part(rows, span)
+            rim, shares = self._on_rule(sectors, points)
+            steps = sectors.monomial_slopes(rim.monomials, rim.tangents, self.degree - 1)
+            count, flat = len(shares), (len(shares), -1, self._size)
+            values = self._spread(rim.traces, rim.monomials, span)
+            along = self._spread(rim.trace_slopes, steps, span)
+            outward, around = (
+                np.moveaxis(as_vectors(1j * vectors / rim.jacobians), 3, 1)[..., None]
+                for vectors in (-rim.tangents, rim.boundary)
+            )
+            rays = (count, 2, 1, -1, self._size)
+            gradients = (outward * values[:, None]).reshape(rays) * slopes
+            gradients += (around * along[:, None]).reshape(rays) * quotients
+            yield Table(
+                np.arange(rows.start, rows.stop),
+                _points(sectors, radii, rim),
+                (weights[:, None] * shares.reshape(count, 1, -1)).reshape(count, -1),
+                (values.reshape(flat)[:, None] * heights).reshape(flat),
+                gradients.reshape(count, 2, -1, self._size),
+            )
+
+    def samples(self, values: Array) -> Iterator[Samples]:
+        points = self.degree + 2
+        radii, weights, radial = radial_rule(self.degree, points)
+        own = edge_unknowns(self.polygons.vertices, self.order)
+        for rows, span in self._pieces(points, 8):
+            sectors, local = self._sectors.part(rows, span), values[rows]
+            rim, shares = self._on_rule(sectors, points)
+            steps = sectors.monomial_slopes(rim.monomials, rim.tangents, self.degree - 1)
+            count, edges = len(shares), local[:, own[span]]
+            # The coefficients of the bubbles, in one row for each profile.
+            bubbles = local[:, None, self._rim :] * _by_degree(self.degree)
+            terms = []
+            for traces, monomials in ((rim.traces, rim.monomials), (rim.trace_slopes, steps)):
+                sums = bubbles @ monomials.reshape(len(monomials), count, -1).swapaxes(0, 1)
+                sums[:, -1] = _times(edges, traces.swapaxes(-1, -2)).reshape(count, -1)
+                terms.append(sums)
+            shape = (points, *shares.shape)
+            slopes, along = (
+                (table @ sums).swapaxes(0, 1).reshape(shape)
+                for table, sums in zip(radial[1:], terms, strict=True)
+            )
+            yield Samples(
+                np.arange(rows.start, rows.stop),
+                _points(sectors, radii, rim),
+                (weights[:, None] * shares.reshape(count, 1, -1)).reshape(count, -1),
+                (radial.values @ terms[0]).reshape(count, -1),
+                as_vectors(rim.gradients(slopes, along).swapaxes(0, 1)).reshape(count, -1, 2),
+            )
+
+    def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
+        n, m = self.polygons.vertices, self._size - self._rim
+        own, degrees = edge_unknowns(n, self.order), exponents(self.degree - 1).degrees
+        result = np.empty((len(rows), 1 + gradient, values.shape[2]))
+        for piece in slices(len(rows), _PIECE // (2 * n + (m + self.order) * values.shape[2])):
+            cells = rows[piece]
+            # From the first vertex, which keeps the digits of a cell far from the origin.
+            offsets = as_complex(points[piece] - self.polygons.points[cells, 0])
+            offsets += self._sectors.starts[cells, 0]
+            found, places = self._sectors.part(cells).locate(offsets[:, None])
+            sectors = self._sectors.part(cells, found)
+            rim = self._at(sectors, places[:, None, None])
+            radial = profiles(self.degree, np.abs(offsets / rim.boundary[:, 0, 0]))
+            kinds = np.append(np.full(self.order + 1, self.degree), degrees)
+            basis = np.hstack([rim.traces[:, 0, 0], rim.monomials[..., 0, 0].T])
+            if gradient:
+                steps = sectors.monomial_slopes(rim.monomials, rim.tangents, self.degree - 1)
+                along = np.hstack([rim.trace_slopes[:, 0, 0], steps[..., 0, 0].T])
+                slopes = rim.gradients(
+                    (basis * radial.slopes[:, kinds])[:, None],
+                    (along * radial.quotients[:, kinds])[:, None],
+                )
+                basis = as_vectors(slopes[:, 0]).swapaxes(1, 2)
+            else:
+                basis = (basis * radial.values[:, kinds])[:, None]
+            edges, bubbles = np.split(basis, [self.order + 1], axis=2)
+            result[piece] = edges @ values[cells[:, None], own[found]]
+            result[piece] += bubbles @ values[cells, self._rim :]
+        return result
+
+    @property
+    def _profiles(self) -> Array:
+        """Which of the `Profiles` each function (n,) has."""
+        return np.append(np.full(self._rim, self.degree), exponents(self.degree - 1).degrees)
+
+    def _pieces(self, points: int, each: int) -> Iterator[tuple[slice, slice]]:
+        """Cells and some of their sectors, with room for `each` numbers at a point of the rule."""
+        room, n = _PIECE // (each * points * (points + self._further)), self.polygons.vertices
+        for rows in slices(len(self.polygons), room // n):
+            for span in slices(n, max(room, 8)):
+                yield rows, span
+
+    def _at(self, sectors: Sectors, places: Array) -> _Rim:
+        """The functions at the places t (Q,) or (B, S, Q) of the sectors' edges."""
+        boundary, tangents = sectors.boundary(places)
+        jacobians = ((boundary[..., : tangents.shape[2]]).conj() * tangents).imag
+        traces = lagrange_table(self.order, places)
+        monomials = sectors.monomials(boundary, self.degree - 1)
+        return _Rim(boundary, jacobians, tangents, *traces, monomials)
+
+    def _on_rule(self, sectors: Sectors, points: int) -> tuple[_Rim, Array]:
+        """The same at Gauss points, and their weights (B, S, Q) times the Jacobians."""
+        places, weights = line_rule(points + self._further)
+        rim = self._at(sectors, places)
+        return rim, rim.jacobians * weights
+
+    def _spread(self, traces: Array, monomials: Array, span: slice = np.s_[:]) -> Array:
+        """One table (B, S, Q, n) of all functions, from each sector's own."""
+        result = np.zeros((*monomials.shape[1:], self._size))
+        own = edge_unknowns(self.polygons.vertices, self.order)[span]
+        traces = np.broadcast_to(traces, (*monomials.shape[1:], self.order + 1))
+        result[:, np.arange(len(own))[:, None], :, own] = traces.transpose(1, 3, 0, 2)
+        result[..., self._rim :] = monomials.transpose(1, 2, 3, 0)
+        return result
+
+
+@cache
+def _by_degree(alpha: int) -> Array:
+    """Whether each profile (alpha + 1,) is that of each bubble (m,)."""
+    return np.arange(alpha + 1)[:, None] == exponents(alpha - 1).degrees
+
+
+def _times(vectors: Array, matrices: Array) -> Array:
+    """Vectors (B, S, i) times one matrix (i, j), or times one each (B, S, i, j)."""
+    return vectors @ matrices if matrices.ndim == 2 else (vectors[:, :, None] @ matrices)[:, :, 0]
+
+
+def _points(sectors: Sectors, radii: Array, rim: _Rim) -> Array:
+    """The points (B, R S Q, 2) at the radii (R,) on the rays to the rim's places."""
+    count = len(rim.boundary)
+    rays = as_vectors(rim.boundary).reshape(count, 1, -1, 2).transpose(3, 0, 1, 2)
+    result = np.multiply(rays, radii[:, None], order="C").reshape(2, count, -1)
+    result += as_vectors(sectors.centres).transpose(2, 0, 1)
+    return result.transpose(1, 2, 0)
+
+
+def _energies(table: Table, tensors: Array) -> Array:
+    """The stiffness matrices (G, n, n) of a table, for tensors (G, Q or 1, 2, 2)."""
+    weighted = np.moveaxis(tensors * table.weights[..., None, None], 1, 3)[..., None]
+    fluxes = weighted[:, :, 0] * table.gradients[:, :1]
+    fluxes += weighted[:, :, 1] * table.gradients[:, 1:]
+    flat = len(fluxes), -1, fluxes.shape[3]
+    return table.gradients.reshape(flat).swapaxes(1, 2) @ fluxes.reshape(flat)
