@@ -9,6 +9,7 @@ import numpy as np
 from rbvem_shared.arrays import Array, slices
 
 from ...data.coefficients import Scalars, Tensors
+from ...geometry.arcs import extra_points, trace_functions
 from ...geometry.polygons import Polygons
 from ...geometry.polynomials import Polynomials, dimension
 from ...geometry.quadrature import line_rule
@@ -16,7 +17,6 @@ from ..element import Element, Samples, Table
 from .reference import edge_unknowns, exponents, profiles, radial_rule, sum_edges
 from .sectors import Sectors, as_complex, as_vectors
 from .stiffness import cone_stiffness
-from .traces import lagrange_table
 
 _PIECE = 150_000  # numbers in the largest array of one piece of work, which then stays in the cache
 
@@ -53,7 +53,7 @@ class ConeElement(Element):
         self._sectors = Sectors.of(polygons, spokes)
         self._rim = polygons.vertices * order
         self._size = self._rim + dimension(self.degree - 1)
-        self._further = 0
+        self._further = extra_points(polygons.angles, 2 * self.degree)
 
     def stiffness(self, tensors: Tensors) -> Array:
         if not tensors.varies:
@@ -199,7 +199,7 @@ class ConeElement(Element):
             offsets += self._sectors.starts[cells, 0]
             found, places = self._sectors.part(cells).locate(offsets[:, None])
             sectors = self._sectors.part(cells, found)
-            rim = self._at(sectors, places[:, None, None])
+            rim = self._at(sectors, places[:, None, None], None)
             radial = profiles(self.degree, np.abs(offsets / rim.boundary[:, 0, 0]))
             kinds = np.append(np.full(self.order + 1, self.degree), degrees)
             basis = np.hstack([rim.traces[:, 0, 0], rim.monomials[..., 0, 0].T])
@@ -230,18 +230,21 @@ class ConeElement(Element):
             for span in slices(n, max(room, 8)):
                 yield rows, span
 
-    def _at(self, sectors: Sectors, places: Array) -> _Rim:
-        """The functions at the places t (Q,) or (B, S, Q) of the sectors' edges."""
+    def _at(self, sectors: Sectors, places: Array, traces: tuple[Array, Array] | None) -> _Rim:
+        """The functions at the places t (Q,) or (B, S, Q), where the `traces` may be known."""
         boundary, tangents = sectors.boundary(places)
         jacobians = ((boundary[..., : tangents.shape[2]]).conj() * tangents).imag
-        traces = lagrange_table(self.order, places)
+        if traces is None:
+            angles = 0.0 if sectors.angles is None else sectors.angles[..., None]
+            traces = trace_functions(self.order, angles, places)
         monomials = sectors.monomials(boundary, self.degree - 1)
         return _Rim(boundary, jacobians, tangents, *traces, monomials)
 
     def _on_rule(self, sectors: Sectors, points: int) -> tuple[_Rim, Array]:
         """The same at Gauss points, and their weights (B, S, Q) times the Jacobians."""
         places, weights = line_rule(points + self._further)
-        rim = self._at(sectors, places)
+        traces = _straight_traces(self.order, points) if sectors.angles is None else None
+        rim = self._at(sectors, places, traces)
         return rim, rim.jacobians * weights
 
     def _spread(self, traces: Array, monomials: Array, span: slice = np.s_[:]) -> Array:
@@ -252,6 +255,11 @@ class ConeElement(Element):
         result[:, np.arange(len(own))[:, None], :, own] = traces.transpose(1, 3, 0, 2)
         result[..., self._rim :] = monomials.transpose(1, 2, 3, 0)
         return result
+
+
+@cache
+def _straight_traces(order: int, points: int) -> tuple[Array, Array]:
+    return trace_functions(order, 0.0, line_rule(points)[0])
 
 
 @cache

@@ -38,7 +38,7 @@ class Sectors(NamedTuple):
     def of(cls, polygons: Polygons, spokes: Array) -> "Sectors":
         """All sectors of the cells, from their spokes (B, N, 2)."""
         starts = as_complex(spokes)
-        ends, angles = following(starts), getattr(polygons, "angles", None)
+        ends, angles = following(starts), polygons.angles
         centres = as_complex(polygons.points[:, :1]) - starts[:, :1]
         a, b = starts, ends
         if angles is not None:  # take a polygon with the arcs' middles as further vertices

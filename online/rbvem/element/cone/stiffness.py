@@ -24,10 +24,10 @@ from scipy import sparse
 
 from rbvem_shared.arrays import Array
 
+from ...geometry.arcs import trace_functions
 from ...geometry.quadrature import line_rule
 from .reference import edge_unknowns, exponents, powers, sum_edges
 from .sectors import Sectors
-from .traces import lagrange_table
 
 
 def cone_stiffness(sectors: Sectors, order: int, alpha: int, tensors: Array) -> Array:
@@ -89,8 +89,8 @@ class _Bricks(NamedTuple):
 @cache
 def _bricks(order: int, alpha: int) -> _Bricks:
     places, weights = line_rule(alpha)
-    traces, slopes = lagrange_table(order, places)
-    lobatto, derivatives = lagrange_table(alpha - 1, places)
+    traces, slopes = trace_functions(order, 0.0, places)
+    lobatto, derivatives = trace_functions(alpha - 1, 0.0, places)
 
     def products(values: Array, steps: Array) -> Array:
         """Of w(l) and alpha f e - f' y, for functions f with these values and derivatives."""
