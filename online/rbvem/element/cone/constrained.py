@@ -12,44 +12,63 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
-from ...data.coefficients import Scalars, Tensors
+from ...data.coefficients import Scalars
 from ...geometry.polynomials import lower_inverse
-from ..element import Element, Samples, Table
+from ..element import Samples, Table
 from .element import ConeElement
+from .tabulated import TabulatedElement
 
 
-class ConstrainedCones(Element):
-    """The functions of `cones` that have the least energy, in the symmetric `metrics`
-    (B or 1, 2, 2), for their moments of up to `moment_degree`, which may be -1."""
+# The bubbles' coefficients grow with the order, and a product of two loses twice their digits. Up
+# to this order that leaves 12; beyond it, matrices come from the values of the functions.
+_HIGHEST_GALERKIN_ORDER = 6
+
+
+class ConstrainedCones(TabulatedElement):
+    """The element with the plain unknowns: moments up to degree `order` - 2, and none at order 1.
+
+    Its functions are those of `cones` that have the least energy in the `metrics` (B or 1, 2, 2),
+    which are symmetric and of trace 2. The cell's own functions are orthonormal in that energy.
+    """
 
     treatment = "cone"
 
-    def __init__(self, cones: ConeElement, moment_degree: int, metrics: Array) -> None:
+    def __init__(self, cones: ConeElement, metrics: Array) -> None:
         self.polygons, self.order, self.degree = cones.polygons, cones.order, cones.degree
-        self._cones, self._moment_degree = cones, moment_degree
+        self._cones, self._metrics = cones, metrics
         self._rim = rim = self.polygons.vertices * self.order
         energies = cones.energy(metrics)
         inverse = lower_inverse(np.linalg.cholesky(energies[:, rim:, rim:]))
         columns = -(inverse @ energies[:, rim:, :rim])
-        if moment_degree >= 0:
-            # Orthonormal in energy. The first is taken off the traces, so that the constant has it.
-            own = np.linalg.qr(inverse @ cones.bubble_moments(moment_degree).swapaxes(1, 2))[0]
+        self._condensed = energies[:, :rim, :rim] - columns.swapaxes(1, 2).copy() @ columns
+        if self.order > 1:
+            own = np.linalg.qr(inverse @ cones.bubble_moments(self.order - 2).swapaxes(1, 2))[0]
+            # The traces' functions sum to 1. Each gives up a share of the cell's first function,
+            # because the constant must have that unknown equal to 1.
             columns = np.concatenate([columns - own[..., :1] / rim, own], axis=2)
         self._bubbles = inverse.swapaxes(1, 2) @ columns  # (B, bubbles, n)
 
-    def stiffness(self, tensors: Tensors) -> Array:
-        return self._galerkin(self._cones.stiffness(tensors))
+    def energy(self, tensors: Array) -> Array:
+        scales = (tensors[:, :1, :1] + tensors[:, 1:, 1:]) / 2
+        if (np.abs(tensors / scales - self._metrics) <= 1e-15 * np.abs(self._metrics)).all():
+            return self._least_energy() * scales
+        if self.order > _HIGHEST_GALERKIN_ORDER:
+            return super().energy(tensors)
+        return self._galerkin(self._cones.energy(tensors))
 
-    def mass(self, rates: Scalars | None = None) -> Array:
-        return self._galerkin(self._cones.mass(rates))
+    def unit_mass(self) -> Array:
+        if self.order > _HIGHEST_GALERKIN_ORDER:
+            return super().unit_mass()
+        return self._galerkin(self._cones.unit_mass())
 
     def load(self, source: Scalars, extra: int = 0) -> Array:
         return self._restrict(self._cones.load(source, extra)[:, None])[:, 0]
 
+    def integrals(self) -> Array:
+        return self._restrict(self._cones.integrals()[:, None])[:, 0]
+
     def moments(self) -> Array | None:
-        if self._moment_degree < 0:
-            return None
-        return self._restrict(self._cones.moments(self._moment_degree))
+        return None if self.order == 1 else self._restrict(self._cones.moments(self.order - 2))
 
     def tables(self, points: int) -> Iterator[Table]:
         for table in self._cones.tables(points):
@@ -65,6 +84,17 @@ class ConstrainedCones(Element):
 
     def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
         return self._cones.evaluate(self._extend(values), rows, points, gradient)
+
+    def _least_energy(self) -> Array:
+        """The stiffness matrices in the element's own metrics, which need no integration."""
+        rim, (count, _, size) = self._rim, self._bubbles.shape
+        result = np.zeros((count, size, size))
+        result[:, :rim, :rim] = self._condensed
+        if size > rim:
+            result[:, :rim, :rim] += 1 / rim**2
+            result[:, rim, :rim] = result[:, :rim, rim] = -1 / rim
+            result[:, range(rim, size), range(rim, size)] = 1
+        return result
 
     def _extend(self, values: Array) -> Array:
         """The coefficients of all cone functions, from the unknowns (B, n, k)."""

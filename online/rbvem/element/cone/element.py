@@ -1,6 +1,6 @@
 """The element whose unknowns are the coefficients of all its cone functions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -8,17 +8,18 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, slices
 
-from ...data.coefficients import Scalars, Tensors
+from ...data.coefficients import Scalars
 from ...geometry.arcs import extra_points, trace_functions
 from ...geometry.polygons import Polygons
 from ...geometry.polynomials import Polynomials, dimension
 from ...geometry.quadrature import line_rule
-from ..element import Element, Samples, Table
+from ..element import Samples, Table
 from .reference import edge_unknowns, exponents, profiles, radial_rule, sum_edges
 from .sectors import Sectors, as_complex, as_vectors
-from .stiffness import cone_stiffness
+from .stiffness import fill_stiffness
+from .tabulated import TabulatedElement
 
-_PIECE = 150_000  # numbers in the largest array of one piece of work, which then stays in the cache
+_PIECE = 200_000  # numbers in the largest array of one piece of work, which then stays in the cache
 
 
 class _Rim(NamedTuple):
@@ -36,52 +37,30 @@ class _Rim(NamedTuple):
         return (1j / self.jacobians) * (along * self.boundary - radial * self.tangents)
 
 
-class ConeElement(Element):
-    """The traces of degree `order`, and the bubbles of up to `degree` - 1, on star-shaped cells.
+class ConeElement(TabulatedElement):
+    """The enriched element of star-shaped cells. Its cell unknowns are the bubbles' coefficients.
 
-    The functions are polynomials of `degree` on each straight sector. With the default, order + 1,
-    there is one bubble for each moment of the enriched space. `spokes` (B, N, 2) run from a point
-    that sees the whole boundary to the vertices.
+    The functions are polynomials of degree `order` + 1 on each straight one of the `sectors`.
     """
 
     treatment = "cone"
 
-    def __init__(
-        self, polygons: Polygons, spokes: Array, order: int, degree: int | None = None
-    ) -> None:
-        self.polygons, self.order, self.degree = polygons, order, degree or order + 1
-        self._sectors = Sectors.of(polygons, spokes)
-        self._rim = polygons.vertices * order
-        self._size = self._rim + dimension(self.degree - 1)
-        self._further = extra_points(polygons.angles, 2 * self.degree)
-
-    def stiffness(self, tensors: Tensors) -> Array:
-        if not tensors.varies:
-            return self.energy(tensors.of(self.polygons.cells))
-
-        def integrals(table: Table) -> Array:
-            cells = self.polygons.cells[table.rows]
-            given = tensors.at(table.points, cells)
-            tensors.require_valid(given, cells)
-            return _energies(table, given)
-
-        return self.integrate(integrals, self.degree + 1)
+    def __init__(self, polygons: Polygons, sectors: Sectors, order: int) -> None:
+        self.polygons, self.order, self.degree = polygons, order, order + 1
+        self._sectors, self._rim = sectors, polygons.vertices * order
+        self._size = self._rim + dimension(order)
+        self._further = extra_points(polygons.angles, 2 * self.degree)  # Gauss points on an arc
 
     def energy(self, tensors: Array) -> Array:
-        """The stiffness matrices (B, n, n) for constant tensors (B or 1, 2, 2)."""
-        if self._sectors.angles is None:
-            return cone_stiffness(self._sectors, self.order, self.degree, tensors)
-        each = np.broadcast_to(tensors, (len(self.polygons), 2, 2))
-        return self.integrate(lambda table: _energies(table, each[table.rows, None]), self.degree)
+        if self._sectors.angles is not None:
+            return super().energy(tensors)
+        result = np.empty((len(self.polygons), self._size, self._size))
+        for rows in slices(len(result), _PIECE // self._size**2):
+            own = tensors if len(tensors) == 1 else tensors[rows]
+            fill_stiffness(result[rows], self._sectors.part(rows), self.order, own)
+        return result
 
-    def mass(self, rates: Scalars | None = None) -> Array:
-        if rates is not None and rates.varies:
-
-            def integrals(table: Table) -> Array:
-                weights = table.weights * rates.at(table.points, self.polygons.cells[table.rows])
-                return table.values.swapaxes(1, 2) @ (weights[..., None] * table.values)
-
-            return self.integrate(integrals, self.degree + 2)
+    def unit_mass(self) -> Array:
         # Each function is a profile in rho times a function on the boundary.
         _, weights, radial = radial_rule(self.degree, self.degree + 1)
         rim, shares = self._on_rule(self._sectors, self.degree)
@@ -89,46 +68,32 @@ class ConeElement(Element):
         result = values.swapaxes(1, 2) @ (values * shares.reshape(len(shares), -1, 1))
         own = radial.values[:, self._profiles]
         result *= (own.T * weights) @ own
-        return result if rates is None else result * rates.of(self.polygons.cells)[:, None, None]
+        return result
 
     def load(self, source: Scalars, extra: int = 0) -> Array:
-        points = self.degree + extra
-        radii, weights, radial = radial_rule(self.degree, points)
-        degrees, tests = exponents(self.degree - 1).degrees, radial.values.T * weights
-        result = np.empty((len(self.polygons), self._size))
-        each = self.polygons.vertices * (points + self._further) * points
-        for rows in slices(len(result), _PIECE // (2 * each)):
-            sectors = self._sectors.part(rows)
-            rim, shares = self._on_rule(sectors, points)
-            given = source.at(_points(sectors, radii, rim), self.polygons.cells[rows])
-            if source.varies:
-                sums = tests @ given.reshape(len(shares), points, -1)
-            else:
-                sums = given[..., None] * tests.sum(axis=1, keepdims=True)
-            sums = sums * shares.reshape(len(shares), 1, -1)
-            edges = sums[:, -1].reshape(shares.shape)
-            sum_edges(_times(edges, rim.traces), result[rows, : self._rim])
-            monomials = rim.monomials.reshape(len(degrees), len(shares), -1)
-            result[rows, self._rim :] = np.einsum("mcq,cmq->cm", monomials, sums[:, degrees])
-        return result
+        if not source.varies:
+            return source.of(self.polygons.cells)[:, None] * self.integrals()
+
+        def values(points: Array, rows: slice) -> Array:
+            return source.at(points, self.polygons.cells[rows])[:, None]
+
+        return self._against(values, 1, self.degree + extra)[:, 0]
+
+    def integrals(self) -> Array:
+        ones = self._against(lambda at, _: np.ones(at.shape[:2])[:, None], 1, self.degree // 2 + 1)
+        return ones[:, 0]
 
     def moments(self, degree: int | None = None) -> Array:
         """The means (B, m, n) against the `Polynomials` of `degree`, by default the order."""
         degree = self.order if degree is None else degree
-        polynomials = Polynomials(self.polygons, degree)
-
-        def integrals(table: Table) -> Array:
-            tests = polynomials.values(table.points, table.rows) * table.weights[:, None]
-            return tests @ table.values
-
-        sums = self.integrate(integrals, (self.degree + degree) // 2 + 1)
-        return sums / self.polygons.areas[:, None, None]
+        values, points = Polynomials(self.polygons, degree).values, (self.degree + degree) // 2 + 1
+        return self._against(values, dimension(degree), points) / self.polygons.areas[:, None, None]
 
     def bubble_moments(self, degree: int) -> Array:
         """The bubbles' integrals (B, m, bubbles) times the monomials in xi and eta of `degree`."""
         radii, weights, radial = radial_rule(self.degree, self.degree + 1)
         rim, shares = self._on_rule(self._sectors, self.degree)
-        tests, own = exponents(degree).degrees, exponents(self.degree - 1).degrees
+        tests, own = exponents(degree).degrees, exponents(self.order).degrees
         monomials = rim.monomials.reshape(len(own), len(shares), -1).swapaxes(0, 1)
         weighted = monomials[:, : len(tests)] * shares.reshape(len(shares), 1, -1)
         profile = (radii ** tests[:, None] * weights) @ radial.values[:, own]
@@ -140,7 +105,7 @@ class ConeElement(Element):
         for rows, span in self._pieces(points, 2 * self._size):
             sectors = self._sectors.part(rows, span)
             rim, shares = self._on_rule(sectors, points)
-            steps = sectors.monomial_slopes(rim.monomials, rim.tangents, self.degree - 1)
+            steps = sectors.monomial_slopes(rim.monomials, rim.tangents, self.order)
             count, flat = len(shares), (len(shares), -1, self._size)
             values = self._spread(rim.traces, rim.monomials, span)
             along = self._spread(rim.trace_slopes, steps, span)
@@ -166,7 +131,7 @@ class ConeElement(Element):
         for rows, span in self._pieces(points, 8):
             sectors, local = self._sectors.part(rows, span), values[rows]
             rim, shares = self._on_rule(sectors, points)
-            steps = sectors.monomial_slopes(rim.monomials, rim.tangents, self.degree - 1)
+            steps = sectors.monomial_slopes(rim.monomials, rim.tangents, self.order)
             count, edges = len(shares), local[:, own[span]]
             # The coefficients of the bubbles, in one row for each profile.
             bubbles = local[:, None, self._rim :] * _by_degree(self.degree)
@@ -190,7 +155,7 @@ class ConeElement(Element):
 
     def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
         n, m = self.polygons.vertices, self._size - self._rim
-        own, degrees = edge_unknowns(n, self.order), exponents(self.degree - 1).degrees
+        own, degrees = edge_unknowns(n, self.order), exponents(self.order).degrees
         result = np.empty((len(rows), 1 + gradient, values.shape[2]))
         for piece in slices(len(rows), _PIECE // (2 * n + (m + self.order) * values.shape[2])):
             cells = rows[piece]
@@ -204,7 +169,7 @@ class ConeElement(Element):
             kinds = np.append(np.full(self.order + 1, self.degree), degrees)
             basis = np.hstack([rim.traces[:, 0, 0], rim.monomials[..., 0, 0].T])
             if gradient:
-                steps = sectors.monomial_slopes(rim.monomials, rim.tangents, self.degree - 1)
+                steps = sectors.monomial_slopes(rim.monomials, rim.tangents, self.order)
                 along = np.hstack([rim.trace_slopes[:, 0, 0], steps[..., 0, 0].T])
                 slopes = rim.gradients(
                     (basis * radial.slopes[:, kinds])[:, None],
@@ -221,7 +186,36 @@ class ConeElement(Element):
     @property
     def _profiles(self) -> Array:
         """Which of the `Profiles` each function (n,) has."""
-        return np.append(np.full(self._rim, self.degree), exponents(self.degree - 1).degrees)
+        return np.append(np.full(self._rim, self.degree), exponents(self.order).degrees)
+
+    def _against(self, data: Callable[[Array, slice], Array], count: int, points: int) -> Array:
+        """The integrals (B, count, n) of the functions times `count` others, whose values
+        (G, count, Q) `data` gives at points (G, Q, 2) in some rows. The sum over rho goes first."""
+        radii, weights, radial = radial_rule(self.degree, points)
+        tests, degrees = radial.values.T * weights, exponents(self.order).degrees
+        result = np.empty((len(self.polygons), count, self._size))
+        each = self.polygons.vertices * (points + self._further) * max(points, len(degrees))
+        for rows in slices(len(result), _PIECE // (each * max(count // 4, 1))):
+            sectors = self._sectors.part(rows)
+            rim, shares = self._on_rule(sectors, points)
+            cells, part = len(shares), result[rows]
+            sums = tests @ data(_points(sectors, radii, rim), rows).reshape(
+                cells, count, points, -1
+            )
+            sums *= shares.reshape(cells, 1, 1, -1)
+            edges = sums[:, :, -1].reshape(cells, count, *shares.shape[1:]).swapaxes(1, 2)
+            sum_edges((edges @ rim.traces).swapaxes(2, 3), part[..., : self._rim].swapaxes(1, 2))
+            monomials = rim.monomials.reshape(len(degrees), cells, -1).transpose(1, 2, 0)
+            # One product serves all degrees, but wastes work; that pays only for a single datum.
+            if count == 1:
+                part[..., self._rim :] = (sums[:, 0] @ monomials)[
+                    :, None, degrees, range(len(degrees))
+                ]
+                continue
+            for d in range(self.degree):
+                own = slice(dimension(d - 1), dimension(d))
+                part[..., self._rim :][..., own] = sums[:, :, d] @ monomials[..., own]
+        return result
 
     def _pieces(self, points: int, each: int) -> Iterator[tuple[slice, slice]]:
         """Cells and some of their sectors, with room for `each` numbers at a point of the rule."""
@@ -237,7 +231,7 @@ class ConeElement(Element):
         if traces is None:
             angles = 0.0 if sectors.angles is None else sectors.angles[..., None]
             traces = trace_functions(self.order, angles, places)
-        monomials = sectors.monomials(boundary, self.degree - 1)
+        monomials = sectors.monomials(boundary, self.order)
         return _Rim(boundary, jacobians, tangents, *traces, monomials)
 
     def _on_rule(self, sectors: Sectors, points: int) -> tuple[_Rim, Array]:
@@ -280,12 +274,3 @@ def _points(sectors: Sectors, radii: Array, rim: _Rim) -> Array:
     result = np.multiply(rays, radii[:, None], order="C").reshape(2, count, -1)
     result += as_vectors(sectors.centres).transpose(2, 0, 1)
     return result.transpose(1, 2, 0)
-
-
-def _energies(table: Table, tensors: Array) -> Array:
-    """The stiffness matrices (G, n, n) of a table, for tensors (G, Q or 1, 2, 2)."""
-    weighted = np.moveaxis(tensors * table.weights[..., None, None], 1, 3)[..., None]
-    fluxes = weighted[:, :, 0] * table.gradients[:, :1]
-    fluxes += weighted[:, :, 1] * table.gradients[:, 1:]
-    flat = len(fluxes), -1, fluxes.shape[3]
-    return table.gradients.reshape(flat).swapaxes(1, 2) @ fluxes.reshape(flat)

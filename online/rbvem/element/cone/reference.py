@@ -18,6 +18,7 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
+from ...geometry.polynomials import dimension
 from ...geometry.quadrature import triangle_rule
 
 
@@ -44,6 +45,15 @@ def powers(base: Array, highest: int) -> Array:
         more = min(known, highest - known)
         np.multiply(result[1 : more + 1], result[known], out=result[known + 1 : known + more + 1])
         known += more
+    return result
+
+
+def products(table: Array, degree: int) -> Array:
+    """The monomials (m, ...) of at most `degree`, from the `powers` (., 2, ...) of xi and eta."""
+    result = np.empty((dimension(degree), *table.shape[2:]))
+    for d in range(degree + 1):
+        first = d * (d + 1) // 2
+        np.multiply(table[d::-1, 0], table[: d + 1, 1], out=result[first : first + d + 1])
     return result
 
 

@@ -8,7 +8,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.fan import following
 
 from ...geometry.polygons import Polygons
-from .reference import exponents, powers
+from .reference import exponents, powers, products
 
 
 def as_complex(vectors: Array) -> Array:
@@ -73,10 +73,7 @@ class Sectors(NamedTuple):
 
     def monomials(self, boundary: Array, degree: int) -> Array:
         """The monomials (m, B, S, Q) of at most this degree, at y (B, S, Q)."""
-        table, (a, b, _) = powers(self.coordinates(boundary), degree), exponents(degree)
-        result = table[a, 0]
-        result *= table[b, 1]
-        return result
+        return products(powers(self.coordinates(boundary), degree), degree)
 
     def monomial_slopes(self, monomials: Array, tangents: Array, degree: int) -> Array:
         """Their derivatives in t, from their values and y'."""

@@ -25,15 +25,16 @@ from scipy import sparse
 from rbvem_shared.arrays import Array
 
 from ...geometry.arcs import trace_functions
+from ...geometry.polynomials import dimension
 from ...geometry.quadrature import line_rule
-from .reference import edge_unknowns, exponents, powers, sum_edges
+from .reference import edge_unknowns, exponents, powers, products, sum_edges
 from .sectors import Sectors
 
 
-def cone_stiffness(sectors: Sectors, order: int, alpha: int, tensors: Array) -> Array:
-    """The matrices (B, n, n) for tensors (B or 1, 2, 2). Rows are test functions."""
-    bricks, (a, b, _) = _bricks(order, alpha), exponents(alpha - 1)
-    (count, n), m, (places, weights) = sectors.starts.shape, len(a), line_rule(alpha)
+def fill_stiffness(result: Array, sectors: Sectors, order: int, tensors: Array) -> None:
+    """Write the matrices (B, n, n) for tensors (B or 1, 2, 2). Rows are test functions."""
+    (count, n), alpha, m = sectors.starts.shape, order + 1, dimension(order)
+    bricks, (places, weights) = _bricks(order), line_rule(alpha)
     rim = n * order
     # The symmetric part of K takes z to  mean z + deviator conj(z).
     parts = tensors.reshape(-1, 4) @ _PARTS
@@ -47,7 +48,6 @@ def cone_stiffness(sectors: Sectors, order: int, alpha: int, tensors: Array) -> 
     factors[:2], factors[2], factors[3] = (turned[0] * pairs).real, (turned[1] * e).real, skew
     along, factors = factors[2], factors.reshape(4, -1).T
 
-    result = np.empty((count, rim + m, rim + m))
     result[:, :rim, :rim] = 0
     flat, edges = result.reshape(count, -1), (factors @ bricks.traces).reshape(count, n, -1)
     entries, corners = _entries(n, order, rim + m)
@@ -55,8 +55,7 @@ def cone_stiffness(sectors: Sectors, order: int, alpha: int, tensors: Array) -> 
     flat[:, corners] += edges[..., -1]
 
     table = powers(sectors.coordinates(boundary), 2 * alpha - 2)
-    monomials = table[a, 0]
-    monomials *= table[b, 1]
+    monomials = products(table, alpha - 1)
     coupling = (factors[:, :3] @ bricks.coupling).reshape(count, n, order + 1, alpha)
     sum_edges(coupling @ monomials.transpose(1, 2, 3, 0), result[:, :rim, rim:])
     result[:, rim:, :rim] = result[:, :rim, rim:].swapaxes(1, 2)
@@ -73,7 +72,6 @@ def cone_stiffness(sectors: Sectors, order: int, alpha: int, tensors: Array) -> 
     np.multiply(integrals[1], local.T[:, None], out=terms[1:])
     bubbles = _combinations(alpha, mixed) @ terms.reshape(-1, count)
     result[:, rim:, rim:] = bubbles.T.reshape(count, m, m)
-    return result
 
 
 # From the entries of K to its mean, its deviator and its skew part.
@@ -87,20 +85,20 @@ class _Bricks(NamedTuple):
 
 
 @cache
-def _bricks(order: int, alpha: int) -> _Bricks:
+def _bricks(order: int) -> _Bricks:
+    alpha = order + 1
     places, weights = line_rule(alpha)
     traces, slopes = trace_functions(order, 0.0, places)
-    lobatto, derivatives = trace_functions(alpha - 1, 0.0, places)
 
-    def products(values: Array, steps: Array) -> Array:
+    def pairings(values: Array, steps: Array) -> Array:
         """Of w(l) and alpha f e - f' y, for functions f with these values and derivatives."""
         left = -slopes, alpha * traces - places[:, None] * slopes
         right = -steps, alpha * values - places[:, None] * steps
         (vv, ve), (ev, ee) = [[(f.T * weights) @ g for g in right] for f in left]
         return np.reshape([vv, ve + ev, ee], (3, -1)) / (2 * alpha)
 
-    own = np.vstack([products(traces, slopes), ((traces.T * weights) @ slopes).ravel()])
-    return _Bricks(own, -products(np.eye(alpha), -derivatives @ np.linalg.inv(lobatto)))
+    own = np.vstack([pairings(traces, slopes), ((traces.T * weights) @ slopes).ravel()])
+    return _Bricks(own, -pairings(np.eye(alpha), -slopes @ np.linalg.inv(traces)))
 
 
 @lru_cache(maxsize=256)

@@ -1,0 +1,61 @@
+"""Which cells cone functions serve well. The triangulated element takes the others."""
+
+import numpy as np
+
+from rbvem_shared import fan
+from rbvem_shared.arrays import Array
+
+from ...geometry.polygons import Polygons
+from ...mesh import Mesh
+from .sectors import Sectors, as_complex
+
+# These two are measured in a cell's own coordinates, in which it fills about [-1, 1]^2. An edge
+# that the centre sees at a grazing angle approximates badly. A short one does not, but the
+# rounding error grows as its sector's area shrinks.
+_LEAST_CLEARANCE, _LEAST_JACOBIAN = 0.02, 1e-5
+# Monomials are nearly dependent on a cell that fills little of that square. The least eigenvalue
+# of the bubbles' scaled matrix stays above 1e-11 on convex cells up to order 12, and on dented ones
+# within these limits. A cell is dented if its right turns sum to more than _DENT, in radians.
+_DENT, _LEAST_FILL, _HIGHEST_DENTED_ORDER = 0.3, 0.2, 8
+# A smaller turn of the domain's boundary is taken for rounding in the coordinates.
+_LEAST_CORNER = 1e-4
+
+
+def sectors_of(polygons: Polygons) -> Sectors:
+    """The cones from the centre of each cell's kernel. Without a kernel, some sector is folded."""
+    if polygons.angles is None:
+        return Sectors.of(polygons, fan.spokes(polygons.points))
+    return Sectors.of(polygons, polygons.points - polygons.centres()[:, None])
+
+
+def well_shaped(sectors: Sectors, order: int) -> Array:
+    """Whether cone functions of this order suit the shape of each straight cell (B,)."""
+    xi, eta = sectors.coordinates(sectors.starts[..., None])[..., 0]
+    spokes = xi + 1j * eta
+    edges = fan.following(spokes) - spokes
+    jacobians = (spokes.conj() * edges).imag
+    least = np.maximum(_LEAST_CLEARANCE * np.abs(edges), _LEAST_JACOBIAN)
+    dents = -np.angle(edges.conj() * fan.following(edges)).clip(None, 0).sum(axis=1)
+    full = jacobians.sum(axis=1) > 8 * _LEAST_FILL
+    conditioned = full & ((dents < _DENT) | (order <= _HIGHEST_DENTED_ORDER))
+    return (jacobians > least).all(axis=1) & conditioned
+
+
+def cells_at_corners(mesh: Mesh) -> Array:
+    """The mask (cells,) of those with a vertex at which the domain's boundary turns.
+
+    Solutions are singular there, even at a corner that points outwards. Cone functions have too
+    little freedom near a single vertex for that: at order 8 their error is up to three times that
+    of all the polynomials on the same sectors.
+    """
+    topology = mesh._topology
+    tails, heads = topology.boundary_edges.T
+    chords = as_complex(mesh.points[heads] - mesh.points[tails])
+    turns = (
+        1.0 if topology.angles is None else np.exp(0.5j * topology.angles[topology.boundary_slots])
+    )
+    arriving = np.zeros(len(mesh.points), complex)
+    arriving[heads] = chords * turns
+    corners = np.zeros(len(mesh.points), bool)
+    corners[tails[np.abs(np.angle(chords / turns * arriving[tails].conj())) > _LEAST_CORNER]] = True
+    return np.logical_or.reduceat(corners[topology.vertices], topology.offsets[:-1])
