@@ -1,6 +1,16 @@
-"""Closed-form functions on star-shaped cells, with straight edges or circular arcs."""
+"""Closed-form functions on star-shaped cells, with straight edges or circular arcs.
 
-from .constrained import ConstrainedCones
-from .element import ConeElement
+The modules are, from the top:
 
-__all__ = ["ConeElement", "ConstrainedCones"]
+    choice         which cells the functions suit
+    constrained    the element with the plain unknowns
+    element        the enriched element
+    tabulated      the matrices of both, by quadrature
+    stiffness      the stiffness matrix in closed form
+    sectors        the geometry of a cone
+    reference      the definition of the functions
+"""
+
+from .choice import cells_at_corners, cone_element, sectors_of, well_shaped
+
+__all__ = ["cells_at_corners", "cone_element", "sectors_of", "well_shaped"]

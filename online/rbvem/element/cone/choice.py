@@ -7,6 +7,9 @@ from rbvem_shared.arrays import Array
 
 from ...geometry.polygons import Polygons
 from ...mesh import Mesh
+from ..element import Element
+from .constrained import ConstrainedCones
+from .element import ConeElement
 from .sectors import Sectors, as_complex
 
 # These two are measured in a cell's own coordinates, in which it fills about [-1, 1]^2. An edge
@@ -26,6 +29,19 @@ def sectors_of(polygons: Polygons) -> Sectors:
     if polygons.angles is None:
         return Sectors.of(polygons, fan.spokes(polygons.points))
     return Sectors.of(polygons, polygons.points - polygons.centres()[:, None])
+
+
+def cone_element(
+    polygons: Polygons, sectors: Sectors, order: int, enriched: bool, metrics: Array | None = None
+) -> Element:
+    """The element of star-shaped cells. The plain one has the least energy in the `metrics`
+    (B or 1, 2, 2). The enriched one needs none: an affine map does not change its space."""
+    cones = ConeElement(polygons, sectors, order)
+    if enriched:
+        return cones
+    metrics = np.eye(2)[None] if metrics is None else metrics
+    traces = metrics[:, :1, :1] + metrics[:, 1:, 1:]
+    return ConstrainedCones(cones, (metrics + metrics.swapaxes(1, 2)) / traces)
 
 
 def well_shaped(sectors: Sectors, order: int) -> Array:

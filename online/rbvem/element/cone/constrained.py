@@ -18,7 +18,6 @@ from ..element import Samples, Table
 from .element import ConeElement
 from .tabulated import TabulatedElement
 
-
 # The bubbles' coefficients grow with the order, and a product of two loses twice their digits. Up
 # to this order that leaves 12; beyond it, matrices come from the values of the functions.
 _HIGHEST_GALERKIN_ORDER = 6

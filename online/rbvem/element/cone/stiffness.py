@@ -44,7 +44,7 @@ def fill_stiffness(result: Array, sectors: Sectors, order: int, tensors: Array) 
     jacobians = (v.conj() * e).imag
     pairs = np.array([v, e])
     turned = (mean * pairs.conj() - deviator.conj() * pairs) / jacobians
-    factors = np.empty((4, count, n))
+    factors: Array = np.empty((4, count, n))
     factors[:2], factors[2], factors[3] = (turned[0] * pairs).real, (turned[1] * e).real, skew
     along, factors = factors[2], factors.reshape(4, -1).T
 
