@@ -66,6 +66,22 @@ def test_a_mesh_over_a_picture_does_not_hide_it(mesh):
     assert colour_at(ax, [0.5, 0.5]).max() == 0 and ax.get_legend() is None
 
 
+def test_arcs_are_drawn_round():
+    arcs = [[1, 2]], [[0.6, 0.8]]
+    names = {"regions": {"all": [0]}, "boundaries": {"rim": [[1, 2]]}}
+    ax = Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], arcs=arcs, **names).plot()
+    inside, rim, outside = (colour_at(ax, np.multiply(r, [0.6, 0.8])) for r in (0.96, 1, 1.04))
+    assert inside == pytest.approx(ax.collections[0].get_facecolor()[0, :3], abs=0.02)
+    assert rim == pytest.approx(matplotlib.colors.to_rgb(ax.lines[0].get_color()), abs=0.02)
+    assert outside.min() == 1
+    plt.close("all")
+
+
+def test_rounding_in_a_constant_field_is_not_drawn(mesh):
+    ax = mesh.plot([1, 1 + 1e-15])
+    assert colour_at(ax, [0.5, 0.5]) == pytest.approx(colour_at(ax, [1.5, 0.5]), abs=0.02)
+
+
 def test_a_legend_of_many_names_fits_its_figure():
     ax = Mesh(POINTS, CELLS, vertex_sets={f"set {k}": [k % 6] for k in range(100)}).plot()
     ax.figure.canvas.draw()

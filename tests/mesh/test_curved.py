@@ -212,6 +212,13 @@ def test_invalid_cells_are_refused_or_split(outer, count, most):
     assert area == pytest.approx(np.pi * (outer**2 - 1) / count, rel=1e-10)
 
 
+def test_a_thin_cell_whose_vertices_do_not_see_each_other():
+    points = polar(np.array([1, 1.0005, 1.0005, 1, 1]), np.array([0, 0, 1, 1, 0.2]))
+    mesh = generated(points, [range(5)], [0, 1, 0, -0.8, -0.2])
+    assert mesh.areas.sum() == pytest.approx((1.0005**2 - 1) / 2, rel=1e-11)
+    assert len(Mesh(mesh.points, mesh.cells, arcs=mesh.arcs).areas) < 60
+
+
 def test_a_cusp_cannot_be_split():
     with pytest.raises(MeshError, match="cusp"):
         generated([[1, 0], [1, 1], [0, 1]], [range(3)], [0, 0, -np.pi / 2])

@@ -25,6 +25,7 @@ class Polygons:
         # In memory the cell comes last, so that NumPy's inner loops are long.
         self.cells, self.points = cells, (points := np.asfortranarray(points))
         self.angles = angles
+        self._centres: Array | None = None
         local = points - points[:, :1]  # From the first vertex, which keeps the digits.
         edges = following(local) - local
         chords = edges + preceding(edges)
@@ -73,7 +74,9 @@ class Polygons:
         """The point (B, 2) of each cell that sees all of its boundary, if the cell has one."""
         if self.angles is None:
             return self.points[:, 0] - spokes(self.points)[:, 0]
-        return star_centres(self.points, self.angles)[0]
+        if self._centres is None:
+            self._centres = star_centres(self.points, self.angles)[0]
+        return self._centres
 
     def project(self, values: Array) -> Array:
         """For vertex values (B, N, k): the value at m and the gradient (B, 3, k)."""

@@ -1,4 +1,4 @@
-"""Polygonal meshes: their checks, their repair and their named parts."""
+"""Polygonal meshes: their checks, repair, arcs, named parts, refinement and point search."""
 
 from .mesh import Mesh
 from .selections import select_edges

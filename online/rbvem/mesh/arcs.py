@@ -11,14 +11,14 @@ from ..geometry.arcs import LARGEST_ANGLE, angles_through
 from ..geometry.validity import ROUNDING
 from .arguments import as_numbers
 from .selections import as_indices
-from .topology import ArcTable, edge_keys, find, next_slots
+from .topology import ArcTable, EdgeTable, edge_keys, slot_edges
 
 # A middle point is on its chord within this share of the chord, beyond the rounding of its
 # coordinates. Mesh generators place the nodes of straight edges about that well.
 _FLAT = 1e-12
 # Two descriptions of one arc may differ by this angle. Their middles are then 1e-4 chords apart,
 # which is also how near vertices must be for repair to merge them.
-SAME_ANGLE = 8e-4
+_SAME_ANGLE = 8e-4
 
 
 def as_arcs(arcs: Any, points: Array, offsets: Array, vertices: Array) -> ArcTable | None:
@@ -45,8 +45,8 @@ def as_arcs(arcs: Any, points: Array, offsets: Array, vertices: Array) -> ArcTab
             raise MeshError(f"arc {k}, from vertex {a} through ({x:.9g}, {y:.9g}) to {b}, {cause}")
 
     refuse(~np.isfinite(middles).all(axis=1), "has a middle point that is not finite")
-    known = edge_keys(vertices, vertices[next_slots(offsets)])
-    refuse(find(known, edge_keys(*edges.T)) < 0, "is no edge of a cell")
+    slots = np.flatnonzero(np.bincount(edges.ravel(), minlength=len(points))[vertices])
+    refuse(EdgeTable(slot_edges(offsets, vertices, slots)).find(edges) < 0, "is no edge of a cell")
     tails, heads = points[edges.T]
     chords, spokes = heads - tails, middles - tails
     lengths = np.hypot(*chords.T)
@@ -69,7 +69,7 @@ def arc_table(edges: Array, angles: Array) -> ArcTable | None:
     """
     _, firsts, copies = np.unique(edge_keys(*edges.T), return_index=True, return_inverse=True)
     rising = np.where(edges[:, 0] < edges[:, 1], angles, -angles)
-    if (differ := np.abs(rising - rising[firsts[copies]]) > SAME_ANGLE).any():
+    if (differ := np.abs(rising - rising[firsts[copies]]) > _SAME_ANGLE).any():
         a, b = edges[np.argmax(differ)]
         raise MeshError(
             f"two edges of different curvature join the vertices {a} and {b}: give both the same "

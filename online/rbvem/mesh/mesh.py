@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.errors import MeshError, RbvemError
+from rbvem_shared.errors import MeshError
 from rbvem_shared.files import PathLike
 
 from ..base.notices import warn
@@ -18,30 +18,39 @@ from ..formats import Contents, Lists, write_contents
 from ..geometry.arcs import edge_points
 from .arguments import flatten
 from .building import build
-from .parts import Named, Parts
+from .named import WithParts, frozen
+from .parts import Parts
 from .refinement import Refinement
 from .selections import select
 from .topology import Topology, centroids
 
 
-class Mesh:
-    """A checked mesh of simple polygons in the plane, in the numbering it was given.
+class Mesh(WithParts):
+    """A checked mesh of simple polygons in the plane, whose edges may be circular arcs.
 
     `points` is (n, 2), or (n, 3) with a constant z. `cells` is a list of sequences of vertex
-    indices, or a 2-D array; indices start at 0 and each cell may run either way round.
+    indices, or a 2-D array; indices start at 0 and each cell may run either way round. Both
+    keep the numbering that they were given.
 
     `boundaries` names parts of the boundary. A part is vertex pairs (edges, 2); or a list of
     vertices, for the boundary edges with both ends in it; or a predicate of the arrays x and y
-    of the edges' midpoints. `curves` names interior edges in the same three ways.
+    of the edges' middles. `curves` names interior edges in the same three ways.
 
     `regions` names cells and `vertex_sets` names vertices, by indices, by a mask, or by a
     predicate of x and y, which for cells are the centroids. `cell_data` names arrays with a row
     for each cell, or functions of the centroids. `periodic` lists arrays (k, 2) of a vertex and
     its partner.
 
+    `arcs` is a pair: the curved edges as vertex pairs (E, 2), and the middle point of each (E, 2).
+    A cell with an arc must be star-shaped: some point of it must see all of its boundary.
+
     Degenerate, self-intersecting and overlapping cells raise a MeshError. Duplicate vertices,
     and hanging nodes that a cell does not list, leave a slit between cells: they give an
     RbvemWarning, or are mended if `repair` is true.
+
+    >>> points = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 0]]
+    >>> rbvem.Mesh(points, [[0, 1, 2, 3], [1, 4, 2]], regions={"sand": [0]})
+    <Mesh: 5 points, 2 cells of 3 to 4 vertices, regions 'sand'>
     """
 
     def __init__(
@@ -103,13 +112,8 @@ class Mesh:
         return mesh
 
     def _adopt(self, points: Array, topology: Topology, parts: Parts) -> None:
-        self._points, self._topology = _frozen(points), topology
-        self._boundaries = {name: _frozen(part) for name, part in parts.boundaries.items()}
-        self._regions, self._curves, self._vertex_sets, self._cell_data = (
-            Named({name: _frozen(part) for name, part in kind.items()})
-            for kind in (parts.regions, parts.curves, parts.vertex_sets, parts.cell_data)
-        )
-        self._periodic = tuple(map(_frozen, parts.periodic))
+        self._points, self._topology = frozen(points), topology
+        self._adopt_parts(parts)
 
     def __getstate__(self) -> tuple[Array, Topology, Parts]:
         return self._points, self._topology, self._parts()
@@ -117,83 +121,79 @@ class Mesh:
     def __setstate__(self, state: tuple[Array, Topology, Parts]) -> None:
         self._adopt(*state)
 
-    def _parts(self) -> Parts:
-        # The dict of boundaries is the one that a program can add to.
-        boundaries = {name: np.asarray(part) for name, part in self._boundaries.items()}
-        named = self._regions, self._curves, self._vertex_sets, self._cell_data
-        return Parts(boundaries, *named, list(self._periodic))
-
     @property
     def points(self) -> Array:
-        """The coordinates of the vertices, (n, 2)."""
+        """The coordinates of the vertices, (n, 2).
+
+        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).points[1]
+        array([3., 0.])
+        """
         return self._points
 
     @cached_property
     def cells(self) -> list[Array]:
-        """The vertices of each cell, counter-clockwise from the one that was given first."""
+        """The vertices of each cell, counter-clockwise from the one that was given first.
+
+        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 2, 1]]).cells
+        [array([0, 1, 2])]
+        """
         vertices = self._topology.vertices
         return [vertices[start:stop] for start, stop in pairwise(self._topology.offsets.tolist())]
 
     @property
     def areas(self) -> Array:
-        """The area of each cell, (cells,)."""
+        """The area of each cell, (cells,).
+
+        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).areas
+        array([4.5])
+        """
         return self._topology.areas
 
     @cached_property
     def centroids(self) -> Array:
-        """The centre of mass of each cell, (cells, 2)."""
-        return _frozen(centroids(self._points, self._topology))
+        """The centre of mass of each cell, (cells, 2).
+
+        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).centroids
+        array([[1., 1.]])
+        """
+        return frozen(centroids(self._points, self._topology))
 
     @cached_property
     def arcs(self) -> tuple[Array, Array]:
-        """The curved edges (E, 2), and the middle point of each (E, 2). Both may be empty."""
+        """The curved edges (E, 2), and the middle point of each (E, 2). Both may be empty.
+
+        >>> rim = [[1, 2]], [[0.6, 0.8]]  # Any point of the arc will do.
+        >>> quarter = rbvem.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], arcs=rim)
+        >>> edges, middles = quarter.arcs
+        >>> print(edges, middles.round(4), f"{4 * quarter.areas[0]:.6f}")
+        [[1 2]] [[0.7071 0.7071]] 3.141593
+        """
         table = self._topology.arcs
         edges = np.empty((0, 2), np.intp) if table is None else table.edges
         tails, heads = self._points[edges.T]
         middles = edge_points(tails, heads, self._topology.angles_of(edges), 0.5)
-        return _frozen(edges), _frozen(middles)
+        return frozen(edges), frozen(middles)
 
     @cached_property
     def boundary_vertices(self) -> Array:
-        """The vertices on the boundary, ascending."""
-        return _frozen(np.unique(self._topology.boundary_edges))
+        """The vertices on the boundary, ascending.
 
-    @property
-    def boundaries(self) -> dict[str, Array]:
-        """Named parts of the boundary: vertex pairs (edges, 2) with the domain on their left."""
-        return self._boundaries
-
-    @property
-    def regions(self) -> dict[str, Array]:
-        """Named sets of cells: their indices, ascending. They may overlap and need not cover."""
-        return self._regions
-
-    @property
-    def curves(self) -> dict[str, Array]:
-        """Named sets of interior edges: vertex pairs (edges, 2), in the direction given."""
-        return self._curves
-
-    @property
-    def vertex_sets(self) -> dict[str, Array]:
-        """Named sets of vertices: their indices, ascending."""
-        return self._vertex_sets
-
-    @property
-    def cell_data(self) -> dict[str, Array]:
-        """Named arrays (cells, ...)."""
-        return self._cell_data
-
-    @property
-    def periodic(self) -> tuple[Array, ...]:
-        """For each periodic link, pairs (k, 2) of a vertex and its partner."""
-        return self._periodic
+        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).boundary_vertices
+        array([0, 1, 2])
+        """
+        return frozen(np.unique(self._topology.boundary_edges))
 
     def refine(self, marked: Any = None) -> "Mesh":
-        """A mesh in which all cells are split, or the `marked` ones, given as a region is.
+        """A mesh in which all cells are split, or only the `marked` ones.
 
-        Old vertices keep their numbers, and names and data carry over. A neighbour gains hanging
-        nodes, and is split when it has too many. A cell that is too small to split in floating
-        point stays whole, with a warning.
+        `marked` is cell indices, a mask, or a predicate of the centroids' x and y. Old vertices
+        keep their numbers, new ones lie on the arcs, and names and data carry over. A neighbour
+        gains hanging nodes, and is split when it has too many. A cell that is too small to split
+        in floating point stays whole, with a warning.
+
+        >>> square = rbvem.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2, 3]])
+        >>> square.refine().refine([0])
+        <Mesh: 14 points, 7 cells of 4 to 5 vertices>
         """
         cells = self._marked(marked)
         mesh, parents = self._split(cells)
@@ -220,7 +220,14 @@ class Mesh:
         return select(marked, len(self.areas), lambda: self.centroids, "marked", "cells")
 
     def write(self, path: PathLike) -> None:
-        """Save the mesh in the format that the extension of `path` names."""
+        """Save the mesh to the file `path`, in the format that its extension names.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).write(f"{folder}/cell.vtu")
+        ...     rbvem.read_mesh(f"{folder}/cell.vtu")
+        <Mesh: 3 points, 1 cell of 3 vertices>
+        """
         cells = Lists(self._topology.offsets, self._topology.vertices)
         contents = Contents(
             self.points,
@@ -243,11 +250,15 @@ class Mesh:
         names: bool | None = None,
         **style: Any,
     ) -> Any:
-        """Draw the cells with matplotlib, and return the axes.
+        """Draw the cells with matplotlib, in the axes `ax` or in new ones, and return the axes.
 
         They are coloured by `values`: an array (cells,) or a name in `cell_data`. `names` shows
         the named parts with a legend; by default, if there are no values and the axes are empty.
         `style` goes to matplotlib's `PolyCollection`.
+
+        >>> from matplotlib.figure import Figure
+        >>> mesh = rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]])
+        >>> ax = mesh.plot(mesh.areas, ax=Figure().subplots(), cmap="Blues")
         """
         if isinstance(values, str):
             values, style = self._field(values), {"caption": values} | style
@@ -258,18 +269,6 @@ class Mesh:
         angles_of = None if self._topology.arcs is None else self._topology.angles_of
         shown = parts if names else None
         return draw_cells(*cells, values, ax=ax, names=shown, angles_of=angles_of, **style)
-
-    def _field(self, name: str) -> Array:
-        if name not in self.cell_data:
-            known = ", ".join(map(repr, self.cell_data)) or "none"
-            raise RbvemError(f"the mesh has no cell field {name!r}: it has {known}")
-        field = self.cell_data[name]
-        if field.size != len(field):
-            raise RbvemError(
-                f"the cell field {name!r} has the shape {field.shape}: draw one component, "
-                f"such as mesh.cell_data[{name!r}][:{', 0' * (field.ndim - 1)}]"
-            )
-        return field.ravel()
 
     def __repr__(self) -> str:
         fewest, most = min(self._topology.groups), max(self._topology.groups)
@@ -283,8 +282,3 @@ class Mesh:
         count = len(self.arcs[0])
         arcs = f", {count:,} arc{'s' * (count > 1)}" * (count > 0)
         return f"<Mesh: {len(self.points):,} points, {cells} of {sizes} vertices{arcs}{names}>"
-
-
-def _frozen(array: Array) -> Array:
-    array.flags.writeable = False
-    return array

@@ -18,7 +18,11 @@ Groups: TypeAlias = dict[int, tuple[Array, Array]]
 
 @dataclass(frozen=True)
 class Topology:
-    """A slot is a place in `vertices`. It also stands for the edge that starts there."""
+    """The cells of a mesh, in compressed rows.
+
+    A slot is an index into `vertices`: one corner of one cell. It also stands for the cell's edge
+    that starts there, which other codes call a half-edge.
+    """
 
     offsets: Array  # (cells + 1,): the first slot of each cell
     vertices: Array  # (slots,), counter-clockwise
@@ -66,6 +70,7 @@ class Topology:
 
 
 def _regrouped(offsets: Array, vertices: Array, *rest: Any) -> Topology:
+    """A topology from its pickle, which leaves out the groups."""
     groups = {
         size: (cells, vertices[offsets[cells, None] + np.arange(size)])
         for size, cells in group_cells(offsets).items()
@@ -280,7 +285,7 @@ def centroids(points: Array, topology: Topology) -> Array:
 
 
 def components(count: int, links: Array) -> Array:
-    """The lowest of `count` nodes that each is connected to by `links` (k, 2): (count,)."""
+    """The connected components (count,) of the graph of `links` (k, 2), by their lowest nodes."""
     roots = np.arange(count)
     while len(links):
         np.minimum.at(roots, links.max(axis=1), links.min(axis=1))
