@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import rbvem
+from rbvem.formats.tools import child
 
 # A quadrilateral, two triangles and a quadrilateral, in that order, on [0, 2.5] x [-0.5, 1.25].
 POINTS = np.array([[x, y] for y in (-0.5, 0.375, 1.25) for x in (0.0, 1.125, 2.5)])
@@ -76,6 +77,30 @@ TEXTS = {
     + lines([f"E{len(c)}{'TQ'[len(c) - 3]}", k, *np.add(c, 1), 1] for k, c in enumerate(CELLS, 1))
     + lines(["ND", k, *p, 0] for k, p in enumerate(POINTS.tolist(), 1))
     + "NS 1 4\nNS -7 1 left\n",
+    "mesh.su2": "NDIME= 2\nNELEM= 5\n"
+    + lines([4 * len(c) - 7, *c, k] for k, c in enumerate(CELLS))
+    + f"NPOIN= 9 9\n{XY}NMARK= 1\nMARKER_TAG= left\nMARKER_ELEMS= 2\n3 0 3\n3 3 6\n",
+    "mesh.mesh": "MeshVersionFormatted 2\nDimension\n2\nVertices 9\n"
+    + lines([*p, 0] for p in POINTS.tolist())
+    + "Quadrilaterals\n1\n1 2 5 4 0\nTriangles\n2\n2 3 6 0\n2 6 5 0\n"
+    "Quadrilaterals\n2\n4 5 8 7 0\n5 6 9 8 0\nEnd\n",
+    "mesh.bdf": "BEGIN BULK\n"
+    + "".join(f"GRID, {k},, {x}, {y} ,0.\n" for k, (x, y) in enumerate(POINTS.tolist(), 1))
+    + "".join(
+        f"{('CTRIA3', 'CQUAD4')[len(c) - 3]},{k},1,{','.join(map(str, np.add(c, 1)))}\n"
+        for k, c in enumerate(CELLS, 1)
+    )
+    + "ENDDATA\n",
+    "mesh.mdpa": "Begin Nodes\n"
+    + lines([10 * k + 10, *p, 0] for k, p in enumerate(POINTS.tolist()))
+    + "End Nodes\n"
+    + "".join(
+        f"Begin Elements Element2D{len(c)}N\n{lines([[k, 0, *(10 * np.add(c, 1))]])}End Elements\n"
+        for k, c in enumerate(CELLS, 1)
+    )
+    + "Begin Conditions LineCondition2D2N\n1 0 10 40\n2 0 40 70\nEnd Conditions\n"
+    "Begin SubModelPart left\nBegin SubModelPartConditions\n1\n2\nEnd SubModelPartConditions\n"
+    "End SubModelPart\n",
     "mesh.disv": "BEGIN DIMENSIONS\nNLAY 1\nNCPL 5\nNVERT 9\nEND DIMENSIONS\nBEGIN GRIDDATA\n"
     "top\nINTERNAL FACTOR 2\n1 3*2 3\nbotm\nCONSTANT -1\nEND GRIDDATA\nBEGIN VERTICES\n"
     + lines([k, *p] for k, p in enumerate(POINTS.tolist(), 1))
@@ -128,13 +153,19 @@ def saved(tmp_path):
 
 
 @pytest.fixture
+def no_child(monkeypatch):
+    """Run the readers of other libraries in this process, which saves the start of another."""
+    monkeypatch.setattr(child, "isolated", lambda read, path, _, *options: read(path, *options))
+
+
+@pytest.fixture
 def read():
     """Read a mesh that gives just the warnings that match `told`, and make the patch test on it."""
 
-    def read(path, *told):
+    def read(path, *told, **options):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            mesh = rbvem.read_mesh(path)
+            mesh = rbvem.read_mesh(path, **options)
         messages = [str(w.message) for w in caught if w.category is rbvem.RbvemWarning]
         assert len(messages) == len(told), messages
         for message, words in zip(messages, told, strict=True):

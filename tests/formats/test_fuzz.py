@@ -103,6 +103,7 @@ def test_meshes_of_triangles(fuzz, sample, saved, name):
         "inputs/two_parts.inp",
         "inputs/lymph.mat",
         "inputs/clipped.vtu",
+        "inputs/plate.xml",
     ],
 )
 @pytest.mark.filterwarnings("ignore::rbvem.RbvemWarning")

@@ -6,6 +6,7 @@ import scipy.io
 
 from rbvem import RbvemError, RbvemWarning
 from rbvem.formats import off, write_vtu
+from rbvem.formats.values import TABLE_SUFFIXES, write_table
 from rbvem.mesh import Mesh
 from rbvem.mesh.files import read_mesh, read_values
 from rbvem.meshing import voronoi_mesh
@@ -110,3 +111,24 @@ def test_a_complex_field_is_written_as_two(sample, tmp_path):
     }
     with pytest.raises(RbvemError, match="needs the name 'u_real'"):
         write_vtu(path, *mesh, {"u": 1j * sample.u, "u_real": sample.u})
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".csv", ".vtu", ".mat", ".obj", ".off"])
+@pytest.mark.filterwarnings("ignore::rbvem.RbvemWarning")
+def test_a_write_that_lacks_room_for_its_last_byte_raises(mesh, tmp_path, suffix):
+    resource = pytest.importorskip("resource")
+    path = tmp_path / f"a{suffix}"
+
+    def write():
+        is_table = suffix in TABLE_SUFFIXES
+        write_table(path, {"x": mesh.points[:, 0]}) if is_table else mesh.write(path)
+
+    write()
+    old, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(old) - 1, limits[1]))
+    try:
+        with pytest.raises(RbvemError, match="cannot write"):
+            write()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == old

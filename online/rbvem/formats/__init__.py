@@ -7,6 +7,7 @@ cause. `read_mesh` adds the name of the file, and leaves every geometric check t
 
 from .catalogue import MESH_SUFFIXES, read_contents, write_contents
 from .contents import Contents
+from .shaping import make_arcs
 from .tools.lists import Lists
 from .vtu import write_pvd, write_vtu
 
@@ -14,6 +15,7 @@ __all__ = [
     "MESH_SUFFIXES",
     "Contents",
     "Lists",
+    "make_arcs",
     "read_contents",
     "write_contents",
     "write_pvd",

@@ -3,6 +3,8 @@
 import re
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,14 +13,21 @@ from rbvem_shared.files import PathLike, replacing
 
 from . import (
     abaqus,
+    dolfin,
+    exodus,
     foreign,
     freefem,
     gmsh,
+    kratos,
     matlab,
+    med,
+    medit,
     modflow,
+    nastran,
     obj,
     off,
     sms,
+    su2,
     triangle,
     typ2,
     ugrid,
@@ -26,8 +35,10 @@ from . import (
     vemlab,
     vtk,
     vtu,
+    xdmf,
 )
 from .contents import NAMED, Contents
+from .shaping import flatten
 from .tools.text import check_file, opening
 
 
@@ -48,23 +59,35 @@ FORMATS = [
     Format("VTK XML", ".vtu", vtu.read, vtu.write),
     Format("VTK XML", ".vtp", vtu.read),
     Format("legacy VTK", ".vtk", vtk.read),
-    Format("OFF", ".off", off.read, off.write, omits=(*NAMED, "periodic")),
-    Format("Wavefront", ".obj", obj.read, obj.write, omits=("cell_data", "periodic")),
+    Format("OFF", ".off", off.read, off.write, omits=(*NAMED, "periodic", "arcs")),
+    Format("Wavefront", ".obj", obj.read, obj.write, omits=("cell_data", "periodic", "arcs")),
     Format("MATLAB", ".mat", matlab.read, matlab.write),
     Format("an MFEM mesh", ".mesh .msh", start=rb"MFEM "),
-    Format("ANSYS Fluent", ".msh", foreign.read, start=rb"\("),
+    Format("Medit", ".mesh", medit.read, start=_COMMENTS + rb"MeshVersionFormatted"),
+    Format("ANSYS Fluent", ".msh", partial(foreign.read, kind="ansys"), start=rb"\("),
     Format("FreeFEM", ".msh", freefem.read, start=_COMMENTS + rb"\d+[ \t]+\d"),
     Format("gmsh", ".msh", gmsh.read),
     Format("VEMLAB", ".txt", vemlab.read, start=rb"(?is).*[#%][ \t]*nodal coordinates"),
     Format("Veamy", ".txt", veamy.read),
     Format("FVCA5", ".typ2", typ2.read),
+    Format("AVS UCD", ".inp", partial(foreign.read, kind="avsucd"), start=_COMMENTS + rb"\d+\s+\w"),
     Format("Abaqus", ".inp", abaqus.read),
+    Format("Nastran", ".bdf .nas .fem", nastran.read),
+    Format("Nastran", ".dat", nastran.read, start=rb"(?ims).*^(?:BEGIN +BULK|GRID[*, \t])"),
+    Format("PERMAS", ".dat", partial(foreign.read, kind="permas"), start=rb"(?ims).*^\$COOR"),
+    Format("Exodus", ".e .exo .ex2", exodus.read),
+    Format("MED", ".med", med.read),
+    Format("XDMF", ".xdmf .xmf", xdmf.read),
+    Format("DOLFIN XML", ".xml", dolfin.read),
+    Format("SU2", ".su2", su2.read),
+    Format("Kratos", ".mdpa", kratos.read),
     Format("Triangle", ".node .ele", triangle.read),
     Format("MODFLOW 6", ".disv", modflow.read),
     Format("SMS", ".2dm", sms.read),
     Format("UGRID", ".nc .nc4", ugrid.read),
     Format("a Selafin file of TELEMAC", ".slf .selafin .ser"),
     Format("an ESRI shapefile", ".shp .shx .dbf"),
+    Format("a CGNS file", ".cgns"),  # meshio takes every cell in one for a tetrahedron
     Format("a GeoPackage", ".gpkg"),
     Format("a MODFLOW grid of another kind than DISV", ".dis .disu .grb"),
     Format("a COMSOL mesh", ".mphtxt .mphbin"),
@@ -79,6 +102,13 @@ MESH_SUFFIXES = tuple(_WRITERS)
 def read_contents(path: Path) -> Contents:
     """What a mesh file holds. The caller adds the file's name to an error, and tells the notes."""
     check_file(path)
+    contents = _reader(path)(path)
+    contents.split_lines(contents.quadratic_sides)
+    flatten(contents)
+    return contents
+
+
+def _reader(path: Path) -> Callable[[Path], Contents]:
     suffix, start = path.suffix.lower(), opening(path)
     for row in FORMATS:
         if suffix in row.suffixes.split() and re.match(row.start, start):
@@ -87,14 +117,14 @@ def read_contents(path: Path) -> Contents:
                     f"it is {row.name}, which rbvem does not read: "
                     "save the mesh in a format that it does, such as .vtu, gmsh's .msh or .2dm"
                 )
-            return row.read(path)
-    if not foreign.formats(path):
+            return row.read
+    if not (kind := foreign.kind_of(path)):
         ours = dict.fromkeys(s for row in FORMATS if row.read for s in row.suffixes.split())
         raise RbvemError(
             f"the extension {path.suffix!r} is not that of a mesh format: "
             f"use {', '.join(ours)} or one that meshio reads"
         )
-    return foreign.read(path)
+    return partial(foreign.read, kind=kind)
 
 
 def write_contents(path: PathLike, contents: Contents) -> None:
@@ -102,6 +132,8 @@ def write_contents(path: PathLike, contents: Contents) -> None:
     row = _WRITERS.get(Path(path).suffix.lower())
     if not row or not row.write:
         raise RbvemError(f"cannot write {path}: the name must end in {', '.join(MESH_SUFFIXES)}")
+    if contents.arcs and not len(contents.arcs[0]):
+        contents = replace(contents, arcs=None)
     with replacing(path) as temporary:
         row.write(temporary, contents)
     if lost := [f"mesh.{member}" for member in row.omits if getattr(contents, member)]:

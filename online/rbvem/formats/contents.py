@@ -1,6 +1,6 @@
 """The record of arrays that stands for a mesh file, before any geometric check."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from .tools.lists import Lists, edge_keys
+from .tools.text import listed
 
 NAMED = "boundaries", "curves", "regions", "vertex_sets", "cell_data"
 
@@ -26,8 +27,11 @@ class Contents:
     vertex_sets: dict[str, Array] = field(default_factory=dict)  # vertices (k,)
     cell_data: dict[str, Array] = field(default_factory=dict)  # (cells, ...)
     periodic: list[Array] = field(default_factory=list)  # a vertex and its partner (k, 2)
-    # The vertices of the curved edges (edges, 2), and the point halfway along each (edges, 2).
+    # The vertices of the curved edges (edges, 2), and a point in the middle of each (edges, 2).
     arcs: tuple[Array, Array] | None = None
+    # Of each side of a second-order cell, the first corner, middle node and last corner (k, 3).
+    quadratic_sides: Array = field(default_factory=lambda: np.zeros((0, 3), np.int64))
+    has_other_orders: bool = False  # whether a cell is of neither the first order nor the second
     fields: Callable[[], dict[str, Array]] = dict  # on points, parsed only on demand
     notes: list[str] = field(default_factory=list)  # what was left out, to be told in warnings
     field_notes: list[str] = field(default_factory=list)  # the same, of the fields on points
@@ -42,11 +46,25 @@ class Contents:
             setattr(copy, member, {change(n): part for n, part in getattr(self, member).items()})
         return copy
 
+    def leave_out(self, what: str, names: Iterable[str], reason: str = "") -> None:
+        """Note that the things of a kind, such as "sets", with these names are not kept."""
+        if names := list(dict.fromkeys(names)):
+            self.notes.append(f"the {what} {listed(names)} are left out{reason and f': {reason}'}")
+
+    def add_edges(self, name: str, pairs: Array) -> None:
+        """Add vertex pairs (edges, 2) to a named line, in the place of a list of its vertices."""
+        known = self.boundaries.get(name, pairs[:0])
+        self.boundaries[name] = np.concatenate([known, pairs]) if known.ndim == 2 else pairs
+
     def add_vertex_list(self, name: str, vertices: Array) -> None:
-        """Add a vertex set (k,) that also stands for the boundary edges between its vertices."""
-        if len(vertices):
-            self.vertex_sets[name] = vertices
-            self.boundaries.setdefault(name, vertices)
+        """Add to a vertex set (k,) that also stands for the boundary edges between its vertices."""
+        vertices = self._add_vertices(name, vertices)
+        if len(vertices) and self.boundaries.get(name, vertices).ndim == 1:
+            self.boundaries[name] = vertices
+
+    def _add_vertices(self, name: str, vertices: Array) -> Array:
+        self.vertex_sets[name] = np.append(self.vertex_sets.get(name, vertices[:0]), vertices)
+        return self.vertex_sets[name]
 
     def add_vertex_sets(self, sets: dict[str, Array]) -> None:
         """Add vertex sets, after the lines.
@@ -57,7 +75,7 @@ class Contents:
         for name, vertices in sets.items():
             line = self.boundaries.get(name, vertices)
             apart = name.lstrip("-").isdigit() and not np.isin(vertices, line).all()
-            self.vertex_sets[f"vertices {name}" if apart else name] = vertices
+            self._add_vertices(f"vertices {name}" if apart else name, vertices)
 
     def add_markers(self, sets: dict[str, Array]) -> None:
         """Add vertex sets, which stand for the boundary parts too if the file marks no edge."""
@@ -67,10 +85,10 @@ class Contents:
             for name, vertices in sets.items():
                 self.add_vertex_list(name, vertices)
 
-    def split_lines(self) -> None:
-        """In a mesh of six-node triangles, lead lines between corners through the middle nodes."""
-        rings = self.cells.values.reshape(-1, 6)
-        paths = rings[:, [0, 1, 2, 2, 3, 4, 4, 5, 0]].reshape(-1, 3)
+    def split_lines(self, paths: Array) -> None:
+        """Lead named lines between corners through the middle nodes of the sides `paths` (k, 3)."""
+        if not len(paths):
+            return
         keys = edge_keys(paths[:, ::2])
         order = np.argsort(keys)
         for name, pairs in self.boundaries.items():

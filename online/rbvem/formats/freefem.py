@@ -7,7 +7,7 @@ import numpy as np
 from rbvem_shared.errors import RbvemError
 
 from .contents import Contents
-from .tools.labels import Numbering, numbered
+from .tools.labels import TagIndex, numbered
 from .tools.limits import claimed
 from .tools.lists import Lists
 from .tools.text import Rows, as_text, uncommented
@@ -28,7 +28,7 @@ def read(path: Path) -> Contents:
     rows.refuse(rows.sizes > 0, "the file holds more than its header announces")
 
     points, triangles, edges = tables
-    index = Numbering(np.arange(len(points)) + 1, "point")
+    index = TagIndex(np.arange(len(points)) + 1, "point")
     contents = Contents(points[:, :2], Lists.of_rows(index(triangles[:, :3])))
     contents.regions, pairs = numbered(triangles[:, 3]), index(edges[:, :2])
     contents.boundaries = {name: pairs[these] for name, these in numbered(edges[:, 2]).items()}

@@ -1,5 +1,6 @@
 """MODFLOW 6 grids of vertices (.disv). All layers have one plan, which is the mesh."""
 
+import os
 import re
 from pathlib import Path
 
@@ -9,15 +10,23 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from .contents import Contents
-from .tools.labels import Numbering
+from .tools.labels import TagIndex
 from .tools.limits import claimed, limited
 from .tools.lists import Lists
-from .tools.text import Rows, as_label, as_text, companion, listed, quoted
+from .tools.text import Rows, as_label, as_text, companion, quoted
 
 _MOST_LAYERS = 1000
 _FILE = rb"""(?i)OPEN/CLOSE[ \t]+("[^"\n]+"|'[^'\n]+'|\S+)"""
 _ARRAY = re.compile(rb"(?i)\n[ \t]*(TOP|BOTM|BOTTOM|IDOMAIN)\b([^\n]*)")
 _CONTROL = re.compile(rb"(?i)\n[ \t]*((?:CONSTANT|INTERNAL|OPEN/CLOSE)\b[^\n]*)")
+
+# MODFLOW stops reading a line when it has its numbers, so a word may follow them.
+_REMARK = re.compile(rb"(?im)^([ \t]*[-+.\d][^\n]*?)[ \t](?!nan\b|inf)[^-+.\d\s][^\n]*")
+# The words that are read or have no bearing on the mesh, by where they stand
+_OPTIONS = "XORIGIN YORIGIN ANGROT LENGTH_UNITS NOGRB GRB6 NCF6 CRS"
+_OPTIONS += " EXPORT_ARRAY_ASCII EXPORT_ARRAY_NETCDF"
+_DIMENSIONS = "NLAY NCPL NVERT"
+_OF_ARRAYS = "LAYERED NETCDF INTERNAL FACTOR IPRN"
 
 
 def read(path: Path) -> Contents:
@@ -30,12 +39,12 @@ def read(path: Path) -> Contents:
         rows.refuse(np.arange(len(rows)) >= count, f"{key} announces only {count} {what}")
     vertices.refuse(vertices.sizes != 3, "a vertex is a number, x and y")
     table = vertices.columns(0, 3)
-    cells = cells[Numbering(cells.columns(0, 1)[:, 0], "cell")(np.arange(len(cells)) + 1)]
+    cells = cells[TagIndex(cells.columns(0, 1)[:, 0], "cell")(np.arange(len(cells)) + 1)]
     cells.refuse(
         cells.sizes != 4 + cells.columns(3, 4)[:, 0], "the vertices do not fit their count"
     )
     offsets, tags = cells.integers(4)
-    polygons = Lists(offsets, Numbering(table[:, 0], "vertex")(tags)).without_repeats()
+    polygons = Lists(offsets, TagIndex(table[:, 0], "vertex")(tags)).without_repeats()
 
     # The grid is turned about its own origin, and that origin is then put in its place.
     x, y, degrees = (_setting(options, key, 0.0) for key in ("XORIGIN", "YORIGIN", "ANGROT"))
@@ -47,7 +56,18 @@ def read(path: Path) -> Contents:
     limited(layers, "layers", _MOST_LAYERS)
     limited(layers * len(cells), "cells in all layers")
     _add_arrays(contents, path, *_block(text, "GRIDDATA", needed=False), layers)
+    for block, known in [(options, _OPTIONS), (dimensions, _DIMENSIONS)]:
+        _note_unknown(contents, re.findall(rb"\n[ \t]*(\S+)", block), known)
     return contents
+
+
+def _note_unknown(contents: Contents, words: list[bytes], known: str) -> None:
+    unknown = [word for word in map(as_label, words) if word.upper() not in known.split()]
+    contents.leave_out("keywords", unknown, "they are not understood, so check what was read")
+
+
+def _without_remarks(data: bytes) -> bytes:
+    return _REMARK.sub(rb"\1", data) if re.search(rb"[ \t][^-+.\d\s]", data) else data
 
 
 def _text(path: Path) -> bytes:
@@ -81,21 +101,25 @@ def _setting(text: bytes, key: str, default: float | None = None) -> float:
 
 
 def _external(path: Path, line: bytes) -> Path | None:
-    """The file that a line opens. It is named from the simulation's folder, often this one."""
+    """The file that a line opens.
+
+    It is named from the simulation's folder, which holds mfsim.nam: this file's or one above it.
+    Without that mark, the nearest of those folders that has the file is taken.
+    """
     if not (found := re.search(_FILE, line)):
         return None
     name = as_label(found[1]).strip("\"'").replace("\\", "/")
-    if name.startswith(f"{path.resolve().parent.name}/") and not (path.parent / name).exists():
-        name = name.partition("/")[2]
-    return companion(path, name)
+    folders = [folder for folder in path.resolve().parents if os.path.isfile(folder / name)]
+    marked = [folder for folder in folders if os.path.isfile(folder / "mfsim.nam")]
+    return companion((marked or folders or [path.parent])[0] / path.name, name)
 
 
 def _list(path: Path, text: bytes, name: str) -> Rows:
     body, line = _block(text, name)
     if not (other := _external(path, body)):
-        return Rows.parse(body, line)
+        return Rows.parse(_without_remarks(body), line)
     try:
-        return Rows.parse(_text(other))
+        return Rows.parse(_without_remarks(_text(other)))
     except RbvemError as error:
         raise RbvemError(f"in {other.name}, {error}") from None
 
@@ -119,14 +143,16 @@ def _add_arrays(contents: Contents, path: Path, text: bytes, line: int, layers: 
         if blank.strip() or len(entries) != 2 * parts:
             raise RbvemError(f"line {line}: {name} needs {parts} of CONSTANT, INTERNAL, OPEN/CLOSE")
         line += blank.count(b"\n")
+        controls = [control for control in entries[::2] if control[:8].upper() != b"CONSTANT"]
+        words = re.sub(_FILE, b"", b" ".join([flags, *controls]))
+        _note_unknown(contents, re.findall(rb"(?<!\S)[A-Za-z]\S*", words), _OF_ARRAYS)
         blocks = []
         for control, data in zip(entries[::2], entries[1::2], strict=True):
             blocks.append(_values(path, control, data, line + 1, depth * count // parts))
             line += 1 + data.count(b"\n")
         for k, values in enumerate(np.reshape(blocks, (depth, count)), 1):
             contents.cell_data[f"{name}_{k}" if depth > 1 else name] = values
-    if unread:
-        contents.notes.append(f"the arrays {listed(unread)} are left out: they are not text")
+    contents.leave_out("arrays", unread, "they are not text")
 
 
 def _values(path: Path, control: bytes, data: bytes, line: int, count: int) -> Array:
@@ -135,6 +161,7 @@ def _values(path: Path, control: bytes, data: bytes, line: int, count: int) -> A
         return np.full(count, _setting(control, "CONSTANT"))
     if other := _external(path, control):
         data, control = _text(other), re.sub(_FILE, b"", control)
+    data = _without_remarks(data)
     numbers = Rows.parse(data.replace(b"*", b" "), line).values
     repeats = np.ones(len(numbers))
     if b"*" in data:

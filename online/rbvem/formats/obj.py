@@ -10,13 +10,14 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from .contents import Contents
-from .tools.elements import Elements
+from .tools.elements import ElementList
 from .tools.labels import runs
 from .tools.lists import Lists
 from .tools.printing import write_lists, write_rows
 from .tools.text import Rows, as_label, as_text, escaped, quoted, unescaped
 
-_IGNORED = rb"vt|vn|vp|g|o|s|mg|usemtl|mtllib|usemap|maplib"
+_IGNORED = rb"vt|vn|vp|g|o|s|mg|usemtl|mtllib|usemap|maplib|lod|bevel|[cd]_interp"
+_IGNORED += rb"|shadow_obj|trace_obj"
 # Without this first line, all that follows `g` is one name, spaces and all, as it stands.
 _ESCAPED = b"# Spaces separate the names of groups, in which %XX stands for a byte.\n"
 _PLAIN = r"(?!default$)[^\s\\]+( [^\s\\]+)*"
@@ -50,8 +51,9 @@ def read(path: Path) -> Contents:
             f"line {line}: there is no vertex {numbers[bad[0]]}; "
             f"the file has {defined[-1]}, counted from 1"
         )
-    elements = Elements(Lists(offsets, vertices), kinds[kinds != _POINT])
-    groups = _groups(named, these.lines, elements.dimensions == 2, is_escaped)
+    dimensions = kinds[kinds != _POINT]
+    elements = ElementList(Lists(offsets, vertices), dimensions, np.ones_like(dimensions))
+    groups = _groups(named, these.lines, dimensions == 2, is_escaped)
     return elements.contents(
         rows[kinds == _POINT].coordinates(skip=1), groups, numbered_apart=False
     )
@@ -60,22 +62,41 @@ def read(path: Path) -> Contents:
 def _groups(
     text: bytes, lines: Array, is_face: Array, is_escaped: bool
 ) -> Iterator[tuple[str, Array]]:
-    """The names of the elements on `lines`. Materials and objects name faces only."""
-    for keyword in (b"g", b"usemtl", b"o"):
-        pieces = re.split(rb"\n%s\b([^\n]*)" % keyword, text)
-        if len(pieces) == 1:
-            continue
-        starts = np.cumsum([piece.count(b"\n") + 1 for piece in pieces[:-1:2]])
-        known = {b"": 0}
-        labels = np.array([0] + [known.setdefault(n.strip(), len(known)) for n in pieces[1::2]])
-        titles = list(map(as_label, known))
-        for label, these in runs(labels[np.searchsorted(starts, lines)]):
+    """The names of the elements on `lines`.
+
+    Materials and objects name faces. An object with no face also names its lines and points, if
+    they are in no group. For those, a group that had elements before their object began has ended.
+    """
+    headings = {
+        keyword: _headings_above(text, keyword, lines) for keyword in (b"g", b"usemtl", b"o")
+    }
+    (_, group, group_first), (_, _, object_first) = headings[b"g"], headings[b"o"]
+    in_group = (group > 0) & (group_first >= object_first)
+    in_object = ~in_group & ~np.isin(object_first, object_first[is_face])
+    for keyword, applies in [(b"g", in_group), (b"usemtl", False), (b"o", in_object)]:
+        titles, labels, _ = headings[keyword]
+        for label, these in runs(np.where(is_face | applies, labels, 0)):
             if is_escaped:
                 yield from ((unescaped(word), these) for word in titles[label].split())
             elif titles[label] == "default" and keyword == b"g":
-                yield "default", these[~is_face[these]]
+                if not is_face[these].all():
+                    yield "default", these[~is_face[these]]
             elif label:
-                yield titles[label], these if keyword == b"g" else these[is_face[these]]
+                yield titles[label], these
+
+
+def _headings_above(text: bytes, keyword: bytes, lines: Array) -> tuple[list[str], Array, Array]:
+    """The names that follow `keyword`, with "" first.
+
+    For each element on `lines`, also the index of the name in force, and the first element under
+    the same heading.
+    """
+    pieces = re.split(rb"\n%s\b([^\n]*)" % keyword, text)
+    starts = np.cumsum([piece.count(b"\n") + 1 for piece in pieces[:-1:2]])
+    known = {b"": 0}
+    labels = np.array([0] + [known.setdefault(n.strip(), len(known)) for n in pieces[1::2]])
+    above = np.searchsorted(starts, lines)
+    return list(map(as_label, known)), labels[above], np.searchsorted(above, above)
 
 
 def write(path: Path, contents: Contents) -> None:

@@ -10,8 +10,8 @@ from rbvem_shared.errors import RbvemError
 
 from .contents import Contents
 from .tools import shapes
-from .tools.elements import Elements
-from .tools.labels import Numbering, are_labels, numbered
+from .tools.elements import ElementList
+from .tools.labels import TagIndex, are_labels, numbered
 from .tools.limits import MOST_PARTS, limited
 from .tools.lists import Lists
 from .tools.text import Rows, as_label, as_text, listed, quoted
@@ -21,18 +21,21 @@ _ELEMENTS = {
     b"E2L": shapes.plain(1, 2),
     b"E3L": shapes.plain(1, 3),
     b"E3T": shapes.plain(2, 3),
-    b"E6T": shapes.plain(2, 6),
+    b"E6T": shapes.plain(2, 6, 2),
     b"E4Q": shapes.plain(2, 4),
-    b"E8Q": shapes.plain(2, 8),
-    b"E9Q": shapes.Shape(2, 9, list(range(8))),
+    b"E8Q": shapes.plain(2, 8, 2),
+    b"E9Q": shapes.Shape(2, 9, list(range(8)), 2),
 }
 _CARDS = [*_ELEMENTS, b"ND"]
 _QUIET = {b"MESH2D", b"MESHNAME", b"NUM_MATERIALS_PER_ELEM", b"NS", b"MAT"}
+_BLOCK = re.compile(rb"(?s)\nBEG(\w+).*?(?:\nEND\1|\Z)")
 
 
 def read(path: Path) -> Contents:
     text = re.sub(rb"\n[ \t]+", b"\n", b"\n" + as_text(path.read_bytes()))
     text = re.sub(rb'("[^"\n]*")|#[^\n]*', rb"\1", text) if b"#" in text else text
+    if b"\nBEG" in text:  # the rows of numbers in such a block are a model's, such as time curves
+        text = _BLOCK.sub(lambda block: re.sub(rb"\n[-+.\d][^\n]*", b"\n", block[0]), text)
     other = rb"\n(?!(?:%s)[ \t])(\S+)[^\n]*" % b"|".join(_CARDS)
     cards = dict.fromkeys(re.findall(other, text))
     if b"MESH2D" not in cards:
@@ -49,11 +52,11 @@ def read(path: Path) -> Contents:
     is_node = kinds == len(_ELEMENTS)
     nodes, rows, kinds = rows[is_node], rows[~is_node], kinds[~is_node]
     table, known = nodes.columns(1, 5), list(_ELEMENTS.values())
-    index = Numbering(table[:, 0], "node")
+    index = TagIndex(table[:, 0], "node")
 
     sizes = np.array([shape.nodes for shape in known])[kinds]
     offsets, tags = rows.integers(2, sizes)
-    elements = Elements.of(Lists(offsets, index(tags)), kinds, lambda kind, _: known[kind])
+    elements = ElementList.of(Lists(offsets, index(tags)), kinds, lambda kind, _: known[kind])
     extras = rows.sizes - 2 - sizes
     columns = [
         np.where(extras > k, rows.values.take(rows.starts + 2 + sizes + k, mode="clip"), np.nan)
@@ -99,7 +102,4 @@ def _add_string(contents: Contents, name: str, vertices: Array) -> None:
     if len(vertices) == 1:
         contents.add_vertex_sets({name: vertices})
     else:
-        pairs = np.column_stack([vertices[:-1], vertices[1:]])
-        contents.boundaries[name] = np.concatenate(
-            [contents.boundaries.get(name, pairs[:0]), pairs]
-        )
+        contents.add_edges(name, np.column_stack([vertices[:-1], vertices[1:]]))

@@ -10,13 +10,13 @@ from rbvem_shared.errors import RbvemError
 
 from .contents import Contents
 from .tools import shapes
-from .tools.elements import Elements
-from .tools.labels import Numbering, are_labels, numbered
+from .tools.elements import ElementList
+from .tools.labels import TagIndex, are_labels, numbered
 from .tools.limits import claimed
 from .tools.text import Rows, as_text, companion, uncommented
 
 # The node between two corners has the place of the third corner.
-_SHAPES = {3: shapes.plain(2, 3), 6: shapes.Shape(2, 6, [0, 5, 1, 3, 2, 4])}
+_SHAPES = {3: shapes.plain(2, 3), 6: shapes.Shape(2, 6, [0, 5, 1, 3, 2, 4], 2)}
 
 
 def read(path: Path) -> Contents:
@@ -26,17 +26,17 @@ def read(path: Path) -> Contents:
             raise RbvemError(f"its points have {dimension} coordinates, as TetGen's do, and not 2")
         _check_width(nodes, 3 + attributes + (marked > 0))
         table = nodes.columns(0, 3 + attributes + (marked > 0))
-        index = Numbering(table[:, 0], "node")
+        index = TagIndex(table[:, 0], "node")
         markers = numbered(table[:, -1], skip=0) if marked else {}
     with _rows(path, ".ele") as rows:
         cells, (size, extras) = _table(rows, [3, 0], "triangles")
         if size not in _SHAPES:
             raise shapes.unsupported(f"{size} nodes")
         _check_width(cells, 1 + size + extras)
-        elements = Elements.alike(index(cells.columns(1, 1 + size)), _SHAPES[size])
+        elements = ElementList.alike(index(cells.columns(1, 1 + size)), _SHAPES[size])
         columns = cells.columns(1 + size, 1 + size + extras).T
 
-    contents = Contents(table[:, 1:3], elements.outlines)
+    contents = elements.contents(table[:, 1:3])
     contents.cell_data = {f"attribute_{k}": values for k, values in enumerate(columns, 1)}
     if extras and are_labels(columns[-1]):  # the switch -A adds the region's as the last
         contents.regions = numbered(columns[-1])
@@ -46,7 +46,7 @@ def read(path: Path) -> Contents:
     return contents
 
 
-def _add_edges(contents: Contents, path: Path, index: Numbering) -> None:
+def _add_edges(contents: Contents, path: Path, index: TagIndex) -> None:
     """A corner has one marker only, so those of edges or segments say more than the nodes'."""
     for suffix in filter(lambda suffix: _beside(path, suffix).is_file(), (".edge", ".poly")):
         with _rows(path, suffix) as rows:
@@ -59,8 +59,6 @@ def _add_edges(contents: Contents, path: Path, index: Numbering) -> None:
                 pairs = index(edges.columns(1, 3))
                 for name, these in numbered(edges.columns(3, 4)[:, 0], skip=0).items():
                     contents.boundaries[name] = pairs[these]
-                if contents.cells.sizes[0] == 6:
-                    contents.split_lines()
                 return
 
 

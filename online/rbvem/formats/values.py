@@ -16,7 +16,7 @@ from .catalogue import read_contents
 from .tools import tables
 from .tools.headers import INDEX_NAMES, axes_of, plain, points_of
 from .tools.printing import formatted
-from .tools.tables import Table
+from .tools.tables import NumberTable
 from .tools.text import blaming, check_file, listed, tell
 
 TABLE_SUFFIXES = (".csv", ".txt", ".npy")
@@ -73,7 +73,11 @@ def write_table(path: PathLike, columns: Mapping[str, Array]) -> None:
         raise RbvemError(f"cannot write {path}: the name must end in {', '.join(TABLE_SUFFIXES)}")
     with replacing(path) as temporary, open(temporary, "wb") as file:
         if suffix == ".npy":
-            np.save(file, np.column_stack(list(columns.values())))
+            # np.save hands a real file to C's buffered output, which can miss a full disk.
+            rows = np.ascontiguousarray(np.column_stack(list(columns.values())))
+            header = np.lib.format.header_data_from_array_1_0(rows)
+            np.lib.format.write_array_header_1_0(file, header)
+            file.write(rows.data)
         else:
             file.writelines(map(str.encode, table_lines(columns, "," if suffix == ".csv" else " ")))
 
@@ -85,7 +89,7 @@ def table_lines(columns: Mapping[str, Array], delimiter: str = ",") -> Iterator[
     yield from formatted(delimiter.join(["%r"] * len(columns)), rows)
 
 
-def _table(path: Path) -> Table:
+def _table(path: Path) -> NumberTable:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise RbvemError("a spreadsheet cannot be read: save it as CSV")
     if path.suffix.lower() != ".npy":
@@ -96,21 +100,21 @@ def _table(path: Path) -> Table:
         raise RbvemError(f"it is not a whole .npy file of numbers: {error}") from None
     if array.dtype.kind not in "biuf" or array.ndim not in (1, 2) or not array.size:
         raise RbvemError(f"it holds {array.dtype} of shape {array.shape}, not a real matrix")
-    return Table(np.array(array, float).reshape(len(array), -1))
+    return NumberTable(np.array(array, float).reshape(len(array), -1))
 
 
-def _matrix_of_points(path: Path) -> Table:
+def _matrix_of_points(path: Path) -> NumberTable:
     found = matlab.variables(path)
     names = [n for n, value in found.items() if isinstance(value, np.ndarray) and 2 in value.shape]
     if len(names) != 1:
         raise RbvemError(f"it must hold one matrix of two columns, not: {listed(names) or 'none'}")
-    return Table(found[names[0]].astype(float))
+    return NumberTable(found[names[0]].astype(float))
 
 
-def _column(table: Table, field: str | None, points: Array) -> Array:
+def _column(table: NumberTable, field: str | None, points: Array) -> Array:
     (rows, width), names = table.values.shape, table.names
     if rows == 1 and width > 1 and field is None:
-        table, rows, width = Table(table.columns(*range(width)).T), width, 1
+        table, rows, width = NumberTable(table.columns(*range(width)).T), width, 1
     if rows != len(points):
         table.columns(*np.flatnonzero(np.isfinite(table.values[0]) | (width == 1)))
         raise RbvemError(

@@ -12,7 +12,7 @@ import numpy as np
 from rbvem_shared.errors import RbvemError
 
 from .contents import Contents
-from .tools.labels import Numbering
+from .tools.labels import TagIndex
 from .tools.limits import claimed
 from .tools.lists import Lists
 from .tools.text import Rows, as_text, uncommented
@@ -32,7 +32,7 @@ def read(path: Path) -> Contents:
     offsets, numbers = cells.integers(1, cells.integers(0, np.ones(len(cells), int)).values)
     extra = cells.sizes - 1 - np.diff(offsets)
     cells.refuse(~np.isin(extra, [0, 2 * written]), "the cell has more vertices than it says")
-    index = Numbering(np.arange(len(points)) + (not written), "point")
+    index = TagIndex(np.arange(len(points)) + (not written), "point")
     contents = Contents(points.coordinates(), Lists(offsets, index(numbers)))
     while len(rest):
         conditions, rest = _counted(rest, "supports or loads")

@@ -31,7 +31,7 @@ _POLYDATA = "VERTICES", "LINES", "POLYGONS"
 _KIND = rb"(?:%s|bit|string|utf8_string|variant)" % "|".join(_TYPES).encode()
 _COMMENT = re.compile(rb"(?i)(#\S*(?:(?:[ \t]+\d+){2})?[ \t]+%s\b[^\n#]*)|#[^\n]*" % _KIND)
 _NAMED = re.compile(rb"(?i)[ \t]*(?:%s|SCALARS)[ \t]+\S*" % "|".join(_WIDTHS).encode())
-Named = tuple[str, Array | None]  # None stands for an array of strings
+Named = tuple[str, Array | None]  # None stands for an array of strings or colours
 
 
 def read(path: Path) -> Contents:
@@ -39,7 +39,7 @@ def read(path: Path) -> Contents:
     if not (header := _HEADER.search(data[:4096])):
         raise RbvemError("a legacy VTK file needs a line ASCII or BINARY, then a line DATASET")
     if header[2].upper() not in (b"POLYDATA", b"UNSTRUCTURED_GRID"):
-        return foreign.read(path)
+        return foreign.read(path, "vtk")
     if header[1].upper() == b"BINARY":
         file = _File(data, ">", header.end())
     else:
@@ -187,8 +187,9 @@ class _File(Cursor):
                     arrays = [self._named(name, count, _WIDTHS[key], kind)]
                 case "TEXTURE_COORDINATES", name, size, kind:
                     arrays = [self._named(name, count, _count(size), kind)]
-                case "COLOR_SCALARS" | "LOOKUP_TABLE" as key, _, size:
+                case "COLOR_SCALARS" | "LOOKUP_TABLE" as key, name, size:
                     self.take(_count(size) * (4 if key[0] == "L" else count), "u1", "colours")
+                    arrays = [(unquote(name), None)] if key == "COLOR_SCALARS" else []
                 case "FIELD", _, size:
                     arrays = list(self.field(_count(size)))
                 case _:

@@ -9,31 +9,46 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError, RbvemError
 from rbvem_shared.files import PathLike
 
-from ..formats import read_contents
+from ..formats import make_arcs, read_contents
 from ..formats.tools.limits import MOST_PARTS, limited
 from ..formats.tools.text import as_name, blaming, tell
 from ..formats.values import read_field
 from .mesh import Mesh
 
 
-def read_mesh(path: PathLike, *, repair: bool = False) -> Mesh:
-    """Read and check a mesh, in the format that the extension names (see docs/formats.md).
+def read_mesh(path: PathLike, curved: bool = False, *, repair: bool = False) -> Mesh:
+    """Read and check a mesh (docs/formats.md lists the formats).
 
     Points and cells keep the file's order, and count from 0. Its named cells, lines and points
-    become regions, boundaries or curves, and vertex sets; what is left out gives a warning. So do
-    coincident vertices, and hanging nodes that a neighbour does not list, unless `repair` is true
-    and mends them. A file that cannot be used raises `MeshError`.
+    become regions, boundaries or curves, and vertex sets; what is left out gives a warning. A file
+    that cannot be used raises `MeshError`.
+
+    path: the file, whose extension names the format.
+    curved: whether each side of a second-order cell is one edge, the circular arc through its
+        middle node. Otherwise it is two straight edges. The arcs in a file that rbvem wrote are
+        read in either case.
+    repair: whether to join cells at coincident vertices, and at hanging nodes that a neighbour
+        does not list. Otherwise these leave a slit, and give a warning.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "plate.obj")
+    ...     _ = path.write_text("v 0 0\\nv 2 0\\nv 0 1\\ng steel\\nf 1 2 3\\n")
+    ...     mesh = rbvem.read_mesh(path)
+    >>> print(f"{mesh.areas.sum():.1f}", list(mesh.regions))
+    1.0 ['steel']
     """
     path = Path(path)
     with blaming(path, MeshError):
         contents = read_contents(path)
+        if curved:
+            make_arcs(contents)
         points, (offsets, vertices) = contents.points.astype(float), contents.cells
         limited(len(points), "points")
         limited(len(offsets) - 1, "cells")
         limited(len(contents.names()), "named parts", MOST_PARTS)
         if len(offsets) == 1:
-            hint = ": gmsh saves only physical groups, so add a Physical Surface"
-            raise RbvemError(f"it has no two-dimensional cells{hint * bool(contents.boundaries)}")
+            raise RbvemError("it has no two-dimensional cells")
     notes = contents.notes + contents.field_notes
 
     def decoded(label: str) -> str:
@@ -54,6 +69,7 @@ def read_mesh(path: PathLike, *, repair: bool = False) -> Mesh:
         vertex_sets=contents.vertex_sets,
         cell_data=contents.cell_data,
         periodic=contents.periodic,
+        arcs=contents.arcs,
         repair=repair,
         source=str(path),
     )

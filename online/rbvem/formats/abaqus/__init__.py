@@ -13,19 +13,17 @@ from rbvem_shared.errors import RbvemError
 from ..contents import Contents
 from ..tools.limits import limited
 from ..tools.text import listed, quoted
-from .deck import Block, blocks
+from .deck import GENERATORS, PARAMETERS, Block, blocks
 from .instances import Instance
 from .sets import Assembly
 
-_READ = {"NODE", "ELEMENT", "NSET", "ELSET", "SURFACE", "ASSEMBLY", "ENDASSEMBLY"}
-_READ |= {"HEADING", "PREPRINT", "SYSTEM", "SOLIDSECTION"}
-# These make or move nodes and elements, so the mesh would be wrong without them.
-_GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM", "IMPORT"}
+_READ = {*PARAMETERS, "HEADING", "PREPRINT", "SYSTEM"}
 
 
 def read(path: Path) -> Contents:
     notes: list[str] = []
-    instances = _instances(blocks(path), notes)
+    deck, unknown = blocks(path)
+    instances = _instances(deck, notes)
     model = Assembly(instances)
     elements, points = model.elements, model.points
 
@@ -39,20 +37,20 @@ def read(path: Path) -> Contents:
         groups += zip((instance.name for instance in instances), spans, strict=False)
     contents = elements.contents(points[:count], groups)
     contents.cells = contents.cells.without_repeats()
+    contents.notes[:0] = notes + model.notes
+    contents.leave_out("parameters", unknown, "they are not understood, so check what was read")
 
     for name, edges in model.named("edges"):
-        if len(edges):
-            known = contents.boundaries.get(name, edges[:0])
-            contents.boundaries[name] = np.concatenate([known, edges])
+        contents.add_edges(name, edges)
     used = np.bincount(contents.cells.values, minlength=len(points)) > 0
     lists: dict[str, Array] = {}
     for name, nodes in [*model.named("node"), *model.named("points")]:
         lists[name] = np.append(lists.get(name, nodes[:0]), nodes[used[nodes]])
     for name, nodes in lists.items():
-        contents.add_vertex_list(name, nodes)
-    if empty := [name for name, nodes in lists.items() if not len(nodes)]:
-        notes.append(f"the node sets {listed(empty)} are left out: they are on no cell")
-    contents.notes = notes + model.notes
+        if len(nodes):
+            contents.add_vertex_list(name, nodes)
+    empty = [name for name, nodes in lists.items() if not len(nodes)]
+    contents.leave_out("node sets", empty, "they are on no cell")
     return contents
 
 
@@ -64,7 +62,7 @@ def _instances(deck: list[Block], notes: list[str]) -> list[Instance]:
     unread: dict[str, None] = {}
     current, closing = top, ""
     for block in deck:
-        if block.keyword in _GENERATORS and (block.keyword != "SYSTEM" or block.text.strip()):
+        if block.keyword in GENERATORS and (block.keyword != "SYSTEM" or block.text.strip()):
             raise block.error(
                 f"*{block.keyword} cannot be read: have Abaqus/CAE write the model again, "
                 "with every node and element listed"

@@ -7,8 +7,8 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ..tools import shapes
-from ..tools.elements import Elements
-from ..tools.labels import Numbering
+from ..tools.elements import ElementList
+from ..tools.labels import TagIndex
 from ..tools.text import quoted
 from .deck import Block
 
@@ -34,46 +34,41 @@ class Instance:
         self.name, self.part, self.blocks = name, part, blocks
         self.notes: list[str] = []
         self.defined: dict[int, Array] = {}  # the tags that each block defines, by its place
-        nodes, tags, corners = [np.zeros((0, 4))], [np.zeros(0, np.int64)], [np.zeros(0, int)]
-        parts = []
+        nodes, tags, parts = [np.zeros((0, 4))], [np.zeros(0, np.int64)], []
         for k, block in enumerate(blocks):
             if block.keyword == "NODE":
                 nodes.append(_nodes(block))
                 self.defined[k] = nodes[-1][:, 0]
             elif block.keyword == "ELEMENT":
-                numbers, elements, count = self._elements(block)
+                numbers, elements = self._elements(block)
                 tags.append(numbers)
                 parts.append(elements)
-                corners.append(np.full(len(numbers), count))
                 self.defined[k] = numbers
-        table, self.corners = np.concatenate(nodes), np.concatenate(corners)
+        table = np.concatenate(nodes)
         self.tags = {"node": table[:, 0], "element": np.concatenate(tags)}
-        self.index = {noun: Numbering(numbers, noun) for noun, numbers in self.tags.items()}
+        self.index = {noun: TagIndex(numbers, noun) for noun, numbers in self.tags.items()}
         self.points = _placed(table[:, 1:], placement) if placement else table[:, 1:]
-        self.elements = Elements.joined(parts).renumbered(self.index["node"])
+        self.elements = ElementList.joined(parts).renumbered(self.index["node"])
 
-    def _elements(self, block: Block) -> tuple[Array, Elements, int]:
-        """The tags, the elements, and their number of corners."""
+    def _elements(self, block: Block) -> tuple[Array, ElementList]:
+        """The tags and the elements of an *Element block."""
         kind, rows = block.required("TYPE").upper(), block.rows()
         if plane := _PLANE.fullmatch(kind):
             nodes = int(plane[2])
-            corners = 3 if nodes in (3, 6) else 4
-            shape = shapes.polygon(corners, nodes // corners, nodes % corners)
+            shape = shapes.of_count(3 if nodes in (3, 6) else 4, nodes)
             if _AXISYMMETRIC.match(kind):
                 self.notes.append("its axisymmetric elements are read as plane ones")
         elif line := _LINE.fullmatch(kind):
-            corners, shape = 2, shapes.plain(1, int(line[1] or 2 + (line[2] == "2")))
+            shape = shapes.plain(1, int(line[1] or 2 + (line[2] == "2")))
         elif _OTHER.fullmatch(kind):
             self.notes.append(f"the elements of type {kind} are left out")
             rows = block._replace(text=re.sub(rb",[^\n]*", b"", block.text)).rows()
             tags = rows.integers().values
-            return tags, Elements.alike(np.zeros((len(tags), 0), int), shapes.plain(-1, 0)), 1
+            return tags, ElementList.alike(np.zeros((len(tags), 0), int), shapes.plain(-1, 0))
         else:
             raise block.error(str(shapes.unsupported(f"the type {quoted(kind)}")))
         width = 1 + shape.nodes
-        if (
-            corners == 2 and (rows.sizes >= width).all()
-        ):  # a beam may add a node for its orientation
+        if shape.dimension == 1 and (rows.sizes >= width).all():  # a beam's last node may orient it
             numbers = rows.integers(0, np.full(len(rows), width)).values
         else:  # a long element may go on in the next line
             rows.refuse(
@@ -83,7 +78,7 @@ class Instance:
             if len(numbers) % width:
                 raise block.error(f"the last {kind} of this block lacks some of its nodes")
         table = numbers.reshape(-1, width)
-        return table[:, 0], Elements.alike(table[:, 1:], shape), corners
+        return table[:, 0], ElementList.alike(table[:, 1:], shape)
 
 
 def _nodes(block: Block) -> Array:

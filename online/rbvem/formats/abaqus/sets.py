@@ -11,7 +11,7 @@ import numpy as np
 from rbvem_shared.arrays import Array, ranges
 from rbvem_shared.errors import RbvemError
 
-from ..tools.elements import Elements
+from ..tools.elements import ElementList
 from ..tools.limits import MOST_ITEMS, MOST_PARTS, limited, whole
 from ..tools.lists import edge_keys
 from ..tools.text import quoted
@@ -43,8 +43,7 @@ class Assembly:
             for noun in _PARAMETERS
         }
         self.points = np.concatenate([instance.points for instance in instances])
-        self._corners = np.concatenate([instance.corners for instance in instances])
-        self.elements = Elements.joined(
+        self.elements = ElementList.joined(
             [
                 instance.elements.renumbered(partial(np.add, first))
                 for instance, first in zip(instances, self.first["node"].tolist(), strict=False)
@@ -130,15 +129,12 @@ class Assembly:
             self.notes.append(f"in the surface {quoted(block.required('NAME'))}, {face} is no edge")
         if face in ("SPOS", "SNEG") or not len(cells):
             return lines
-        rings, corners = outlines.picked(cells), self._corners[cells]
-        edges = rings.steps(closed=True)
         if face in ("", "EDGE"):
+            edges = outlines.picked(cells).steps(closed=True)
             return np.concatenate([lines, edges[np.isin(edge_keys(edges), self._free_edges)]])
-        if not re.fullmatch("[SE][1-4]", face) or int(face[1]) > corners.min():
+        if not re.fullmatch("[SE][1-4]", face) or int(face[1]) > self.elements.corners(cells).min():
             raise block.error(f"an element of this surface has no face {quoted(face)}")
-        order = rings.sizes // corners
-        chosen = ranges(rings.offsets[:-1] + (int(face[1]) - 1) * order, order)
-        return np.concatenate([lines, edges[chosen]])
+        return np.concatenate([lines, self.elements.sides(cells, int(face[1]) - 1)])
 
     @cached_property
     def _free_edges(self) -> Array:

@@ -17,9 +17,9 @@ from rbvem_shared.errors import RbvemError
 from .. import foreign
 from ..contents import Contents
 from ..tools.cursor import Cursor
-from ..tools.labels import Numbering
+from ..tools.labels import TagIndex, last_step
 from ..tools.lists import Lists, edge_keys
-from ..tools.text import as_label, as_text, as_utf8, listed, quoted
+from ..tools.text import as_label, as_text, as_utf8, quoted
 from .sections import Sections, view_header, view_values
 from .version2 import Version2
 from .version4 import Version4
@@ -36,7 +36,7 @@ def read(path: Path) -> Contents:
         raise RbvemError("gmsh's format 4.0 cannot be read: save it in format 4.1 or 2.2")
     old, binary = header[1].startswith(b"2"), header[2] == b"1"
     if not (old or header[1] == b"4.1") or (binary and header[3] != b"8"):
-        return foreign.read(path)
+        return foreign.read(path, "gmsh")
     if binary:
         file = Cursor(data, "<" if data[header.end() :][:1] == b"\1" else ">")
     else:
@@ -47,12 +47,14 @@ def read(path: Path) -> Contents:
     readers = mesh.readers()
     names: dict[tuple[int, int], str] = {}
     skipped: dict[bytes, list[int]] = {}
+    counts: Counter[bytes] = Counter()
     while section := file.line():
         if not re.fullmatch(rb"\$\w+", section):
             raise RbvemError(f"{quoted(section)} stands where a section must start")
         end = b"$End" + section[1:]
         if section in readers:
             readers[section]()
+            counts[section] += 1
             if (line := file.line()) != end:
                 raise RbvemError(
                     f"{quoted(line)} stands where {quoted(end)} must: is it cut short?"
@@ -61,15 +63,26 @@ def read(path: Path) -> Contents:
         skipped.setdefault(section, []).append(file.position)
         body = file.skip_past(re.escape(end), quoted(section))
         if section == b"$PhysicalNames":
-            found = re.findall(rb'(?m)^[ \t]*(\d)[ \t]+(\d{1,10})[ \t]+"(.*)"', body)
+            found = re.findall(rb'(?m)^[ \t]*(\d)[ \t]+-?(\d{1,10})[ \t]+"(.*)"', body)
             names |= {(int(rank), int(tag)): as_label(name) for rank, tag, name in found}
     if not len(mesh.node_tags) or mesh.elements is None:
         raise RbvemError("it needs a section $Nodes and a section $Elements")
 
-    index = Numbering(mesh.node_tags, "node")
+    index = TagIndex(mesh.node_tags, "node")
     groups = [(names.get(key) or str(key[1]), these) for key, these in mesh.groups]
     contents = mesh.elements.renumbered(index).contents(mesh.points, groups)
-    contents.periodic = _completed(list(map(index, mesh.links)), contents.cells, mesh.order)
+    if contents.boundaries and not len(contents.cells.sizes):
+        raise RbvemError(
+            "it has no two-dimensional cells: "
+            "gmsh saves only physical groups, so add a Physical Surface"
+        )
+    if not groups:
+        reason = "no element is in one, as when format 2 is saved with Mesh.SaveAll"
+        contents.leave_out("physical groups", names.values(), reason)
+    repeated = [name.decode() for name in (b"$Nodes", b"$Elements") if counts[name] > 1]
+    contents.leave_out("earlier sections", repeated, "only the last of each is read")
+    order = int(mesh.elements.orders.max(initial=1))
+    contents.periodic = _completed(list(map(index, mesh.links)), contents.cells, order)
     try:
         _add_views(contents, mesh, index, skipped)
     except RbvemError as error:
@@ -89,10 +102,10 @@ def _completed(links: list[Array], cells: Lists, order: int) -> list[Array]:
     )
     sides = np.concatenate([sides[first[counts == 1]], sides[first[counts == 1], ::-1]])
     key = np.array([2**26, 1], np.int64)  # of a side and its direction
-    index, completed = Numbering(sides[:, ::order] @ key, "side"), []
+    index, completed = TagIndex(sides[:, ::order] @ key, "side"), []
     for link in links:
         link = link[np.unique(link[:, 0], return_index=True)[1]]
-        places = Numbering(link[:, 0], "node").find(sides[:, ::order])
+        places = TagIndex(link[:, 0], "node").find(sides[:, ::order])
         (linked,) = np.nonzero((places >= 0).all(axis=1))
         images = index.find(link[places[linked], 1] @ key)
         pairs = np.stack([sides[linked[images >= 0]], sides[images[images >= 0]]], axis=2)
@@ -101,7 +114,7 @@ def _completed(links: list[Array], cells: Lists, order: int) -> list[Array]:
 
 
 def _add_views(
-    contents: Contents, mesh: Sections, index: Numbering, starts: dict[bytes, list[int]]
+    contents: Contents, mesh: Sections, index: TagIndex, starts: dict[bytes, list[int]]
 ) -> None:
     """Add the fields on elements, and the means to parse those on nodes."""
     on_nodes = _last_steps(mesh.file, starts.get(b"$NodeData", []), contents.field_notes)
@@ -122,7 +135,7 @@ def _add_views(
         name: values(places, index, len(mesh.points)) for name, places in on_nodes.items()
     }
     if on_elements and mesh.elements:
-        numbering, is_cell = Numbering(mesh.element_tags, "element"), mesh.elements.dimensions == 2
+        numbering, is_cell = TagIndex(mesh.element_tags, "element"), mesh.elements.dimensions == 2
         for name, places in on_elements.items():
             contents.cell_data[name] = values(places, numbering.find, len(is_cell))[is_cell]
 
@@ -133,6 +146,5 @@ def _last_steps(file: Cursor, starts: list[int], notes: list[str]) -> dict[str, 
     for start in starts:
         steps.setdefault(view_header(Cursor(file.data, file.order, start))[:3], []).append(start)
     counts = Counter(name for name, _, _ in steps)
-    if several := [name for name, count in counts.items() if count > 1]:
-        notes.append(f"only the last time step of {listed(several)} is read")
+    notes += last_step([name for name, count in counts.items() if count > 1])
     return {name: places for (name, _, _), places in steps.items()}

@@ -10,20 +10,20 @@ from rbvem_shared.errors import RbvemError
 
 from ..tools import shapes
 from ..tools.cursor import Cursor
-from ..tools.elements import Elements
+from ..tools.elements import ElementList
 from ..tools.limits import claimed, whole
 from ..tools.text import as_label, quoted
 
-_SHAPES, ORDERS = {15: shapes.plain(0, 1)}, {15: 1}
+LINE_TYPES = [1, 8, 26, 27, 28, 62, 63, 64, 65, 66]
+_SHAPES = {15: shapes.plain(0, 1)}
 for _make, _types in [  # by order, from 1
-    (shapes.line, [1, 8, 26, 27, 28, 62, 63, 64, 65, 66]),
+    (shapes.line, LINE_TYPES),
     (lambda order: shapes.polygon(3, order), [2, 9, 20, 22, 24, 52, 53, 54, 55, 56]),
     (lambda order: shapes.polygon(4, order), [3, 16, 39, 40, 41, 57, 58, 59, 60, 61]),
     (shapes.triangle, [2, 9, 21, 23, 25, 42, 43, 44, 45, 46]),
     (shapes.quadrilateral, [3, 10, 36, 37, 38, 47, 48, 49, 50, 51]),
 ]:
     _SHAPES |= {kind: _make(order) for order, kind in enumerate(_types, 1)}
-    ORDERS |= {kind: order for order, kind in enumerate(_types, 1)}
 
 
 class Sections:
@@ -33,9 +33,8 @@ class Sections:
         self.file, self.points = file, np.zeros((0, 3))
         self.node_tags: Array = np.zeros(0, np.int64)
         self.element_tags: Array = np.zeros(0, np.int64)
-        self.elements: Elements | None = None
+        self.elements: ElementList | None = None
         self.groups: list[tuple[tuple[int, int], Array]] = []  # (dimension, tag), and elements
-        self.order = 1  # the highest of any element
         self.links: list[Array] = []  # pairs of a node and the one that it copies
 
     def readers(self) -> dict[bytes, Callable[[], None]]:

@@ -9,12 +9,12 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..tools.cursor import Cursor
-from ..tools.elements import Elements
+from ..tools.elements import ElementList
 from ..tools.labels import runs
 from ..tools.limits import claimed, whole
 from ..tools.lists import Lists, record_starts
 from ..tools.text import Rows, as_text
-from .sections import ORDERS, Sections, agree, count_line, shape_of
+from .sections import LINE_TYPES, Sections, agree, count_line, shape_of
 
 
 class Version2(Sections):
@@ -64,15 +64,16 @@ class Version2(Sections):
     def _elements(self) -> None:
         tags, types, physical, nodes = self._binary() if self.file.order else self._text()
         # An element is written once for each group that it is in, one after the other.
-        sizes, last = nodes.sizes, nodes.offsets[1:] - 1
         repeated = np.zeros(len(tags), bool)
         repeated[1:] = (types[1:] == types[:-1]) & (physical[1:] != physical[:-1])
-        for back in range(sizes.max(initial=0)):
-            node = nodes.values[last - np.minimum(back, sizes - 1)]
-            repeated[1:] &= node[1:] == node[:-1]
-        self.elements = Elements.of(nodes.where(~repeated), types[~repeated], shape_of)
+        (later,) = np.nonzero(repeated)
+        this, previous = nodes.picked(later), nodes.picked(later - 1)
+        repeated[later] = (this.fingerprints() == previous.fingerprints()).all(axis=1)
+        # gmsh reverses the copy for a negative tag. A line's direction matters, so both stay.
+        turned = this.values[this.offsets[:-1]] != previous.values[previous.offsets[:-1]]
+        repeated[later[turned & np.isin(types[later], LINE_TYPES)]] = False
+        self.elements = ElementList.of(nodes.where(~repeated), types[~repeated], shape_of)
         self.element_tags, self.groups = tags[~repeated], []
-        self.order = max((ORDERS[kind] for kind in np.unique(types).tolist()), default=1)
         numbers = np.cumsum(~repeated) - 1
         for key, these in runs(4 * np.abs(physical) + self.elements.dimensions[numbers]):
             if key >= 4:

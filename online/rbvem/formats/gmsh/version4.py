@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..tools.cursor import Cursor
-from ..tools.elements import Elements
+from ..tools.elements import ElementList
 from ..tools.limits import whole
-from .sections import ORDERS, Sections, agree, shape_of
+from .sections import Sections, agree, shape_of
 
 
 class Version4(Sections):
@@ -36,7 +36,7 @@ class Version4(Sections):
                     parent = self.integers(1, "i4")[0], self.integers(1, "i4")[0]
                     self._tags()
                 self.file.take(6 if dimension else 3, "f8", "coordinates")
-                groups = [abs(group) for group in self._tags()]
+                groups = self._tags()
                 if dimension:
                     self._tags()
                 if parent[0] == dimension:  # and not a seam between partitions
@@ -70,14 +70,21 @@ class Version4(Sections):
             block, seen = whole(block, "node tags").reshape(-1, 1 + shape.nodes), seen + count
             if dimension == 2 and entity in self._ghosts:  # copies of another partition's cells
                 continue
-            self.order = max(self.order, ORDERS[kind])
-            parts.append(Elements.alike(block[:, 1:], shape))
-            tags.append(block[:, 0])
-            these, first = np.arange(first, first + count), first + count
             groups = self._physical.get((dimension, entity), [])
-            self.groups += [((dimension, group), these) for group in groups]
+            copies = [(shape, block[:, 0], groups)]
+            if dimension == 1 and min(groups, default=0) < 0:  # a negative tag reverses a curve
+                backward = shape._replace(outline=shape.outline[::-1])
+                copies = [
+                    (shape, block[:, 0], [group for group in groups if group > 0]),
+                    (backward, -block[:, 0], [group for group in groups if group < 0]),
+                ]
+            for form, numbers, members in copies:
+                parts.append(ElementList.alike(block[:, 1:], form))
+                tags.append(numbers)
+                these, first = np.arange(first, first + count), first + count
+                self.groups += [((dimension, abs(group)), these) for group in members]
         agree(total, seen, "elements")
-        self.elements, self.element_tags = Elements.joined(parts), np.concatenate(tags)
+        self.elements, self.element_tags = ElementList.joined(parts), np.concatenate(tags)
 
     def _periodic(self) -> None:
         for _ in range(self.integers(1, "u8")[0]):

@@ -55,6 +55,10 @@ def write(path: Path, contents: Contents) -> None:
     if contents.periodic:
         links = [(link + 1.0,) for link in contents.periodic]
         arrays["periodic"] = np.array(links, [("pairs", object)])
+    if contents.arcs:
+        arrays["arcs"] = np.array(
+            [(contents.arcs[0] + 1.0, contents.arcs[1])], [("edges", object), ("middles", object)]
+        )
     cells = contents.cells
     with open(path, "wb") as file:
         savemat(file, arrays)

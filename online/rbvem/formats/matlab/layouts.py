@@ -26,20 +26,23 @@ _CELLS = (
 )
 _STRUCT_CELLS = "polygon cell face"  # and those above
 _VERTICES = "vertices", "vertex", "verts", "nodes", "node", "connectivity", "conn", "v"
+# The cells in a matrix, their subdomains if it has them, and whether they are of second order
+_Layout = tuple[Lists, Array | None, bool]
 
 
 def read(path: Path) -> Contents:
     given = variables(path)
     found = {name: _unpacked(name, value) for name, value in given.items()}
     scope, points_name, cells_name = _choose(found)
-    points, cells, subdomains = found[points_name].astype(float), found[cells_name], None
+    points, cells = found[points_name].astype(float), found[cells_name]
+    subdomains, is_quadratic = None, False
     upright = points.shape[1] in (2, 3) and points.shape[0] != 2
     if points.shape == (3, 3):
         upright = found[points_name] is not given[points_name] or bool(np.ptp(points[:, 2]) == 0)
     points = points if upright else points.T
     if not isinstance(cells, Lists):
         is_t = cells_name[len(scope) :].lower() == "t"
-        cells, subdomains = _from_matrix(cells, points, upright, is_t)
+        cells, subdomains, is_quadratic = _from_matrix(cells, points, upright, is_t)
     numbers = whole(cells.values, f"the vertex numbers in {cells_name}")
     if len(bad := np.flatnonzero((numbers < 1) | (numbers > len(points)))):
         raise RbvemError(
@@ -53,8 +56,10 @@ def read(path: Path) -> Contents:
     here = {name[len(scope) :]: value for name, value in given.items() if name.startswith(scope)}
     add_parts(contents, here)
     add_fields(contents, here, given[points_name], given[cells_name])
-    if (cells.sizes == 6).all():
-        contents.split_lines()
+    if is_quadratic:
+        contents.quadratic_sides = contents.cells.quadratic_sides()
+    elif (cells.sizes == 6).all():  # they may be quadratic triangles, with their nodes in turn
+        contents.split_lines(contents.cells.quadratic_sides())
     contents.fields = {name: v for name, v in given.items() if isinstance(v, np.ndarray)}.copy
     return contents
 
@@ -105,10 +110,8 @@ def _choose(found: dict[str, Any]) -> tuple[str, str, str]:
     return best[0]
 
 
-def _from_matrix(
-    table: Array, points: Array, upright: bool, is_t: bool
-) -> tuple[Lists, Array | None]:
-    """Cells from the rows or the columns of a matrix padded with 0 or NaN, and any subdomains."""
+def _from_matrix(table: Array, points: Array, upright: bool, is_t: bool) -> _Layout:
+    """Cells from the rows or the columns of a matrix padded with 0 or NaN."""
     table = np.where(np.isnan(table), 0, table)
     # Most often there are more cells than vertices in a cell, laid out as the points are.
     first = table.shape[0] > table.shape[1] if len(set(table.shape)) > 1 else upright
@@ -138,29 +141,32 @@ def _boundary_size(cells: Lists, points: Array) -> float:
     return sum((b, a) not in directed for a, b in edges)
 
 
-def _unpadded(rows: Array, points: Array, is_t: bool) -> tuple[Lists, Array | None]:
+def _unpadded(rows: Array, points: Array, is_t: bool) -> _Layout:
     """The PDE Toolbox puts a subdomain number after the nodes of each triangle."""
-    if rows.shape[1] in (6, 7) and (outline := _quadratic(rows[:, :6], points)):
-        return Lists.of_rows(rows[:, outline]), rows[:, 6] if rows.shape[1] == 7 else None
-    if is_t and rows.shape[1] == 4:
+    width = rows.shape[1]
+    if 6 <= width <= 9 and (outline := _quadratic(rows[:, : width // 2 * 2], points)):
+        return Lists.of_rows(rows[:, outline]), rows[:, 6] if width == 7 else None, True
+    if is_t and width == 4:
         labels = np.unique(rows[:, 3])
         if len(labels) <= max(len(rows) // 2, 2) and np.isin(labels, rows[:, :3]).all():
-            return Lists.of_rows(rows[:, :3]), rows[:, 3]
+            return Lists.of_rows(rows[:, :3]), rows[:, 3], False
     used = np.logical_or.accumulate(rows[:, ::-1] != 0, axis=1)[:, ::-1]
-    return Lists.of_sizes(used.sum(axis=1), rows[used]), None
+    return Lists.of_sizes(used.sum(axis=1), rows[used]), None, False
 
 
 def _quadratic(rows: Array, points: Array) -> list[int]:
-    """The order round the cell, if `rows` (cells, 6) list corners and then mid-edge nodes.
+    """The order round the cell, if `rows` (cells, 6 or 8) list corners and then mid-edge nodes.
 
-    No simple hexagon has its last three vertices near the middles of the edges between the first.
+    In no simple polygon is the last half of the vertices near the middles between the first.
     """
     if not ((rows >= 1) & (rows <= len(points))).all():
         return []
     corners, middles = np.split(points[rows.astype(np.int64) - 1], 2, axis=1)
-    ends = np.roll(corners, -1, axis=1)
-    for shift in range(3):  # some codes start with the edge opposite the first corner
+    ends, count = np.roll(corners, -1, axis=1), corners.shape[1]
+    for shift in range(count):  # some codes start with the edge opposite the first corner
         gaps = np.roll(middles, shift, axis=1) - (corners + ends) / 2
         if ((gaps**2).sum(axis=2) < 0.1 * ((ends - corners) ** 2).sum(axis=2)).all():
-            return [k for corner in range(3) for k in (corner, 3 + (corner - shift) % 3)]
+            return [
+                k for corner in range(count) for k in (corner, count + (corner - shift) % count)
+            ]
     return []

@@ -37,7 +37,7 @@ def read(data: bytes) -> dict[str, Any]:
     A numeric array is an array, a cell array of vectors `Lists`, text a string, a struct a dict,
     a struct array a list of dicts or `Columns`, and anything else None.
     """
-    parser = _Parser("<" if data[126:128] == b"IM" else ">")
+    parser = _MatrixParser("<" if data[126:128] == b"IM" else ">")
     variables = {}
     for kind, body in parser.elements(memoryview(data)[128:]):
         if kind == _COMPRESSED:
@@ -73,7 +73,7 @@ def _damaged(cause: str) -> RbvemError:
     return RbvemError(f"the MATLAB file is cut short or damaged: {cause}")
 
 
-class _Parser:
+class _MatrixParser:
     def __init__(self, order: str) -> None:
         self.order, self.unpacked = order, 0
 

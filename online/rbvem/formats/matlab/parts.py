@@ -1,6 +1,6 @@
 """The named parts and cell fields among the variables beside a mesh.
 
-A variable that has the name of a part and other contents is left alone.
+A variable that has the name of a part and other contents is left out, with a note.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from rbvem_shared.arrays import Array
 
 from ..contents import Contents
 from ..tools.labels import are_labels, materials, numbered
-from ..tools.text import listed
+from ..tools.limits import whole
 from .structs import column, field_names, matrix
 
 # The struct arrays that rbvem writes, and the field beside `name` in each
@@ -42,16 +42,20 @@ def add_parts(contents: Contents, found: dict[str, Any]) -> None:
         if listing and isinstance(value, np.ndarray) and 1 in value.shape:
             add("boundaries", field, value.ravel())
             add("vertex_sets", field, value.ravel())
+        elif listing and not isinstance(value, dict) and getattr(value, "size", None) != 0:
+            unfit.append(field)
     for pairs, tags in _tagged_edges(found):
         if pairs.shape == (len(tags), 2) and are_labels(tags):
             for name, these in numbered(tags, skip=0).items():
                 add("boundaries", name, pairs[these])
+        elif len(tags):
+            unfit.append("of tagged edges")
     for member, field in STRUCTS.items():
         for struct in _structs(found.get(member)):
             label, part = struct.get("name"), struct.get(field)
             if not (isinstance(label, str) and isinstance(part, np.ndarray)):
-                continue
-            if member == "cell_data":
+                unfit += [label] if isinstance(label, str) else []
+            elif member == "cell_data":
                 contents.cell_data[label] = _shaped(part, struct.get("shape"))
             else:
                 add(
@@ -60,10 +64,13 @@ def add_parts(contents: Contents, found: dict[str, Any]) -> None:
     for struct in _structs(found.get("periodic")):
         if isinstance(link := struct.get("pairs"), np.ndarray):
             contents.periodic.append(link - 1.0)
-    if unfit:
-        contents.notes.append(
-            f"the parts {listed(sorted(set(unfit)))} are left out: they do not fit the mesh"
-        )
+    for struct in _structs(found.get("arcs")):
+        edges, middles = struct.get("edges"), struct.get("middles")
+        if isinstance(edges, np.ndarray) and isinstance(middles, np.ndarray):
+            contents.arcs = whole(edges, "the edges of arcs") - 1, middles.astype(float)
+        else:
+            unfit.append("arcs")
+    contents.leave_out("parts", sorted(unfit), "they do not fit the mesh")
 
 
 def add_fields(contents: Contents, found: dict[str, Any], points: Any, cells: Any) -> None:

@@ -25,8 +25,8 @@ MEMORY, MEMORY_PER_BYTE = 2**30, 200
 Result = TypeVar("Result")
 
 
-def isolated(read: Callable[[Path], Result], path: Path, library: str) -> Result:
-    """read(path), where `read` is a module's function that uses `library`."""
+def isolated(read: Callable[..., Result], path: Path, library: str, *options: str) -> Result:
+    """read(path, *options), where `read` is a module's function that uses `library`."""
     family = [other for other in path.parent.iterdir() if other.stem == path.stem]
     size = sum(other.stat().st_size for other in family if other.is_file())
     seconds, memory = SECONDS + SECONDS_PER_BYTE * size, MEMORY + MEMORY_PER_BYTE * size
@@ -36,7 +36,7 @@ def isolated(read: Callable[[Path], Result], path: Path, library: str) -> Result
         words = read.__module__, read.__name__, library, str(path), str(answer), str(memory)
         try:
             child = subprocess.run(
-                [sys.executable, "-P", "-c", program, *words],
+                [sys.executable, "-P", "-c", program, *words, *options],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -55,7 +55,9 @@ def isolated(read: Callable[[Path], Result], path: Path, library: str) -> Result
     return result
 
 
-def serve(module: str, function: str, library: str, path: str, answer: str, memory: str) -> None:
+def serve(
+    module: str, function: str, library: str, path: str, answer: str, memory: str, *options: str
+) -> None:
     """In the child process: store the result, or the reason for having none."""
     read = getattr(importlib.import_module(module), function)
     importlib.import_module(library)
@@ -66,7 +68,7 @@ def serve(module: str, function: str, library: str, path: str, answer: str, memo
         resource.setrlimit(resource.RLIMIT_AS, (used + int(memory),) * 2)
     try:
         with np.errstate(all="ignore"):
-            result = read(Path(path))
+            result = read(Path(path), *options)
     except Exception as error:
         result = explained(error, f"{library} cannot read it")
     Path(answer).write_bytes(pickle.dumps(result))
@@ -78,5 +80,10 @@ def explained(error: Exception, failure: str) -> RbvemError:
         return error
     if isinstance(error, MemoryError):
         return RbvemError("its header claims far more data than the file holds")
-    cause = " ".join(f"{type(error).__name__}: {error}".split())[:200].rstrip(": ")
-    return RbvemError(f"{failure} ({cause})")
+    cause = " ".join(str(error).split())[:200]
+    if isinstance(error, KeyError):
+        cause = f"it does not know or cannot find {cause}"
+    return RbvemError(
+        f"{failure}{cause and f' ({cause})'}: the file is damaged, or uses a part of its format "
+        "that cannot be read; save the mesh as .vtu or gmsh's .msh"
+    )

@@ -6,7 +6,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from . import shapes
-from .elements import Elements
+from .elements import ElementList
 from .limits import whole
 from .lists import Lists
 
@@ -14,7 +14,7 @@ POLYDATA_TYPES = 2, 4, shapes.VTK_POLYGON  # of its points, lines and polygons, 
 _NOT_OWN = 1 | 8 | 32  # in vtkGhostType: a copy of another piece's cell, refined, or hidden
 
 
-def vtk_elements(cells: Lists, types: Array, data: dict[str, Array]) -> tuple[Elements, Array]:
+def vtk_elements(cells: Lists, types: Array, data: dict[str, Array]) -> tuple[ElementList, Array]:
     """The elements, and which of them are ghosts. VTK's own fields are taken out of `data`."""
     degrees = data.pop("HigherOrderDegrees", np.zeros(0))
     if degrees.shape == (len(types), 3) and ((types == 70) & (np.diff(degrees)[:, 0] != 0)).any():
@@ -22,7 +22,7 @@ def vtk_elements(cells: Lists, types: Array, data: dict[str, Array]) -> tuple[El
     flags = whole(data.pop("vtkGhostType", np.zeros(len(types), int)), "vtkGhostType")
     if flags.shape != types.shape:
         raise RbvemError("vtkGhostType must have one number for each cell")
-    return Elements.of(cells, types, shapes.of_vtk), flags & _NOT_OWN != 0
+    return ElementList.of(cells, types, shapes.of_vtk), flags & _NOT_OWN != 0
 
 
 def ghost_notes(ghosts: Array) -> list[str]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbvem_shared.arrays import Array
+from rbvem_shared.arrays import Array, ranges
 from rbvem_shared.errors import RbvemError
 
 from ..contents import Contents
@@ -17,19 +17,21 @@ from .shapes import Shape
 Groups = Iterable[tuple[str, Array]]  # names, which may repeat, and indices of elements
 
 
-class Elements(NamedTuple):
-    """The nodes of each element in order along it or round it, and its dimension (elements,)."""
+class ElementList(NamedTuple):
+    """The `Shape.outline` of each element as nodes, and its dimension and order (elements,)."""
 
     outlines: Lists
     dimensions: Array
+    orders: Array
 
     @classmethod
-    def of(cls, nodes: Lists, types: Array, shape_of: Callable[[int, int], Shape]) -> "Elements":
+    def of(cls, nodes: Lists, types: Array, shape_of: Callable[[int, int], Shape]) -> "ElementList":
         """`shape_of` takes one of `types` (elements,) and a number of nodes."""
         sizes, types = nodes.sizes, whole(types, "cell types")
         if len(types) != len(sizes):
             raise RbvemError(f"there are {len(sizes)} cells but {len(types)} cell types")
-        values, kept, dimensions = nodes.values.copy(), sizes.copy(), np.zeros(len(sizes), np.int8)
+        values, kept = nodes.values.copy(), sizes.copy()
+        dimensions, orders = np.zeros((2, len(sizes)), np.int8)
         for kind, alike in runs(types):
             for size, among in runs(sizes[alike]):
                 these, shape = alike[among], shape_of(kind, size)
@@ -38,29 +40,44 @@ class Elements(NamedTuple):
                         f"cell {these[0]} has {size} vertices, but its type has {shape.nodes}"
                     )
                 kept[these], dimensions[these] = len(shape.outline), shape.dimension
+                orders[these] = min(shape.order, 127)
                 if not isinstance(shape.outline, range):
                     starts, outline = nodes.offsets[these, None], np.array(shape.outline, int)
                     values[starts + np.arange(len(outline))] = nodes.values[starts + outline]
         if (kept == sizes).all():
-            return cls(Lists(nodes.offsets, values), dimensions)
-        return cls(Lists.gathered(values, nodes.offsets[:-1], kept), dimensions)
+            return cls(Lists(nodes.offsets, values), dimensions, orders)
+        return cls(Lists.gathered(values, nodes.offsets[:-1], kept), dimensions, orders)
 
     @classmethod
-    def alike(cls, rows: Array, shape: Shape) -> "Elements":
+    def alike(cls, rows: Array, shape: Shape) -> "ElementList":
         """Elements (elements, nodes) of one shape."""
-        outlines = Lists.of_rows(rows[:, list(shape.outline)])
-        return cls(outlines, np.full(len(rows), shape.dimension, np.int8))
+        dimensions, orders = np.full((len(rows), 2), [shape.dimension, shape.order], np.int8).T
+        return cls(Lists.of_rows(rows[:, list(shape.outline)]), dimensions, orders)
 
     @classmethod
-    def joined(cls, parts: list["Elements"]) -> "Elements":
-        dimensions = np.concatenate([np.zeros(0, np.int8)] + [part.dimensions for part in parts])
-        return cls(Lists.joined([part.outlines for part in parts]), dimensions)
+    def joined(cls, parts: list["ElementList"]) -> "ElementList":
+        empty = np.zeros(0, np.int8)
+        return cls(
+            Lists.joined([part.outlines for part in parts]),
+            np.concatenate([empty, *(part.dimensions for part in parts)]),
+            np.concatenate([empty, *(part.orders for part in parts)]),
+        )
 
-    def where(self, keep: Array) -> "Elements":
-        return Elements(self.outlines.where(keep), self.dimensions[keep])
+    def where(self, keep: Array) -> "ElementList":
+        return ElementList(self.outlines.where(keep), self.dimensions[keep], self.orders[keep])
 
-    def renumbered(self, index: Callable[[Array], Array]) -> "Elements":
-        return Elements(Lists(self.outlines.offsets, index(self.outlines.values)), self.dimensions)
+    def renumbered(self, index: Callable[[Array], Array]) -> "ElementList":
+        return self._replace(outlines=Lists(self.outlines.offsets, index(self.outlines.values)))
+
+    def corners(self, cells: Array) -> Array:
+        """The number of corners of each of `cells` (k,)."""
+        offsets = self.outlines.offsets
+        return (offsets[cells + 1] - offsets[cells]) // self.orders[cells]
+
+    def sides(self, cells: Array, numbers: Array | int) -> Array:
+        """The node pairs (edges, 2) along one side of each of `cells`. Side k leaves corner k."""
+        rings, orders = self.outlines.picked(cells), self.orders[cells].astype(np.int64)
+        return rings.steps(closed=True)[ranges(rings.offsets[:-1] + numbers * orders, orders)]
 
     def contents(
         self,
@@ -81,12 +98,22 @@ class Elements(NamedTuple):
         for name, these in groups:
             members.setdefault(name, []).append(these)
         limited(len(members), "named parts", MOST_PARTS)
-        if not members and (labels := materials(data)) is not None:
+        empty = [
+            name
+            for name, blocks in members.items()
+            if not any((self.dimensions[these] >= 0).any() for these in blocks)
+        ]
+        if len(members) == len(empty) and (labels := materials(data)) is not None:
             for name, these in numbered(labels).items():
                 members[name] = [these[is_cell[these] | (labels[these] > 0)]]
 
         contents = Contents(points, self.outlines.where(is_cell))
         contents.cell_data = {name: values[is_cell] for name, values in data.items()}
+        contents.quadratic_sides = self.outlines.where(
+            is_cell & (self.orders == 2)
+        ).quadratic_sides()
+        contents.has_other_orders = not np.isin(self.orders[is_cell], (1, 2)).all()
+        contents.leave_out("sets", empty, "they hold no cell, line or point")
         numbers, vertex_sets = np.cumsum(is_cell) - 1, {}
         for name, blocks in members.items():
             these = np.concatenate(blocks)

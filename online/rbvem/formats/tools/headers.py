@@ -7,7 +7,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from .tables import Table
+from .tables import NumberTable
 from .text import listed
 
 INDEX_NAMES = ("", "id", "index", "node", "vertex", "point", "no")
@@ -42,7 +42,7 @@ def _spellings(letter: str) -> list[str]:
     return [usual] + [f"({_QUALIFIERS})*({word})({_QUALIFIERS}|deg)*" for word in words]
 
 
-def points_of(table: Table) -> tuple[Array, list[str]]:
+def points_of(table: NumberTable) -> tuple[Array, list[str]]:
     """The points (n, 2) in a table, and notes on whatever had to be guessed."""
     (rows, width), names = table.values.shape, table.names
     axes, notes = axes_of(names), []

@@ -1,7 +1,7 @@
 """The numbers that files give to nodes, elements and materials."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -9,16 +9,17 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from .limits import MOST_PARTS, is_whole, limited, whole
+from .text import listed
 
 # The names of fields that hold material numbers, without capitals and punctuation, best first.
 _MATERIALS = (
     r"mat(erial)?s?(ids?|index|number)?",
-    r"(region|subdomain|zone)s?(ids?)?",
+    r"((physical)?region|subdomain|zone)s?(ids?)?",
     r"gmshphysical|meditref|cellentityids|celltags|attribute|(cell)?markers?|labels?|tags?",
 )
 
 
-class Numbering:
+class TagIndex:
     """The `tags` (n,) of a file's nodes or elements, which may be in any order and have gaps."""
 
     def __init__(self, tags: Array, noun: str) -> None:
@@ -72,3 +73,18 @@ def materials(fields: Mapping[str, Array]) -> Array | None:
             if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.lower())) and are_labels(values):
                 return values.astype(np.int64)
     return None
+
+
+def scattered(count: int, parts: Sequence[tuple[Array, Array]]) -> Array:
+    """A field (count, ...) from pairs of indices (k,) and values (k, ...), with NaN elsewhere."""
+    indices, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    field = np.zeros((count, *values.shape[1:]), values.dtype)
+    if not np.bincount(indices, minlength=count).all():
+        field = np.full(field.shape, np.nan)
+    field[indices] = values
+    return field
+
+
+def last_step(names: list[str]) -> list[str]:
+    """The note on fields that have several time steps, if there are any."""
+    return [f"only the last time step of {listed(names)} is read"] if names else []

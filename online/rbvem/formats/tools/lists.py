@@ -57,6 +57,22 @@ class Lists(NamedTuple):
         keep = np.not_equal(*self.steps(closed=True).T)
         return Lists(np.append(0, np.cumsum(keep))[self.offsets], self.values[keep])
 
+    def fingerprints(self) -> Array:
+        """Four integers (lists, 4) for each list, which must not be empty, whatever its order.
+
+        They are the least and greatest value, the sum and the sum of squares, which tell all
+        triangles and quadrilaterals apart, and other cells of a mesh all but surely.
+        """
+        values, starts = self.values.astype(np.int64), self.offsets[:-1]
+        extremes = [extreme.reduceat(values, starts) for extreme in (np.minimum, np.maximum)]
+        return np.column_stack([*extremes, *(np.add.reduceat(values**k, starts) for k in (1, 2))])
+
+    def quadratic_sides(self) -> Array:
+        """Of rings that alternate corners and middle nodes, each start, middle and end (k, 3)."""
+        steps = self.steps(closed=True)
+        sides = np.column_stack([steps[::2], steps[1::2, 1]])
+        return sides[(sides != np.roll(sides, 1, axis=1)).all(axis=1)]  # not collapsed
+
     def where(self, keep: Array) -> "Lists":
         """The lists at which the mask `keep` is true."""
         if keep.all():

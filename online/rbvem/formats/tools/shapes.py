@@ -10,16 +10,21 @@ VTK_TRIANGLE, VTK_POLYGON = 5, 7
 
 
 class Shape(NamedTuple):
-    """`outline` puts the nodes in their order along a line or round a cell. It omits inner ones."""
+    """`outline` puts the nodes in their order along a line or round a cell. It omits inner ones.
+
+    A cell's outline starts at a corner and takes `order` steps along each side. The order is 0 if
+    the sides differ in that.
+    """
 
     dimension: int
     nodes: int
     outline: Sequence[int]
+    order: int = 1
 
 
-def plain(dimension: int, nodes: int) -> Shape:
+def plain(dimension: int, nodes: int, order: int = 1) -> Shape:
     """An element whose nodes are in order already."""
-    return Shape(dimension, nodes, range(nodes))
+    return Shape(dimension, nodes, range(nodes), order)
 
 
 def line(order: int = 1) -> Shape:
@@ -32,7 +37,7 @@ def polygon(corners: int, order: int = 1, inner: int = 0) -> Shape:
     between, outline = order - 1, []
     for k in range(corners):
         outline += [k, *range(corners + k * between, corners + (k + 1) * between)]
-    return Shape(2, corners * order + inner, outline)
+    return Shape(2, corners * order + inner, outline, order)
 
 
 def triangle(order: int) -> Shape:
@@ -43,6 +48,14 @@ def triangle(order: int) -> Shape:
 def quadrilateral(order: int) -> Shape:
     """The Lagrange quadrilateral of an order."""
     return polygon(4, order, (order - 1) ** 2)
+
+
+def of_count(corners: int, nodes: int) -> Shape:
+    """The cell of order 1 or 2 with that many `nodes`, of which one may be at its centre."""
+    order, inner = divmod(nodes, corners)
+    if order not in (1, 2) or inner > 1:
+        raise unsupported(f"{corners} corners and {nodes} nodes")
+    return polygon(corners, order, inner)
 
 
 def unsupported(kind: str) -> RbvemError:
@@ -62,7 +75,7 @@ _VTK = {
     22: triangle(2),
     23: polygon(4, 2),
     28: quadrilateral(2),
-    30: Shape(2, 6, [0, 4, 1, 2, 5, 3]),  # quadratic in one direction
+    30: Shape(2, 6, [0, 4, 1, 2, 5, 3], 0),  # quadratic in one direction
     34: polygon(3, 2, 1),
     35: line(3),
 }

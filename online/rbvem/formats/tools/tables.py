@@ -26,7 +26,7 @@ _FRACTION = re.compile(rb",(?!\d{3}\s*$)|\d{4},|(?<!\d)0?,", re.MULTILINE)  # un
 
 
 @dataclass
-class Table:
+class NumberTable:
     """Columns (rows, columns) with their names, which are empty if there is no header.
 
     `faults` says why a column is not all numbers. That is an error only if it is asked for.
@@ -46,7 +46,7 @@ class Table:
         return self.values[:, indices]
 
 
-def parse(data: bytes) -> Table:
+def parse(data: bytes) -> NumberTable:
     """Skips comments, blank rows, empty columns and titles, and takes a header if there is one."""
     text = as_name(as_text(data))
     lines, doubtful = _uncommented(text)
@@ -89,7 +89,7 @@ def parse(data: bytes) -> Table:
     kept = [k for k, column in enumerate(columns) if column.used or (names and names[k])]
     if not kept:
         raise RbvemError("it has no row of numbers")
-    return Table(
+    return NumberTable(
         np.stack([np.concatenate(columns[k].blocks) for k in kept], axis=1),
         [names[k] for k in kept] if names else [],
         {new: columns[old].fault for new, old in enumerate(kept) if columns[old].fault},
@@ -144,7 +144,7 @@ def _uncommented(text: str) -> tuple[Array, str]:
     ), ""
 
 
-def _wide(lines: list[str], numbers: Array, delimiter: str) -> Table:
+def _wide(lines: list[str], numbers: Array, delimiter: str) -> NumberTable:
     """A few long rows, such as a row vector, are parsed as if they were the columns."""
     lines = [line.rstrip(delimiter) for line in lines]
     width, rows = len(_split(lines[:1], delimiter)[0]), [_Column() for _ in lines]
@@ -153,7 +153,7 @@ def _wide(lines: list[str], numbers: Array, delimiter: str) -> Table:
     _check_decimal_marks([row for row in rows if not row.fault])
     if faults := [row.fault for row in rows if row.fault]:
         raise RbvemError(faults[0])
-    return Table(np.stack([row.blocks[0] for row in rows]))
+    return NumberTable(np.stack([row.blocks[0] for row in rows]))
 
 
 @dataclass

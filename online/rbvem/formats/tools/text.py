@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -73,12 +74,6 @@ def companion(path: Path, name: str) -> Path:
     return other
 
 
-def is_marked(path: Path) -> bool:
-    """Whether a file starts with a byte-order mark."""
-    with open(path, "rb") as file:
-        return file.read(4).startswith((codecs.BOM_UTF8, *_MARKS))
-
-
 def opening(path: Path) -> bytes:
     """The start of a file as text, by which to tell its format."""
     with open(path, "rb") as file:
@@ -125,6 +120,17 @@ def as_name(data: bytes) -> str:
         return data.decode()
     except UnicodeError:
         return data.decode("cp1252", "replace")
+
+
+def xml_tree(data: bytes) -> ElementTree.Element:
+    """The root of an XML document. Entities are refused, since they can expand without limit."""
+    text = as_name(as_text(data)).lstrip()
+    if "<!ENTITY" in text:
+        raise RbvemError("it declares XML entities, which are not read")
+    try:
+        return ElementTree.fromstring(text)
+    except ElementTree.ParseError as error:
+        raise RbvemError(f"its XML is cut short or damaged: {error}") from None
 
 
 def escaped(name: str, unsafe: str) -> str:

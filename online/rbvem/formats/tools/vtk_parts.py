@@ -5,6 +5,9 @@ it is, but renumbers points and cells. So the parts refer to two fields that tra
 points and cells: each point's original number, and a number for each cell's set of regions.
 Their names end in a checksum of the parts, so that they do not survive being appended to those
 of another mesh.
+
+Arcs are field data too, so a viewer draws their chords. Each is stored with the places of its
+ends, which show whether a filter has moved the mesh since.
 """
 
 import re
@@ -16,13 +19,14 @@ from rbvem_shared.arrays import Array, ranges
 from rbvem_shared.errors import RbvemError
 
 from ..contents import Contents
-from .labels import Numbering
+from .labels import TagIndex
 from .limits import whole
 from .text import escaped, listed, unescaped
 
 NOT_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
-PREFIX = re.compile("(boundary|curve|vertices|periodic|region|shape|rbvem):")
+PREFIX = re.compile("(boundary|curve|vertices|periodic|arcs|region|shape|rbvem):")
 OWN, VERTEX, _REGION, _ESCAPED = "rbvem:", "rbvem:vertex:", "rbvem:region:", "rbvem:escaped"
+_ARC_POINTS = "arcs:points"  # x and y of each arc's start, end and middle
 _UNSAFE = f"{NOT_XML}|^rbvem:|^vtk(?=Ghost)|^Higher(?=OrderDegrees)"
 _KEY = np.array([2**32, 1], np.int64)  # makes one number of an edge and its direction
 Arrays = dict[str, Array]
@@ -38,11 +42,15 @@ def stored(contents: Contents) -> tuple[Arrays, Arrays, Arrays]:
         "boundary": contents.boundaries,
         "curve": contents.curves,
         "vertices": contents.vertex_sets,
+        "arcs": {"edges": contents.arcs[0]} if contents.arcs else {},
         "periodic": {str(k): link for k, link in enumerate(contents.periodic)},
     }
     on_points, on_cells = {}, {}
     for kind, parts in on_vertices.items():
         general |= {f"{kind}:{name}": part for name, part in parts.items() if len(part)}
+    if contents.arcs:
+        edges, middles = contents.arcs
+        general[_ARC_POINTS] = np.hstack([contents.points[edges].reshape(-1, 4), middles])
     if any(on_vertices.values()):
         # With its square beside it, a number that a filter has interpolated gives itself away.
         on_points[VERTEX] = np.arange(len(contents.points), dtype=float)[:, None] ** [1, 2]
@@ -79,7 +87,8 @@ def restored(contents: Contents, general: Arrays, on_points: Arrays, ours: bool)
     found: dict[str, Arrays] = {}
     for label, values in general.items():
         kind, _, name = label.partition(":")
-        found.setdefault(kind, {})[name] = whole(values, "the numbers in a named part")
+        if label != _ARC_POINTS:
+            found.setdefault(kind, {})[name] = whole(values, "the numbers in a named part")
     lost = _restore_regions(contents, found.get("region", {}))
     for name, shape in found.get("shape", {}).items():
         values = contents.cell_data.get(name, np.zeros(0))
@@ -110,10 +119,13 @@ def restored(contents: Contents, general: Arrays, on_points: Arrays, ours: bool)
     if links := list(found.get("periodic", {}).values()):
         try:
             (known,) = np.nonzero(old >= 0)
-            index = Numbering(old[known], "vertex")
+            index = TagIndex(old[known], "vertex")
             contents.periodic = [known[index(link)] for link in links]
         except RbvemError:
             lost.append("the periodic links")
+    if "arcs" in found:
+        contents.arcs = _arcs(contents, trace, found["arcs"].get("edges"), general.get(_ARC_POINTS))
+        lost += [] if contents.arcs else ["the arcs"]
     for names, fate in [(lost, "left out, as they no longer fit"), (cut, "cut down to fit")]:
         if names:
             contents.notes.append(
@@ -121,6 +133,18 @@ def restored(contents: Contents, general: Arrays, on_points: Arrays, ours: bool)
                 f"are {fate} its points and cells: {listed(names)}"
             )
     return contents.renamed(unescaped) if _ESCAPED in general else contents
+
+
+def _arcs(
+    contents: Contents, trace: "_Trace", edges: Array | None, places: Array | None
+) -> tuple[Array, Array] | None:
+    """The stored arcs, if every one of them is still there and in its place."""
+    if edges is None or places is None or edges.shape[1:] != (2,) or places.shape[1:] != (6,):
+        return None
+    edges, _ = trace.follow(edges)
+    edges = edges[np.sort(np.unique(edges, axis=0, return_index=True)[1])]  # once, not per cell
+    ends = contents.points.take(edges, axis=0, mode="clip")[..., :2].reshape(-1, 4)
+    return (edges, places[:, 4:]) if np.array_equal(ends, places[:, :4]) else None
 
 
 def _only(fields: Arrays, prefix: str) -> Array:
@@ -138,13 +162,13 @@ def _restore_regions(contents: Contents, regions: Arrays) -> list[str]:
     if classes.ndim != 1 or (classes % 1 != 0).any():  # a filter has averaged them
         return list(regions)
     if regions:
-        table = _Table(classes)
+        table = _KeyIndex(classes)
         found = {name: table.places(np.unique(part))[0] for name, part in regions.items()}
         contents.regions = {name: cells for name, cells in found.items() if len(cells)}
     return [name for name in regions if name not in contents.regions]
 
 
-class _Table:
+class _KeyIndex:
     """Keys (n,) that may repeat."""
 
     def __init__(self, keys: Array) -> None:
@@ -167,7 +191,7 @@ class _Trace:
             edges = contents.cells.steps(closed=True) if (old >= 0).any() else np.zeros((0, 2), int)
             edges = edges[((edges >= 0) & (edges < len(old))).all(axis=1)]  # `Mesh` refuses others
             self._edges = np.concatenate([edges, edges[:, ::-1]])
-            self._tables = _Table(old), _Table(old[self._edges] @ _KEY)
+            self._tables = _KeyIndex(old), _KeyIndex(old[self._edges] @ _KEY)
 
     def follow(self, part: Array) -> tuple[Array, bool]:
         """What is left of vertices (k,) or edges (k, 2), and whether that is all of them."""

@@ -16,7 +16,7 @@ from ..tools import shapes
 from ..tools.datasets import POLYDATA_TYPES
 from ..tools.limits import MOST_BYTES, claimed, is_whole, limited, whole
 from ..tools.lists import Lists, delimited
-from ..tools.text import Rows, as_name, as_text, quoted
+from ..tools.text import Rows, quoted, xml_tree
 
 TYPES = {"Float32": "f4", "Float64": "f8"} | {
     f"{name}{8 * size}": f"{kind}{size}"
@@ -60,12 +60,7 @@ class Document:
         if tag := re.search(rb"<AppendedData([^<>]*)>\s*_", data):
             self.appended, self.raw = memoryview(data)[tag.end() :], b"raw" in tag[1]
             data = data[: tag.start()] + b"</VTKFile>"
-        if b"<!ENTITY" in data:
-            raise RbvemError("it declares XML entities, which a VTK file never does")
-        try:
-            self.root = ElementTree.fromstring(as_name(as_text(data)).lstrip())
-        except ElementTree.ParseError as error:
-            raise RbvemError(f"its XML is cut short or damaged: {error}") from None
+        self.root = xml_tree(data)
         self.order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
 
     def cells(self, piece: Element) -> tuple[Lists, Array]:

@@ -10,7 +10,7 @@ from rbvem_shared.errors import RbvemError
 from ..contents import Contents
 from ..tools import vtk_parts
 from ..tools.datasets import ghost_notes, vtk_elements
-from ..tools.elements import Elements
+from ..tools.elements import ElementList
 from ..tools.lists import Lists
 from ..tools.text import as_utf8, listed
 from .document import TYPES, Document, Element, child, count_of
@@ -86,7 +86,7 @@ def _named(parent: Element, path: str) -> dict[str, Element]:
     return {array.get("Name", ""): array for array in parent.iterfind(f"{path}/*")}
 
 
-def _stitched(elements: Elements, ghosts: Array, pieces: list[Array]) -> Elements:
+def _stitched(elements: ElementList, ghosts: Array, pieces: list[Array]) -> ElementList:
     """The elements, joined where ghost cells show that pieces with these points belong together.
 
     Points at one place become the first of them, unless one piece has two there: that is a slit.

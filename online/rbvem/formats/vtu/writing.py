@@ -70,7 +70,7 @@ def write(path: Path, contents: Contents) -> None:
 
 def _real(fields: Arrays) -> Arrays:
     """`fields`, with each complex one split in two, since VTK has no complex numbers."""
-    real = {}
+    real: dict[str, Array] = {}
     for name, given in fields.items():
         values = np.asarray(given)
         parts = {name: values}
