@@ -12,7 +12,7 @@ import scipy
 
 from rbvem.element.reduced.bounds import relative_excess
 from rbvem.element.reduced.bricks import Bricks
-from rbvem.element.reduced.fan import FanBasis
+from rbvem.element.reduced.fan import ReducedElement
 from rbvem.geometry.polygons import Polygons
 from rbvem_shared import fan
 from rbvem_shared.arrays import Array
@@ -133,7 +133,7 @@ def _errors(entry: Entry, tests: list[dict[str, Array]]) -> dict[str, list[float
     errors = []
     for modes in levels:
         bricks = Bricks(entry, polygons.shape[1], modes)
-        basis = FanBasis(batch, fan.spokes(polygons), bricks, None)
+        basis = ReducedElement(batch, fan.spokes(polygons), bricks, None)
         errors.append(relative_excess(basis.energy(np.eye(2)[None]), truth))
     median, high, worst = np.percentile(errors, [50, 95, 100], axis=1).round(5).tolist()
     return {"modes": list(levels), "median": median, "p95": high, "max": worst}

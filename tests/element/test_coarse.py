@@ -5,7 +5,7 @@ import pytest
 
 import rbvem
 from public_meshes import FOLDER, needs_meshes
-from rbvem.element.triangulated import once
+from rbvem.element.triangulated import coarse as coarse_module
 from reference import cell_error
 from samples import SKEW, SQUARE, U_SHAPE, apart, grid, linear
 
@@ -25,7 +25,7 @@ NEAR_AN_EDGE = np.array([[-1.3, 0], [1, 0], [1, 1.1], [0, 1e-12], [-1, 1]])
 
 @pytest.fixture
 def never_adaptive(monkeypatch):
-    monkeypatch.delattr(once, "adaptive_basis")
+    monkeypatch.delattr(coarse_module, "adaptive_elements")
 
 
 def alone(polygon, **options):

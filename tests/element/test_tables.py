@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rbvem.element.treatment import Treatment
+from rbvem.element.family import Family
 from rbvem.geometry.polygons import Polygons
 
 SHAPES = {
@@ -18,7 +18,7 @@ def bases(name, tol, library):
     """The bases of three affine images of a shape."""
     maps = np.eye(2) + 0.2 * np.random.default_rng(0).uniform(-1, 1, (3, 2, 2))
     points = np.array(SHAPES[name], float) @ maps + [2, -1]
-    return Treatment([points.shape[1]], None, tol, library, None).apply(
+    return Family([points.shape[1]], 1, None, tol, library, None).elements(
         [Polygons(np.arange(3), points)]
     )
 

@@ -24,6 +24,15 @@ def local_size(vertices: int, order: int, enriched: bool = False) -> int:
     return vertices * order + cell_unknowns(order, enriched)
 
 
+def select(
+    polygons: Polygons, metrics: Array | None, rows: Array | slice
+) -> tuple[Polygons, Array | None]:
+    """The cells `rows` of a batch, ascending, with their share of its metrics (B or 1, 2, 2)."""
+    if len(polygons.cells[rows]) == len(polygons):
+        return polygons, metrics
+    return polygons[rows], metrics if metrics is None or len(metrics) == 1 else metrics[rows]
+
+
 class Samples(NamedTuple):
     """A function at quadrature points, in groups of Q that each lie in one cell."""
 

@@ -1,4 +1,10 @@
-"""From the user's order and options to the elements of a batch of cells."""
+"""The choice of element, from the user's options and each cell's shape.
+
+plain order 1   a triangle                      linear finite elements
+                a cell that the library serves  reduced
+                any other                       triangulated, adaptively if there is a `tol`
+higher orders   every cell                      triangulated
+"""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -6,27 +12,31 @@ from typing import Any
 
 import numpy as np
 
-from rbvem_shared import fan
 from rbvem_shared.arrays import Array, slices
-from rbvem_shared.errors import RbvemError
+from rbvem_shared.errors import MeshError, RbvemError
 from rbvem_shared.files import PathLike
 from rbvem_shared.library import LAYOUTS
 
 from ..base.arguments import choice
+from ..base.blas import one_thread
+from ..base.notices import warn
 from ..base.threads import thread_map
 from ..data.coefficients import Tensors
 from ..geometry.polygons import Polygons
+from . import lowest
 from .element import Element, cell_unknowns, local_size
-from .lowest import LowestElement
 from .matrices import LOADS, STABILIZATIONS
+from .reduced.choice import ReducedBases
 from .reduced.library import directory_of
 from .scaling import HIGHEST_MONOMIAL_ORDER, change_of_basis
-from .treatment import Treatment, chunks
-from .triangulated.fans import fan_element, fits
-from .triangulated.graded import graded_elements
+from .triangulated import triangulated_elements
+from .triangulated.adaptive import MOST_ADAPTIVE_VERTICES, adaptive_elements
+from .triangulated.coarse import coarse_elements
 
 HIGHEST_ORDER = 8
-_MOST_UNKNOWNS = 4000  # of one cell, above order 1
+# A cell's matrices are dense, so their memory grows with the square of these.
+_MOST_VERTICES, _MOST_UNKNOWNS = 2000, 4000  # at the plain order 1, and otherwise
+_BATCH_ENTRIES = 600_000  # in the matrices of one batch, above order 1
 
 
 class Family:
@@ -68,9 +78,9 @@ class Family:
             self._require_lowest(name, self.options[name], default, "needs no reduced basis")
         if library not in LAYOUTS:  # the working directory may change before a copy is made
             self.options["library"] = directory_of(library)
-        self._treatment: Treatment | None = None
+        self._tol = tol
         if self.projects_load:
-            self._treatment = Treatment(counts, modes, tol, library, metrics)
+            self._reduced = ReducedBases(counts, modes, tol, library)
 
     def check_stabilization(self, stabilization: str) -> None:
         """Refuse one that this order does not have."""
@@ -107,34 +117,77 @@ class Family:
     def chunks(self, cells: int, vertices: int) -> list[slice]:
         """How to cut this many cells with one vertex count into batches."""
         if self.projects_load:
-            return chunks(cells, vertices)
-        return list(slices(cells, 600_000 // local_size(vertices, self.order, self.enriched) ** 2))
+            return lowest.batches(cells, vertices)
+        size = local_size(vertices, self.order, self.enriched)
+        return list(slices(cells, _BATCH_ENTRIES // size**2))
 
+    @one_thread()
     def elements(self, batches: list[Polygons]) -> Sequence[Element]:
         """Elements that together cover the batches' cells."""
-        if self._treatment is not None:
-            return [LowestElement(basis) for basis in self._treatment.apply(batches)]
+        self._refuse_large(batches)
         if self.enriched:
             raise RbvemError("enriched=True is not available")
-        for batch in batches:
-            if (size := local_size(batch.vertices, self.order)) > _MOST_UNKNOWNS:
-                raise RbvemError(
-                    f"cell {batch.cells[0]} has {batch.vertices:,} vertices, and so {size:,} "
-                    f"unknowns at order {self.order}: the limit is {_MOST_UNKNOWNS:,}"
-                )
-        return [element for part in thread_map(self._higher, batches) for element in part]
+        if not self.projects_load:
+            return [element for part in thread_map(self._higher, batches) for element in part]
+        results = thread_map(self._from_library, batches)
+        elements = [element for served, _ in results for element in served]
+        others = _pooled([(b, marked) for b, (_, marked) in zip(batches, results, strict=True)])
+        if self._tol is None:
+            return elements + coarse_elements([(batch, self._metric(batch)) for batch in others])
+        for batch in others:
+            elements += adaptive_elements(batch, self._metric(batch), self._tol)
+        _warn_of_misses(elements, self._tol)
+        return elements
 
     def _higher(self, batch: Polygons) -> list[Element]:
-        spokes = fan.spokes(batch.points)
-        star = fits(spokes, self.order)
-        elements: list[Element] = []
-        if star.any():
-            part = batch if star.all() else batch[star]
-            elements.append(fan_element(part, spokes[star], self.order, self._metric(part)))
-        if not star.all():
-            part = batch[~star]
-            elements += graded_elements(part, self.order, self._metric(part))
-        return elements
+        return triangulated_elements(batch, self.order, self._metric(batch))
+
+    def _from_library(self, batch: Polygons) -> tuple[list[Element], Array]:
+        """The elements of order 1 that need no triangulation, and a mask (B,) of the rest."""
+        if batch.vertices == 3:
+            return [lowest.LinearTriangle(batch)], np.zeros(len(batch), bool)
+        if not self._reduced.covers(batch.vertices):
+            return [], np.ones(len(batch), bool)
+        return self._reduced.elements(batch, self._metric(batch))
+
+    def _refuse_large(self, batches: list[Polygons]) -> None:
+        most = _MOST_VERTICES if self._tol is None else MOST_ADAPTIVE_VERTICES
+        for cell, n in sorted((batch.cells.min(), batch.vertices) for batch in batches):
+            if self.projects_load and n > most:
+                limit = f"{most:,}" if self._tol is None else f"{most:,} with tol="
+                raise MeshError(
+                    f"cell {cell} has {n:,} vertices, and the limit is {limit}: split the cell"
+                )
+            if (size := local_size(n, self.order, self.enriched)) > _MOST_UNKNOWNS:
+                raise RbvemError(
+                    f"cell {cell} has {n:,} vertices, and so {size:,} unknowns at order "
+                    f"{self.order}: the limit is {_MOST_UNKNOWNS:,}"
+                )
 
     def _metric(self, batch: Polygons) -> Array | None:
         return self.metrics.on(batch) if self.metrics else None
+
+
+def _pooled(parts: list[tuple[Polygons, Array]]) -> list[Polygons]:
+    """One batch for each vertex count, ascending, of the cells that the masks mark."""
+    parts = [(batch, marked) for batch, marked in parts if marked.any()]
+    return [
+        Polygons(
+            np.concatenate([b.cells[marked] for b, marked in parts if b.vertices == n]),
+            np.concatenate([b.points[marked] for b, marked in parts if b.vertices == n]),
+        )
+        for n in sorted({batch.vertices for batch, _ in parts})
+    ]
+
+
+def _warn_of_misses(elements: list[Element], tol: float) -> None:
+    if not any((element.bounds() > tol).any() for element in elements):
+        return
+    cells = np.concatenate([element.polygons.cells for element in elements])
+    bounds = np.concatenate([element.bounds() for element in elements])
+    missed = np.argsort(-bounds)[: (bounds > tol).sum()]
+    listed = ", ".join(f"cell {cells[k]} reached {bounds[k]:.2g}" for k in missed[:5])
+    warn(
+        f"{len(missed)} of {len(cells)} cells miss tol={tol:g}, even by direct computation: "
+        f"{listed}{', ...' * (len(missed) > 5)}"
+    )

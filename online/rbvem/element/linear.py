@@ -1,16 +1,14 @@
-"""Linear functions on cells: the projection, which on a triangle is the whole basis."""
+"""The projection of the functions of order 1 onto linear ones, which needs no basis."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, slices, times
+from rbvem_shared.arrays import Array, slices
 
 from ..data.coefficients import Scalars
 from ..geometry.polygons import Polygons
-from ..geometry.quadrature import triangle_rule
-from .basis import Basis
-from .element import CellFunctions, Samples, Table
+from .element import CellFunctions, Samples
 
 
 class Projection(CellFunctions):
@@ -45,38 +43,3 @@ class Projection(CellFunctions):
         if not boundary_mean:
             result += (weights[:, None] @ polygons.offsets(places) @ polygons.gradients)[:, 0]
         return result
-
-
-class TriangleBasis(Projection, Basis):
-    """Linear finite elements."""
-
-    treatment = "triangle"
-
-    def energy(self, tensors: Array) -> Array:
-        return consistency(self.polygons, (tensors + tensors.transpose(0, 2, 1)) / 2)
-
-    def mass(self) -> Array:
-        return self.polygons.areas[:, None, None] * (1 + np.eye(3)) / 12
-
-    def bounds(self) -> Array:
-        return np.zeros(len(self.polygons))
-
-    def tables(self, order: int) -> Iterator[Table]:
-        barycentric = triangle_rule(order)[0]
-        for rows in slices(len(self.polygons), 20_000 // order**2):
-            part = self.polygons[rows]
-            shape = len(part), 2, *barycentric.shape
-            yield Table(
-                np.arange(rows.start, rows.stop),
-                *part.quadrature(order),
-                np.broadcast_to(barycentric, (len(part), *barycentric.shape)),
-                np.broadcast_to(part.gradients[:, :, None], shape),
-            )
-
-
-def consistency(polygons: Polygons, tensors: Array) -> Array:
-    """The Galerkin matrices (B, N, N) of the projected basis, for tensors (B or 1, 2, 2)."""
-    gradients = polygons.gradients
-    fluxes = times(tensors, gradients)
-    fluxes *= polygons.areas[:, None, None]
-    return times(gradients.transpose(0, 2, 1), fluxes)

@@ -1,29 +1,27 @@
-"""The cell matrices and loads of the virtual element method."""
+"""The cell matrices C + R^T S R of order 1, and the classical diagonal stabilizations S.
+
+C is the Galerkin matrix of the projected basis, and R takes vertex values to what the projection
+misses of them.
+"""
 
 import numpy as np
 
-from rbvem_shared.arrays import Array
+from rbvem_shared.arrays import Array, times
 
 from ..data.coefficients import Tensors
 from ..geometry.polygons import Polygons
-from .basis import Basis
-from .linear import consistency
 
 STABILIZATIONS = ("rb", "dofi", "d-recipe")
 LOADS = ("projected", "boundary-mean")
-_FAR = 20
+_FAR = 20  # a diffusion this many times off the stabilization's size spoils the solution
 
 
-def rb_stiffness(basis: Basis, tensors: Array) -> Array:
-    """C + R^T K_rb R (B, N, N), for tensors (B or 1, 2, 2). Rows are test functions."""
-    polygons = basis.polygons
-    energy = basis.energy(tensors)
-    skew = (tensors[:, 0, 1] - tensors[:, 1, 0]) / 2
-    if skew.any():
-        # The skew term is the integral of v du round the cell, the same for every basis.
-        ahead = np.roll(np.eye(polygons.vertices), 1, axis=1)
-        energy = energy + skew[:, None, None] * (ahead - ahead.T) / 2
-    return _stabilized(polygons, consistency(polygons, tensors), energy)
+def consistency(polygons: Polygons, tensors: Array) -> Array:
+    """C (B, N, N), for tensors (B or 1, 2, 2). Rows are test functions."""
+    gradients = polygons.gradients
+    fluxes = times(tensors, gradients)
+    fluxes *= polygons.areas[:, None, None]
+    return times(gradients.transpose(0, 2, 1), fluxes)
 
 
 def diagonal_stiffness(polygons: Polygons, diffusion: Tensors, stabilization: str) -> Array:
@@ -34,7 +32,7 @@ def diagonal_stiffness(polygons: Polygons, diffusion: Tensors, stabilization: st
     result = consistency(polygons, tensors)
     diagonal, index = np.zeros_like(result), np.arange(polygons.vertices)
     diagonal[:, index, index] = 1 if stabilization == "dofi" else result[:, index, index].clip(1)
-    return _stabilized(polygons, result, diagonal)
+    return stabilized(polygons, result, diagonal)
 
 
 def _warn_of_scale(
@@ -56,7 +54,7 @@ def _warn_of_scale(
         )
 
 
-def _stabilized(polygons: Polygons, matrices: Array, stabilization: Array) -> Array:
+def stabilized(polygons: Polygons, matrices: Array, stabilization: Array) -> Array:
     """Add R^T S R to `matrices`."""
     right = polygons.on_residuals(stabilization)
     matrices += polygons.on_residuals(right.transpose(0, 2, 1)).transpose(0, 2, 1)

@@ -10,9 +10,9 @@ from rbvem_shared.library import unpack
 
 from ...geometry.polygons import Polygons
 from ...geometry.quadrature import triangle_rule
-from ..basis import Basis
 from ..element import Samples, Table
-from ..triangulated import lower_energies
+from ..lowest import LowestOrderElement
+from ..triangulated.adaptive import lower_energies
 from .bounds import relative_excess
 from .bricks import Bricks
 
@@ -22,7 +22,7 @@ _MOST_DISTORTION = 1e3
 _MOST_STRETCHED_DISTORTION = 1e8
 _MOST_SHORT_EDGE_DISTORTION = 1.1e5
 _MOST_SLANT = 31  # the cotangent of the angle between a short edge and its spoke
-_SAMPLE_ORDER = 10
+_SAMPLE_ORDER = 10  # points each way in a sector, which resolve the modes for an error norm
 
 
 def serves(spokes: Array, metrics: Array | None, short_edges: bool = False) -> Array:
@@ -44,13 +44,13 @@ def serves(spokes: Array, metrics: Array | None, short_edges: bool = False) -> A
     return np.ones(len(spokes), bool) if served.all() else np.logical_and.reduce(served, axis=1)
 
 
-def own_coefficients(spokes: Array, metrics: Array | None) -> Array:
+def energy_coefficients(spokes: Array, metrics: Array | None) -> Array:
     """The coefficients (B, 3 N) of the energy that a basis minimizes, and of its conjugates'."""
     tensors = None if metrics is None else fan.unit_tensors(metrics)
     return fan.coefficients(spokes, tensors).reshape(len(spokes), -1)
 
 
-class FanBasis(Basis):
+class ReducedElement(LowestOrderElement):
     """Vertex hats plus the interior functions that minimize the energy.
 
     The energy is that of the tensors `metrics` (B or 1, 2, 2), or else of the identity.
@@ -76,7 +76,7 @@ class FanBasis(Basis):
         coefficients = fan.coefficients(self._spokes(), tensors).reshape(len(self.polygons), -1)
         return self._bricks.stiffness.galerkin(coefficients, self._weights)
 
-    def mass(self) -> Array:
+    def unit_mass(self) -> Array:
         return self._bricks.mass.galerkin(fan.jacobians(self._spokes()), self._weights)
 
     def bounds(self) -> Array:
@@ -86,13 +86,13 @@ class FanBasis(Basis):
 
     def brackets(self) -> tuple[Array, Array]:
         """The matrices (B, N, N) of the basis's own energy, and some below the true ones."""
-        coefficients = own_coefficients(self._spokes(), self._metrics)
+        coefficients = energy_coefficients(self._spokes(), self._metrics)
         upper = self._bricks.stiffness.galerkin(coefficients, self._weights)
         if dual := self._bricks.dual():
             return upper, dual.energies(coefficients, [self._bricks.modes])[0]
         return upper, lower_energies(self.polygons, self._metrics)
 
-    def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
+    def _basis_values(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
         n, combined = self.polygons.vertices, self._combine(values)
         spokes = self._spokes()
         determinants = fan.jacobians(spokes).ravel()
@@ -116,7 +116,7 @@ class FanBasis(Basis):
             result[piece] = local
         return result
 
-    def samples(self, values: Array) -> Iterator[Samples]:
+    def _basis_samples(self, values: Array) -> Iterator[Samples]:
         n, size = self.polygons.vertices, self._bricks.size
         barycentric, weights = triangle_rule(_SAMPLE_ORDER)
         sectors, (s, t) = np.repeat(np.arange(n), len(weights)), np.tile(barycentric[:, 1:].T, n)
@@ -137,13 +137,13 @@ class FanBasis(Basis):
                 gradients.reshape(count, -1, 2),
             )
 
-    def tables(self, order: int) -> Iterator[Table]:
-        n, (barycentric, weights) = self.polygons.vertices, triangle_rule(order)
-        heights, slopes = self._bricks.tabulate(order)
-        for rows in slices(len(self.polygons), 100_000 // (n * order) ** 2):
+    def tables(self, points: int) -> Iterator[Table]:
+        n, (barycentric, weights) = self.polygons.vertices, triangle_rule(points)
+        heights, slopes = self._bricks.tabulate(points)
+        for rows in slices(len(self.polygons), 100_000 // (n * points) ** 2):
             spokes, count = self._spokes(rows), rows.stop - rows.start
             ahead = fan.following(spokes)
-            points = barycentric[:, 1:] @ np.stack([spokes, ahead], axis=2) - spokes[:, :1, None]
+            places = barycentric[:, 1:] @ np.stack([spokes, ahead], axis=2) - spokes[:, :1, None]
             combined = np.empty((count, self._bricks.size, n))
             combined[:, :n], combined[:, n:] = np.eye(n), self._weights[rows]
             gradients = np.empty((count, 2, n, len(weights) * n))
@@ -151,7 +151,7 @@ class FanBasis(Basis):
             np.matmul(_inverse_maps(spokes, ahead), local, out=gradients.swapaxes(1, 2))
             yield Table(
                 np.arange(rows.start, rows.stop),
-                points.reshape(count, -1, 2) + self.polygons.points[rows, :1],
+                places.reshape(count, -1, 2) + self.polygons.points[rows, :1],
                 (fan.jacobians(spokes)[..., None] * weights).reshape(count, -1),
                 heights @ combined,
                 gradients.reshape(count, 2, -1, n),
@@ -172,7 +172,7 @@ class FanBasis(Basis):
         return None
 
     def _solve(self, spokes: Array) -> tuple[Array, Array | None]:
-        weights, least = self._bricks.solve(own_coefficients(spokes, self._metrics))
+        weights, least = self._bricks.solve(energy_coefficients(spokes, self._metrics))
         if self._bricks.separate:
             # The paper's functions miss the linear ones, so they carry only what the projection
             # leaves over. The hats carry the projection, given its value at the centre.

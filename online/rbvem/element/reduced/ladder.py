@@ -12,7 +12,7 @@ from rbvem_shared.arrays import Array
 
 from ...geometry.polygons import Polygons
 from .bounds import relative_excess
-from .fan import FanBasis, own_coefficients
+from .fan import ReducedElement, energy_coefficients
 from .library import Library
 
 _RUNGS = (1, 2, 4, 6, 8, 12, 16, 24, 40)
@@ -33,8 +33,8 @@ class Ladder:
         self._library, most = library, library.most_modes(polygons.vertices)
         self._rungs = [modes for modes in _RUNGS if modes < most] + [most]
 
-    def climb(self, tol: float) -> tuple[list[FanBasis], Array]:
-        """The bases of the cells that meet `tol`, and the rows of those that no rung serves."""
+    def climb(self, tol: float) -> tuple[list[ReducedElement], Array]:
+        """The elements of the cells that meet `tol`, and the rows of those that no rung serves."""
         count, top = len(self._polygons), len(self._rungs) - 1
         nested = not self._library.bricks(self._polygons.vertices, self._rungs[0]).separate
         bounds, tried = np.full(count, np.inf), np.full(count, -1)
@@ -57,22 +57,22 @@ class Ladder:
             aims[failed] = np.where(hopeless, top + 1, jumps)
         passed = bounds <= tol
         groups = ((rung, passed & (tried == rung)) for rung in np.unique(tried[passed]))
-        return [self._basis(rows, rung, bounds[rows]) for rung, rows in groups], ~passed
+        return [self._element(rows, rung, bounds[rows]) for rung, rows in groups], ~passed
 
     def _brackets(self, rows: Array, first: int, last: int) -> Iterator[tuple[int, Array, Array]]:
         """The rungs `first` to `last`, with matrices (rows, N, N) above and below the truth."""
         bricks = self._library.bricks(self._polygons.vertices, self._rungs[last])
         dual, modes = bricks.dual(), self._rungs[first : last + 1]
         if bricks.separate or not dual:
-            return ((k, *self._basis(rows, k).brackets()) for k in range(first, last + 1))
-        coefficients = own_coefficients(self._spokes[rows], self._metric(rows))
+            return ((k, *self._element(rows, k).brackets()) for k in range(first, last + 1))
+        coefficients = energy_coefficients(self._spokes[rows], self._metric(rows))
         energies = bricks.energies(coefficients, modes), dual.energies(coefficients, modes)
         return zip(range(first, last + 1), *energies, strict=True)
 
-    def _basis(self, rows: Array, rung: int, bounds: Array | None = None) -> FanBasis:
+    def _element(self, rows: Array, rung: int, bounds: Array | None = None) -> ReducedElement:
         bricks = self._library.bricks(self._polygons.vertices, self._rungs[rung])
         spokes = np.asfortranarray(self._spokes[rows])
-        return FanBasis(self._polygons[rows], spokes, bricks, self._metric(rows), bounds)
+        return ReducedElement(self._polygons[rows], spokes, bricks, self._metric(rows), bounds)
 
     def _metric(self, rows: Array) -> Array | None:
         metrics = self._metrics

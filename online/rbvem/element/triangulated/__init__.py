@@ -1,6 +1,32 @@
-"""Any simple polygon, by quadratic finite elements on the cell itself."""
+"""Least energy on a cell's own triangles: any simple polygon, at any order.
 
-from .adaptive import MOST_ADAPTIVE_VERTICES, adaptive_basis, lower_energies
-from .once import coarse_bases
+A basis function is a finite element function on a triangulation of its cell. Among those with its
+values on the boundary and its moments, it has the least energy. The modules are, from the top:
 
-__all__ = ["MOST_ADAPTIVE_VERTICES", "adaptive_basis", "coarse_bases", "lower_energies"]
+    coarse, adaptive    order 1: one solve on a coarse mesh, or refinement to a tolerance
+    fans, graded        higher orders: on the fan of a star-shaped cell, or on a graded mesh
+    element, harmonic   the `Element`, and what order 1 adds to it
+    problems            the finite element problems, solved for many cells at once
+    piecewise           their solutions: matrices, tables and values at points
+    meshes              the triangulations, which coarse_meshes and triangulation make
+"""
+
+from rbvem_shared import fan
+from rbvem_shared.arrays import Array
+
+from ...geometry.polygons import Polygons
+from ..element import Element, select
+from .fans import fan_element, has_good_fan
+from .graded import graded_elements
+
+
+def triangulated_elements(polygons: Polygons, order: int, metrics: Array | None) -> list[Element]:
+    """Elements above order 1 that cover the cells, in the energy of metrics (B or 1, 2, 2)."""
+    spokes = fan.spokes(polygons.points)
+    fanned = has_good_fan(spokes, order)
+    elements: list[Element] = []
+    if fanned.any():
+        elements.append(fan_element(*select(polygons, metrics, fanned), spokes[fanned], order))
+    if not fanned.all():
+        elements += graded_elements(*select(polygons, metrics, ~fanned), order)
+    return elements

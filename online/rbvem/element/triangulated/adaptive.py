@@ -1,4 +1,7 @@
-"""The harmonic functions of polygons and their conjugates, refined until the two agree."""
+"""The harmonic functions of polygons and their conjugates, refined until the two agree.
+
+Each step solves for both, and bisects the triangles where the Cauchy-Riemann equations fail most.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,26 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from rbvem_shared import fan, quadratic
-from rbvem_shared.arrays import Array, cross, dot, slices
-from rbvem_shared.errors import MeshError
+from rbvem_shared.arrays import Array, cross, dot, ranges, slices
 
 from ...base.threads import thread_map
 from ...geometry.polygons import Polygons
+from ..lowest import batches
 from ..reduced.bounds import from_share, whitened
-from .basis import DirectBasis
-from .elements import Elements
-from .shapes import Shapes
+from .harmonic import DEGREE, HarmonicElement, Shapes, duality_gaps
+from .meshes import SHORTEST, FoldedError, degenerate
+from .problems import CellProblems, similar_sizes
 from .similarity import classify
 from .symmetry import Region, regions
-from .triangles import FoldedError
 from .triangulation import Triangulation
 
-MOST_ADAPTIVE_VERTICES = 500
-SHORTEST = 1e-24  # of the longest edge: two floats resolve no less
-_LOWER_TOL = 0.1
-_MOST_STEPS = 40
-_LOT = 2500  # vertices of the shapes that are refined together
-_PIECE = 40_000  # triangles times vertices, in one solve
+MOST_ADAPTIVE_VERTICES = 500  # of one cell: nodal values take vertices times triangles of memory
+_LOWER_TOL = 0.1  # energies from a basis with this bound are within 1% of the true ones
+_MOST_STEPS = 40  # two are usual, so this only ends a refinement that rounding has stalled
+_TOGETHER = 2500  # vertices of the shapes that are refined together, which is one thread's job
+_PIECE = 40_000  # triangles times vertices in one solve, which the cache should hold
 # The factors below are not round, so that no round shape falls on a threshold.
 # The first mesh's size at a convex and at a re-entrant corner, over the shorter edge there.
 _AT_CONVEX, _AT_RE_ENTRANT = 4.1, 1.1
@@ -36,13 +37,14 @@ _LEVEL, _POWER, _LEAST_POWER = 2.1, 0.39, 0.22
 
 
 class _Solved(NamedTuple):
-    numbers: Array  # (C,): among all shapes
-    bounds: Array  # (C,)
+    numbers: Array  # (C,): among all shapes, ascending
     shapes: Shapes
 
 
-def adaptive_basis(polygons: Polygons, metrics: Array | None, tol: float) -> DirectBasis:
-    """The basis of the tensors `metrics` (B or 1, 2, 2), or the harmonic one, to within `tol`.
+def adaptive_elements(
+    polygons: Polygons, metrics: Array | None, tol: float
+) -> list[HarmonicElement]:
+    """Elements that cover the cells, in the energy of `metrics` (B or 1, 2, 2), to within `tol`.
 
     Each shape is refined until its bound meets `tol`, or its mesh is as large as a cell's may be.
     """
@@ -50,31 +52,34 @@ def adaptive_basis(polygons: Polygons, metrics: Array | None, tol: float) -> Dir
     edges, examples, placement = classify(polygons.points, stretches)
     numbers = np.arange(len(edges))
     try:
-        lots = thread_map(
+        jobs = thread_map(
             lambda rows: _solve(edges[rows], numbers[rows], tol),
-            slices(len(edges), _LOT // polygons.vertices),
+            slices(len(edges), _TOGETHER // polygons.vertices),
         )
     except FoldedError as error:
         raise degenerate(polygons.cells[examples[error.args[0]]]) from error
-    found, bounds, parts = zip(*(solved for lot in lots for solved in lot), strict=True)
-    numbers[np.concatenate(found)] = np.arange(len(edges))
-    placement, reached = placement._replace(shape=numbers[placement.shape]), np.concatenate(bounds)
-    return DirectBasis(polygons, placement, Shapes.joined(list(parts)), lambda: reached)
+    by_shape, counts = np.argsort(placement.shape), np.bincount(placement.shape)
+    starts, elements = np.cumsum(counts) - counts, []
+    for solved, shapes in (part for job in jobs for part in job):
+        cells = np.sort(by_shape[ranges(starts[solved], counts[solved])])
+        for rows in batches(len(cells), polygons.vertices):
+            part = placement.part(cells[rows])
+            part = part._replace(shape=np.searchsorted(solved, part.shape))
+            elements.append(HarmonicElement(polygons[cells[rows]], part, shapes))
+    return elements
 
 
 def lower_energies(polygons: Polygons, metrics: Array | None) -> Array:
     """Matrices (B, N, N) a little below the true ones, in the metrics scaled to determinant 1."""
-    basis = adaptive_basis(polygons, metrics, _LOWER_TOL)
-    tensors = np.eye(2)[None] if metrics is None else fan.unit_tensors(metrics)
-    return basis.energy(tensors) / (1 + basis.bounds() ** 2)[:, None, None]
-
-
-def degenerate(cell: int) -> MeshError:
-    """The error for a cell that has no mesh."""
-    return MeshError(
-        f"cell {cell} is degenerate: it is too thin, somewhere, to be triangulated in "
-        "floating point"
+    count, n, by_cell = len(polygons), polygons.vertices, np.argsort(polygons.cells)
+    tensors = np.broadcast_to(
+        np.eye(2) if metrics is None else fan.unit_tensors(metrics), (count, 2, 2)
     )
+    result = np.empty((count, n, n))
+    for element in adaptive_elements(polygons, metrics, _LOWER_TOL):
+        rows = by_cell[np.searchsorted(polygons.cells, element.polygons.cells, sorter=by_cell)]
+        result[rows] = element.energy(tensors[rows]) / (1 + element.bounds() ** 2)[:, None, None]
+    return result
 
 
 def _solve(edges: Array, numbers: Array, tol: float) -> list[_Solved]:
@@ -96,37 +101,36 @@ def _solve(edges: Array, numbers: Array, tol: float) -> list[_Solved]:
 
 
 def _adapt(region: Region, limits: Array, numbers: Array, tol: float) -> Iterator[_Solved]:
-    n, mesh, active = limits.shape[1], region.start(limits), np.ones(len(numbers), bool)
-    most, shortfalls = (5000 + 100 * n) / region.copies, np.zeros(len(numbers))
+    n, mesh, active = limits.shape[1], region.start(limits), np.arange(len(numbers))
+    # No mesh is to grow to much more than the `most` triangles.
+    most, gains = (5000 + 100 * n) / region.copies, np.zeros(len(numbers))
     for step in range(_MOST_STEPS + 1):
         region.match(mesh)
         mesh = mesh.part(active)
-        counts, errors = np.bincount(mesh.owner, minlength=len(numbers)), []
-        pieces = (np.cumsum(counts) - counts) * region.copies * n // _PIECE
-        for piece in np.unique(pieces[active]):
-            rows = np.flatnonzero(chosen := active & (pieces == piece))
-            whole = region.unfold(mesh.part(chosen))
+        counts, errors = np.bincount(mesh.owner), np.empty(len(mesh.owner))
+        for group in similar_sizes(counts[active] * region.copies, DEGREE, _PIECE / n):
+            rows = active[group]
+            whole = region.unfold(mesh.part(rows))
             if not (valid := quadratic.double_areas(whole.sides()) > 0).all():
                 raise FoldedError(numbers[whole.owner[valid.argmin()]])
-            elements = Elements(whole, np.full(len(rows), n), counts[rows] * region.copies)
-            shapes = elements.shapes(elements.harmonic())
-            gaps, indicators = shapes.gaps(elements.conjugates())
-            bounds, functions = _measure(shapes.energies(0), gaps)
+            problems = CellProblems(whole, np.full(len(rows), n), DEGREE)
+            functions = problems.functions(values := problems.extensions())
+            gaps, indicators = duality_gaps(functions, problems.functions(problems.conjugates()))
+            energies = Shapes(functions).energies()
+            bounds, combinations = _measure(energies, gaps)
             done = (bounds <= tol) | (counts[rows] > most) | (step == _MOST_STEPS)
-            if (solved := np.flatnonzero(done)).size:
-                yield _Solved(numbers[rows[solved]], bounds[solved], shapes.select(solved, n))
-            active[rows] = ~done
-            # No mesh is to grow to much more than the most triangles.
-            shortfalls[rows] = np.minimum(bounds / tol, 1.4 * most / counts[rows])
+            gains[rows] = np.where(done, 0, np.minimum(bounds / tol, 1.4 * most / counts[rows]))
+            if done.any():
+                solved = functions if done.all() else problems.functions(values, done)
+                yield _Solved(numbers[rows[done]], Shapes(solved, bounds[done], energies[done]))
             if not done.all():
-                shares = indicators(functions).reshape(-1, region.copies).sum(axis=1)
-                errors.append(shares[np.repeat(~done, counts[rows])])
-        if not active.any():
+                shares = indicators(combinations)[functions.triangles.measures > 0]
+                errors[np.isin(mesh.owner, rows)] = shares.reshape(-1, region.copies).sum(axis=1)
+        errors, active = errors[gains[mesh.owner] > 0], np.flatnonzero(gains)
+        if not active.size:
             return
         mesh = mesh.part(active)
-        _refine(
-            mesh, np.concatenate(errors), counts[active], shortfalls[active].clip(1, _MOST_GAIN)
-        )
+        _refine(mesh, errors, counts[active], gains[active].clip(1, _MOST_GAIN))
 
 
 def _measure(upper: Array, gaps: Array) -> tuple[Array, Array]:

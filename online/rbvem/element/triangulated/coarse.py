@@ -1,197 +1,139 @@
-"""The smallest useful meshes of polygons: Delaunay on their own vertices, with a few more points.
+"""Order 1 by one solve on a coarse mesh. Cells of all vertex counts share the calls to NumPy."""
 
-A face whose corners lie on one circle has no preferred diagonal, so it gets a point in the middle.
-The mesh then depends on the polygon's shape alone.
-
-A needle on an edge of 1e-12 has a stiffness of 1e12, whose rounding would ruin the global solve.
-So the sides that leave a cluster of close points are cut at distances that grow in large steps.
-"""
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from rbvem_shared import quadratic
-from rbvem_shared.arrays import Array, dot, ranges
+from rbvem_shared import fan
+from rbvem_shared.arrays import Array, dot, slices
 
-from ...geometry.delaunay import triangulate
-from .triangles import Triangles
+from ...base.threads import thread_map
+from ...geometry.polygons import Polygons
+from ..element import Element, select
+from ..reduced.bounds import relative_excess
+from .adaptive import MOST_ADAPTIVE_VERTICES, adaptive_elements, lower_energies
+from .coarse_meshes import CoarseMeshes
+from .harmonic import DEGREE, HarmonicElement, Shapes, duality_gaps
+from .meshes import SHORTEST, corner_points, degenerate
+from .problems import CellProblems, similar_sizes
+from .similarity import Placement
 
-_TIE = 1e-7  # of the cotangents of the two angles that face an edge
-# A triangle's side is short if the others are this much longer. The factor is not round, so that
-# no round shape falls on the threshold.
-_SHORT = 1.3e4
-_STEP = 10  # cuts are at most 2^_STEP times as far out as the ones before
-_MOST_ROUNDS = 8  # each reaches the clusters inside those of the round before
-
-
-class CoarseMeshes(Triangles):
-    """Meshes of the polygons that have `vertices` (C,) of the points, sorted by owner.
-
-    No side is graded that is longer than its polygon's `longest` (C,).
-    """
-
-    def __init__(self, high: Array, low: Array, vertices: Array, longest: Array) -> None:
-        self.high, self.low, self._vertices, self._longest = high, low, vertices, longest
-        self.position = ranges(0 * vertices, vertices).astype(float)
-        self.triangles = triangulate(high, low, vertices)
-        self.owner = np.repeat(np.arange(len(vertices)), vertices - 2)
-        self.connect()
-        for _ in range(_MOST_ROUNDS):
-            sides = self.sides()
-            if self._centre_faces(sides):
-                sides = self.sides()
-            if not self._grade(np.sqrt(dot(sides, sides))):
-                break
-
-    def distortions(self) -> Array:
-        """The largest ratio (C,) of length to width in each mesh; infinite if it is folded."""
-        sides = self.sides()
-        areas, ratios = quadratic.double_areas(sides), np.full(len(sides), np.inf)
-        np.divide(np.einsum("tkx,tkx->t", sides, sides) / 2, areas, ratios, where=areas > 0)
-        return np.maximum.reduceat(ratios, np.flatnonzero(np.diff(self.owner, prepend=-1)))
-
-    def quarter(self) -> None:
-        """Cut every triangle in four."""
-        first, middles = self.midpoints()
-        start, end = (points[first] for points in self.ends())
-        begin, finish = self._extents(np.flatnonzero(first))
-        position = np.where(self.twin[first] < 0, (begin + finish) / 2, np.nan)
-        self._add(self.high[start], self.low[start] + self._vector(start, end) / 2, position)
-        quarters = np.hstack([self.triangles, middles])[:, [0, 5, 4, 5, 1, 3, 4, 3, 2, 3, 4, 5]]
-        self.triangles, self.owner = quarters.reshape(-1, 3), np.repeat(self.owner, 4)
-        self.connect()
-
-    def _extents(self, halves: Array) -> tuple[Array, Array]:
-        """The positions at which half-edges on the boundary begin and finish."""
-        begin, finish = (self.position[points[halves]] for points in self.ends())
-        return begin, np.where(finish == 0, self._vertices[self.owner[halves // 3]], finish)
-
-    def _centre_faces(self, sides: Array) -> bool:
-        """Replace the triangles that share a circumcircle by a fan. Returns whether any did."""
-        areas = quadratic.double_areas(sides)[:, None]
-        products = -dot(sides.take([1, 2, 0], 1), sides.take([2, 0, 1], 1))
-        cotangents = (products / np.where(areas > 0, areas, np.nan)).ravel()
-        across = cotangents[self.twin]
-        tied = np.abs(cotangents + across) < _TIE * (2 + np.abs(cotangents - across))
-        tied &= self.twin >= 0
-        if not tied.any():
-            return False
-        labels = _components(len(sides), np.flatnonzero(tied) // 3, self.twin[tied] // 3)
-        merged = np.flatnonzero(tied.reshape(-1, 3).sum(axis=1))
-        faces = np.full(len(sides), -1)
-        faces[merged] = np.unique(labels[merged], return_inverse=True)[1]
-        rim = np.flatnonzero(np.repeat(faces >= 0, 3) & ~tied)
-        face, (start, end) = faces[rim // 3], (points[rim] for points in self.ends())
-        high, low = self._means(start, face, np.ones(len(rim)))
-        # A face that is only the strip between two short edges has no room for a point.
-        arms = (high[face] - self.high[start]) + (low[face] - self.low[start])
-        roomy = np.bincount(face, _SHORT * (arms / self._vector(start, end)).imag < 1) == 0
-        centres = np.full(len(roomy) + 1, -1)
-        centres[:-1][roomy] = self._add(high[roomy], low[roomy], np.nan)
-        fans, kept = np.column_stack([centres[face], start, end]), roomy[face]
-        self._replace(centres[faces] >= 0, fans[kept], self.owner[rim[kept] // 3])
-        return True
-
-    def _grade(self, lengths: Array) -> bool:
-        """Cut the sides that leave clusters, given all lengths (T, 3). Returns whether any were.
-
-        All sides between two clusters form a bundle, and share one row of cuts. The needles
-        between them end at the first cut, and the triangles beside them take over the rest.
-        """
-        others = np.minimum(lengths.take([1, 2, 0], 1), lengths.take([2, 0, 1], 1))
-        short = (lengths < np.minimum(others / _SHORT, self._longest[self.owner, None])).ravel()
-        if not short.any():
-            return False
-        start, end = self.ends()
-        cluster = _components(len(self.high), start[short], end[short])
-        tail, head = cluster[start], cluster[end]
-        sizes, inside = np.zeros(len(self.high)), tail == head
-        np.maximum.at(sizes, tail[inside], lengths.ravel()[inside])
-        leaving = np.flatnonzero(~inside & (sizes[tail] + sizes[head] > 0))
-        firsts, counts, steps = np.zeros((3, len(start)), int)
-        firsts[leaving], counts[leaving], steps[leaving] = self._cut(leaving, cluster, sizes)
-        if not counts.any():
-            return False
-
-        # Each changed triangle becomes a polygon: its sides, each as its start and its cuts.
-        changed = counts.reshape(-1, 3).sum(axis=1) > 0
-        needles = np.repeat(inside.reshape(-1, 3).any(axis=1), 3)
-        halves = np.flatnonzero(np.repeat(changed, 3))
-        arriving = needles & np.roll(inside.reshape(-1, 3), -1, axis=1).ravel()
-        away = needles & ~inside & ~arriving
-        runs = np.where(needles, 1, 1 + counts)[halves]
-        outline = np.repeat(firsts[halves], runs)
-        outline += np.repeat(steps[halves], runs) * (ranges(0 * runs, runs) - 1)
-        nearest = np.roll(np.where(away, firsts, 0).reshape(-1, 3), 1, axis=1).ravel()
-        outline[np.cumsum(runs) - runs] = np.where(arriving, nearest, start)[halves]
-        sizes = runs.reshape(-1, 3).sum(axis=1)
-        triangles = outline[triangulate(self.high[outline], self.low[outline], sizes)]
-        self._replace(changed, triangles, np.repeat(self.owner[changed], sizes - 2))
-        return True
-
-    def _cut(self, halves: Array, cluster: Array, sizes: Array) -> tuple[Array, Array, Array]:
-        """Add the cuts of half-edges between the points' clusters, which have the given sizes.
-
-        Returns each one's first cut, their number, and the step, 1 or -1, to the next.
-        """
-        start, end = (points[halves] for points in self.ends())
-        forward, outer = cluster[start] < cluster[end], self.twin[halves] < 0
-        ends = np.where(forward, start, end), np.where(forward, end, start)
-        keys = cluster[ends[0]] * len(cluster) + cluster[ends[1]]
-        _, member, bundle = np.unique(keys, return_index=True, return_inverse=True)
-        # A bundle follows its boundary edge, if any. With two, it is a thin part of the cell.
-        borders = np.bincount(bundle, outer)
-        weights = outer | (borders[bundle] == 0)
-        high, low = np.stack([self._means(points, bundle, weights) for points in ends], axis=2)
-        vectors = (high[:, 1] - high[:, 0]) + (low[:, 1] - low[:, 0])
-        places, rim = np.full(high.shape, np.nan), np.flatnonzero(outer)
-        begin, finish = self._extents(halves[rim])
-        places[bundle[rim]] = np.where(forward[rim], [begin, finish], [finish, begin]).T
-
-        # Cuts lie at powers of two of the length, so that their positions are exact.
-        near = sizes[cluster[np.column_stack(ends)[member]]] / np.abs(vectors)[:, None]
-        depths = -np.log2(1.1 * np.where((near > 0) & (borders[:, None] < 2), near, 1)).ravel()
-        counts = np.maximum(depths // _STEP, 0).astype(int)
-        side = np.repeat(np.arange(len(counts)), counts)
-        row, far = np.divmod(side, 2)
-        rank = ranges(0 * counts, counts)
-        rank = np.where(far, rank + 1, counts[side] - rank)
-        shares = 0.5 ** np.floor(rank * depths[side] / (counts[side] + 1)) * (1 - 2 * far)
-        position = places[row, far] + shares * (places[row, 1] - places[row, 0])
-        totals = counts.reshape(-1, 2).sum(axis=1)
-        firsts = (len(self.high) + np.cumsum(totals) - totals)[bundle]
-        self._add(high[row, far], low[row, far] + shares * vectors[row], position)
-        totals = totals[bundle]
-        return np.where(forward, firsts, firsts + totals - 1), totals, np.where(forward, 1, -1)
-
-    def _means(self, points: Array, groups: Array, weights: Array) -> tuple[Array, Array]:
-        """The weighted means (high, low) of the `points` in each of the numbered groups."""
-        anchors = np.empty(groups.max() + 1, int)
-        anchors[groups] = points
-        offsets = self._vector(anchors[groups], points) * weights
-        sums = np.bincount(groups, offsets.real) + 1j * np.bincount(groups, offsets.imag)
-        return self.high[anchors], self.low[anchors] + sums / np.bincount(groups, weights)
-
-    def _add(self, high: Array, low: Array, position: Array | float) -> Array:
-        """Append points, and return their numbers."""
-        self.position = np.append(self.position, np.broadcast_to(position, high.shape))
-        self.high, self.low = np.append(self.high, high), np.append(self.low, low)
-        return np.arange(len(self.high) - len(high), len(self.high))
-
-    def _replace(self, old: Array, triangles: Array, owner: Array) -> None:
-        """Put other triangles in the place of those that the mask `old` marks."""
-        owner = np.append(self.owner[~old], owner)
-        order = np.argsort(owner, kind="stable")
-        self.triangles, self.owner = (
-            np.vstack([self.triangles[~old], triangles])[order],
-            owner[order],
-        )
-        self.connect()
+_JOB = 100_000  # vertices of all cells, times those of the largest, in one solve
+# A triangle may be this many times as slender as its cell, or at any rate this slender. Beyond that
+# its stiffness would show in the global solve's rounding, and the cell is refined adaptively.
+_OVER_THE_CELL, _MOST_DISTORTION = 97, 1.1e6
+_ADAPTIVE_TOL = 0.5  # for those cells: about what the coarse meshes reach on others
+# A bound this large is likely the fault of the conjugates, as in a thin cell. If the cell is small
+# enough, better ones are computed adaptively.
+_VAGUE, _MOST_VAGUE_VERTICES = 50, 40
 
 
-def _components(count: int, left: Array, right: Array) -> Array:
-    """A label (count,) for each set of nodes that the links from `left` to `right` connect."""
-    graph = sparse.csr_matrix((np.ones(len(left)), (left, right)), (count, count))
-    labels: Array = connected_components(graph, directed=False)[1].astype(int)
-    return labels
+class _Outlines(NamedTuple):
+    """Cells, with their metrics, each laid out as its own shape of perimeter 1."""
+
+    polygons: Polygons
+    metrics: Array | None
+    placement: Placement
+    widths: Array  # (B,): area over half the perimeter
+
+    def part(self, rows: Array) -> "_Outlines":
+        placement = self.placement.part(rows)._replace(shape=np.arange(len(rows)))
+        return _Outlines(*select(self.polygons, self.metrics, rows), placement, self.widths[rows])
+
+
+class _CoarseElement(HarmonicElement):
+    """Its bounds are computed when they are asked for, with conjugates on meshes twice as fine."""
+
+    def __init__(self, outlines: _Outlines, shapes: Shapes) -> None:
+        super().__init__(outlines.polygons, outlines.placement, shapes)
+        self._outlines = outlines
+
+    def bounds(self) -> Array:
+        if self._shapes.bounds is None:
+            mesh, vertices = _mesh([self._outlines])
+            mesh.quarter()
+            problems, upper = CellProblems(mesh, vertices, DEGREE), self._shapes.energies()
+            fine, conjugates = map(
+                problems.functions, (problems.extensions(), problems.conjugates())
+            )
+            lower = Shapes(fine).energies() - duality_gaps(fine, conjugates)[0]
+            bounds = relative_excess(upper, lower)
+            if (vague := bounds > _VAGUE).any() and self.polygons.vertices <= _MOST_VAGUE_VERTICES:
+                lower = lower_energies(*select(self.polygons, self._outlines.metrics, vague))
+                bounds[vague] = np.minimum(bounds[vague], relative_excess(upper[vague], lower))
+            self._shapes.bounds = bounds
+        return self._shapes.bounds
+
+
+def coarse_elements(batches: list[tuple[Polygons, Array | None]]) -> list[Element]:
+    """Elements that cover the batches, which come by ascending vertex count with their metrics."""
+    return [element for elements in thread_map(_solve, _jobs(batches)) for element in elements]
+
+
+def _jobs(batches: list[tuple[Polygons, Array | None]]) -> Iterator[list[_Outlines]]:
+    job, vertices = list[_Outlines](), 0
+    for polygons, metrics in batches:
+        n = polygons.vertices
+        for rows in slices(len(polygons), _JOB // n**2):
+            outlines = _lay_out(*select(polygons, metrics, rows))
+            if job and n * (vertices + n * len(outlines.polygons)) > _JOB:
+                yield job
+                job, vertices = [], 0
+            job.append(outlines)
+            vertices += n * len(outlines.polygons)
+    if job:
+        yield job
+
+
+def _lay_out(polygons: Polygons, metrics: Array | None) -> _Outlines:
+    edges, maps = fan.following(polygons.points) - polygons.points, np.eye(2)
+    if metrics is not None:
+        edges = edges @ (maps := fan.stretch(metrics))
+    lengths = np.sqrt(dot(edges, edges))
+    scales = 1 / lengths.sum(axis=1)
+    if (lost := lengths.min(axis=1) * scales < SHORTEST).any():
+        raise degenerate(polygons.cells[lost.argmax()])
+    order = np.broadcast_to(np.arange(polygons.vertices), lengths.shape)
+    maps, corners = maps * scales[:, None, None], corner_points(edges * scales[:, None, None])
+    placement = Placement(np.arange(len(polygons)), order, maps, *corners)
+    return _Outlines(polygons, metrics, placement, 2 * polygons.areas * scales**2)
+
+
+def _mesh(job: list[_Outlines]) -> tuple[CoarseMeshes, Array]:
+    """The meshes of all cells in turn, and their vertex counts."""
+    high = np.concatenate([outlines.placement.high.ravel() for outlines in job])
+    low = np.concatenate([outlines.placement.low.ravel() for outlines in job])
+    vertices = np.repeat([o.polygons.vertices for o in job], [len(o.polygons) for o in job])
+    widths = np.concatenate([outlines.widths for outlines in job])
+    return CoarseMeshes(high, low, vertices, widths / _OVER_THE_CELL), vertices
+
+
+def _solve(job: list[_Outlines]) -> list[Element]:
+    mesh, vertices = _mesh(job)
+    limits = np.maximum(_MOST_DISTORTION, _OVER_THE_CELL / np.concatenate([o.widths for o in job]))
+    hard = mesh.distortions() >= np.where(vertices > MOST_ADAPTIVE_VERTICES, np.inf, limits)
+    numbers = np.split(np.arange(len(vertices)), np.cumsum([len(o.polygons) for o in job[:-1]]))
+    if hard.any():
+        return _solve_apart(job, [hard[cells] for cells in numbers])
+    problems = CellProblems(mesh, vertices, DEGREE)
+    values, elements = problems.extensions(), list[Element]()
+    for outlines, cells in zip(job, numbers, strict=True):
+        for rows in similar_sizes(problems.counts[cells], DEGREE):
+            functions = problems.functions(values[:, : outlines.polygons.vertices], cells[rows])
+            elements.append(_CoarseElement(outlines.part(rows), Shapes(functions)))
+    return elements
+
+
+def _solve_apart(job: list[_Outlines], hard: list[Array]) -> list[Element]:
+    """The same, where the cells that the masks `hard` mark need the adaptive computation."""
+    elements, rest = list[Element](), []
+    for outlines, marked in zip(job, hard, strict=True):
+        polygons, metrics, _, _ = outlines
+        if marked.any():
+            if polygons.vertices > MOST_ADAPTIVE_VERTICES:
+                raise degenerate(polygons.cells[marked.argmax()])
+            elements += adaptive_elements(*select(polygons, metrics, marked), _ADAPTIVE_TOL)
+        if not marked.all():
+            rest.append(outlines.part(np.flatnonzero(~marked)))
+    return elements + (_solve(rest) if rest else [])

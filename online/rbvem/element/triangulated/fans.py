@@ -18,19 +18,19 @@ from ...geometry.polygons import Polygons
 from ...geometry.polynomials import dimension
 from ..element import local_size
 from .dense import FEWEST, add_products, matrix_first, solve_symmetric
-from .inner import triangle_moments, unit_metrics
-from .maps import Triangles
-from .piecewise import OwnEnergy, PiecewiseElement
-from .reference import lagrange
+from .element import LeastEnergy, TriangulatedElement
+from .lagrange import lagrange
+from .moments import triangle_moments
+from .piecewise import PIECE, PiecewisePolynomials
+from .triangles import Triangles, unit_metrics
 
 # A sector with an angle near pi approximates badly. A needle does not, but the rounding error
 # grows with its length over its width.
 _LEAST_SINE, _MOST_DISTORTION = 0.01, 1e5
 _MOST_SPOKE_NODES = 120  # beyond them, a sparse solve is quicker
-_PIECE = 150_000  # larger temporaries leave the cache, and take fresh pages from the system
 
 
-def fits(spokes: Array, order: int) -> Array:
+def has_good_fan(spokes: Array, order: int) -> Array:
     """Whether each cell's fan will do: no sector is a sliver, unless the whole cell is one."""
     if spokes.shape[1] * (order - 1) > _MOST_SPOKE_NODES:
         return np.zeros(len(spokes), bool)
@@ -53,30 +53,35 @@ def _well_shaped(spokes: Array) -> Array:
 
 
 def fan_element(
-    polygons: Polygons, spokes: Array, order: int, metrics: Array | None
-) -> PiecewiseElement:
-    """The element of cells that `fits` accepts, in the energy of metrics (B or 1, 2, 2)."""
+    polygons: Polygons, metrics: Array | None, spokes: Array, order: int
+) -> TriangulatedElement:
+    """The element of cells that `has_good_fan` accepts, in the energy of metrics (B or 1, 2, 2)."""
+    jacobians, reference = fan.jacobians(spokes), lagrange(order)
     triangles = Triangles(
         np.broadcast_to(polygons.points[:, :1], spokes.shape),
         np.broadcast_to(-spokes[:, :1], spokes.shape),
         np.asfortranarray(np.stack([spokes, fan.following(spokes)], axis=2)),
-        fan.jacobians(spokes),
+        jacobians,
+        jacobians,
     )
     layout, n = _layout(polygons.vertices, order), local_size(polygons.vertices, order)
-    own = OwnEnergy(unit_metrics(metrics), np.empty((len(spokes), n, n)))
-    coefficients = triangles.metrics(own.metrics[:, None, None])[..., 0]
-    moments = triangle_moments(polygons, triangles, order)
-    weights = np.empty((len(spokes), layout.nodes.max() + 1 - layout.rim, n))
-    for rows in slices(len(spokes), max(_PIECE // layout.scatter.shape[1], FEWEST)):
-        _solve(layout, coefficients[rows], moments[rows], weights[rows], own.matrices[rows])
-    return PiecewiseElement(polygons, order, "modes=0", triangles, layout.nodes[None], weights, own)
+    least = LeastEnergy(unit_metrics(metrics), np.empty((len(spokes), n, n)))
+    coefficients = triangles.coefficients(least.metrics[:, None, None])[..., 0]
+    moments = triangle_moments(polygons, triangles, reference, order - 2)
+    weights = np.empty((len(spokes), layout.nodes.max() + 1 - layout.boundary, n))
+    for rows in slices(len(spokes), max(PIECE // layout.scatter.shape[1], FEWEST)):
+        _solve(layout, coefficients[rows], moments[rows], weights[rows], least.matrices[rows])
+    functions = PiecewisePolynomials(
+        reference, triangles, layout.nodes[None], weights, layout.boundary
+    )
+    return TriangulatedElement(polygons, order, "modes=0", functions, least)
 
 
 class _Layout(NamedTuple):
-    """A cell's S nodes are its `rim`, its spokes' and its bubbles'. Its saddle problem has U
-    unknowns: the rim, the spokes and the multipliers. A sector has u of those."""
+    """A cell's S nodes are those on its boundary, on its spokes, and its bubbles. Its saddle
+    problem has U unknowns: the first two kinds, and the m multipliers. A sector has u of those."""
 
-    rim: int
+    boundary: int  # how many nodes are on it
     nodes: Array  # (N, L)
     bubbles: Array  # (b,): a sector's nodes inside it
     sides: Array  # (L - b,): and on its sides
@@ -90,8 +95,8 @@ def _layout(n: int, order: int) -> _Layout:
     ring, m = np.arange(n), dimension(order - 2)
     sectors = np.column_stack([np.full(n, n), ring, (ring + 1) % n])
     nodes, width = number_lattices(sectors, n + 1, order)
-    rim = np.r_[ring, nodes[:, along_side(order, 0)[1:-1]].ravel()]
-    nodes = np.argsort(np.r_[rim, np.delete(np.arange(width), rim)])[nodes]
+    boundary = np.r_[ring, nodes[:, along_side(order, 0)[1:-1]].ravel()]
+    nodes = np.argsort(np.r_[boundary, np.delete(np.arange(width), boundary)])[nodes]
     inside = lattice(order)[0].all(axis=1)
     bubbles, sides = np.flatnonzero(inside), np.flatnonzero(~inside)
     size = width - n * len(bubbles) + m
@@ -99,20 +104,20 @@ def _layout(n: int, order: int) -> _Layout:
     whole = lagrange(order).stiffness.reshape(4, nodes.shape[1], -1)
     inner = np.pad(whole[:, bubbles[:, None], np.r_[bubbles, sides]], ((0, 0), (0, 0), (0, m)))
     outer = np.pad(whole[:, sides[:, None], sides], ((0, 0), (0, m), (0, m)))
-    # In the columns the rim comes after the rest, and room is left for the moments.
-    places = (unknowns.T[:, None] * (size + m) + (unknowns.T - len(rim)) % size).ravel()
+    # In the columns the boundary comes after the rest, and room is left for the moments.
+    places = (unknowns.T[:, None] * (size + m) + (unknowns.T - len(boundary)) % size).ravel()
     arrays = np.ones(len(places)), places, np.arange(len(places) + 1)
     scatter = sparse.csc_matrix(arrays, (size * (size + m), len(places))).tocsr()
     bricks = inner.reshape(4, -1).T.copy(), outer.reshape(4, -1).T.copy()
-    return _Layout(len(rim), nodes, bubbles, sides, bricks, unknowns, scatter)
+    return _Layout(len(boundary), nodes, bubbles, sides, bricks, unknowns, scatter)
 
 
 def _solve(
     layout: _Layout, coefficients: Array, moments: Array, weights: Array, energies: Array
 ) -> None:
     """From the bricks' coefficients (B, N, 4) and the sectors' moments (B, m, N, L), fill in the
-    basis at the inner nodes (B, S - rim, n) and its matrices (B, n, n)."""
-    (count, m, n), rim, b = moments.shape[:3], layout.rim, len(layout.bubbles)
+    basis at the inner nodes (B, S - boundary, n) and its matrices (B, n, n)."""
+    (count, m, n), boundary, b = moments.shape[:3], layout.boundary, len(layout.bubbles)
     u, size = layout.unknowns.shape[1], layout.unknowns.max() + 1
     coefficients, moments = coefficients.T.reshape(4, -1), moments.transpose(3, 1, 2, 0)
     sectors = (layout.bricks[1] @ coefficients).reshape(u, u, -1)
@@ -127,13 +132,13 @@ def _solve(
 
     saddle = (layout.scatter @ sectors.reshape(-1, count)).reshape(size, size + m, count)
     saddle[range(size - m, size), range(size, size + m)] = -1
-    solution, free = matrix_first(solve_symmetric(saddle[rim:])), size - rim
-    outer = matrix_first(saddle[:rim])
-    np.add(outer[..., free:], outer[..., :free] @ solution, out=energies[:, :rim])
-    np.negative(solution[:, -m:], out=energies[:, rim:])
+    solution, free = matrix_first(solve_symmetric(saddle[boundary:])), size - boundary
+    outer = matrix_first(saddle[:boundary])
+    np.add(outer[..., free:], outer[..., :free] @ solution, out=energies[:, :boundary])
+    np.negative(solution[:, -m:], out=energies[:, boundary:])
     weights[:, : free - m] = solution[:, :-m]
     if b:
         spread = np.zeros((count, n * b, size + m))
-        places = np.arange(n * b).reshape(n, b).T[:, None], (layout.unknowns.T - rim) % size
+        places = np.arange(n * b).reshape(n, b).T[:, None], (layout.unknowns.T - boundary) % size
         spread.transpose(1, 2, 0)[places] = bubbles.reshape(b, u, n, count)
         np.add(spread[..., free:], spread[..., :free] @ solution, out=weights[:, free - m :])

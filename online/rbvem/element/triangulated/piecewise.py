@@ -1,191 +1,181 @@
-"""A basis given by its values at the nodes of Lagrange triangles."""
+"""Continuous piecewise polynomials on the triangles of a batch of cells."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from rbvem_shared.arrays import Array, slices
 
-from ...data.coefficients import Scalars, Tensors
-from ...geometry.polygons import Polygons
-from ..element import Element, Samples, Table
-from .maps import Triangles
-from .reference import lagrange
+from ...geometry.boxes import BoxTree, least
+from .lagrange import Lagrange
+from .triangles import Triangles
 
-_PIECE = 150_000  # numbers in the largest array of one piece of work
-
-
-class OwnEnergy(NamedTuple):
-    """The stiffness matrices (B, n, n) in the basis's own `metrics` (B or 1, 2, 2), of trace 2."""
-
-    metrics: Array
-    matrices: Array
+PIECE = 150_000  # numbers in the largest array of one piece of work, which the cache should hold
+_LEAST_SPAN = 32  # triangles of a large cell in one piece, so that its products pay for BLAS
+_MANY_FUNCTIONS = 16  # for each node of a triangle: beyond that, a sum over the nodes is quicker
+_FEW_TRIANGLES = 24  # up to this many, trying them all finds a point sooner than a tree does
+_OUTSIDE = 1e-6  # a point with a barycentric coordinate below minus this has missed its triangle
 
 
-class PiecewiseElement(Element):
-    """Continuous polynomials of degree `order` on the `triangles` of each cell.
+@dataclass
+class PiecewisePolynomials:
+    """n functions on each of B cells, by their values at the S nodes of Lagrange triangles.
 
-    `nodes` (B or 1, T, L) numbers each triangle's nodes within its cell. The first N * order
-    nodes are the boundary's unknowns. `weights` (B, R, n) holds the functions at the other R.
+    At each of the first `implied` nodes, the function of that number is 1 and the others are 0.
     """
 
-    def __init__(
-        self,
-        polygons: Polygons,
-        order: int,
-        treatment: str,
-        triangles: Triangles,
-        nodes: Array,
-        weights: Array,
-        own: OwnEnergy | None = None,
-    ) -> None:
-        self.polygons, self.order, self.treatment = polygons, order, treatment
-        self.degree = order
-        self.triangles, self._nodes, self._weights = triangles, nodes, weights
-        self._reference, self._rim = lagrange(order), polygons.vertices * order
-        self._size, self._own = weights.shape[2], own
+    reference: Lagrange
+    triangles: Triangles
+    nodes: Array  # (B or 1, T, L): each triangle's, numbered within its cell
+    weights: Array  # (B, S - implied, n): the values at the other nodes
+    implied: int = 0
 
-    def stiffness(self, tensors: Tensors) -> Array:
-        if self._own is not None and not tensors.varies:
-            given = tensors.of(self.polygons.cells)
-            scales = (given[:, :1, :1] + given[:, 1:, 1:]) / 2
-            if np.allclose(given / scales, self._own.metrics, rtol=1e-15, atol=0):
-                result = self._own.matrices + self._own.matrices.swapaxes(1, 2)
-                return np.multiply(result, scales / 2, out=result)
-        reference, points = self._reference, self.order + 1
-        bricks = reference.stiffness_at(points) if tensors.varies else reference.stiffness
+    def __len__(self) -> int:
+        return len(self.weights)
 
-        def matrices(triangles: Triangles, cells: Array) -> Array:
-            if tensors.varies:
-                given = tensors.at(triangles.rule(points)[0], cells)
-                tensors.require_valid(given, cells)
-                given = given.reshape(*triangles.jacobians.shape, -1, 2, 2)
-            else:
-                given = tensors.of(cells)[:, None, None]
-            terms = bricks.reshape(-1, reference.size**2)
-            return triangles.metrics(given).reshape(-1, len(terms)) @ terms
+    def __getitem__(self, rows: Array | slice) -> "PiecewisePolynomials":
+        nodes = self.nodes[rows] if len(self.nodes) > 1 else self.nodes
+        triangles = self.triangles.part(rows)
+        return replace(self, triangles=triangles, nodes=nodes, weights=self.weights[rows])
 
-        return self._galerkin(matrices)
+    def nodal(self, values: Array | None = None) -> Array:
+        """The functions (B, S, n) at all nodes, or their combinations by `values` (B, n, k)."""
+        if values is not None:
+            return np.concatenate([values[:, : self.implied], self.weights @ values], axis=1)
+        count, _, n = self.weights.shape
+        identity = np.broadcast_to(np.eye(self.implied, n), (count, self.implied, n))
+        return np.concatenate([identity, self.weights], axis=1) if self.implied else self.weights
 
-    def mass(self, rates: Scalars | None = None) -> Array:
-        points = self.order + 1
-        if rates is None or not rates.varies:
-            result = self._galerkin(
-                lambda part, _: part.jacobians[..., None] * self._reference.mass
-            )
-            return result if rates is None else result * rates.on(self.polygons)[:, None, None]
-        bricks = self._reference.mass_at(points)
+    def slots(self) -> tuple[Array, int]:
+        """The triangles' nodes (B, T, L) numbered through all cells, and how many there are."""
+        width = self.implied + self.weights.shape[1]
+        return self.nodes + width * np.arange(len(self))[:, None, None], len(self) * width
 
-        def matrices(triangles: Triangles, cells: Array) -> Array:
-            given = rates.at(triangles.rule(points)[0], cells).reshape(-1, len(bricks))
-            return (given * triangles.jacobians.reshape(-1, 1)) @ bricks
+    def gather(self, nodal: Array, span: slice = np.s_[:]) -> Array:
+        """The values (B, S, k) at the nodes, for each of a span of triangles: (B, T, L, k)."""
+        if len(self.nodes) == 1:
+            return nodal.take(self.nodes[0, span], axis=1)
+        slots = self.nodes[:, span] + nodal.shape[1] * np.arange(len(nodal))[:, None, None]
+        return nodal.reshape(-1, nodal.shape[2]).take(slots, axis=0)
 
-        return self._galerkin(matrices)
+    def batches(self, count: int, each: int) -> Iterator[slice]:
+        """Slices of `count` such cells, in which `each` numbers a triangle fill one piece."""
+        return slices(count, PIECE // (each * self.nodes.shape[1]))
 
-    def load(self, source: Scalars, extra: int = 0) -> Array:
-        points = self.order + 1 + extra
-        shapes, _ = self._reference.on_rule(points)
-        result, width = np.empty((len(self.polygons), self._size)), self._width
-        for rows in slices(len(result), _PIECE // (self._nodes.shape[1] * len(shapes))):
-            places, weights = self.triangles.part(rows).rule(points)
-            weights = weights * source.at(places, self.polygons.cells[rows])
-            count, local = len(weights), weights.reshape(-1, len(shapes)) @ shapes
-            slots = self._nodes_of(rows) + width * np.arange(count)[:, None, None]
-            nodal = np.bincount(slots.ravel(), local.ravel(), count * width).reshape(count, 1, -1)
-            result[rows] = (nodal[..., self._rim :] @ self._weights[rows])[:, 0]
-            result[rows, : self._rim] += nodal[:, 0, : self._rim]
+    def spans(self, each: int) -> Iterator[slice]:
+        """Slices of the triangles, for a cell that alone is more than one piece."""
+        return slices(self.nodes.shape[1], max(PIECE // each, _LEAST_SPAN))
+
+    def galerkin(self, matrices: Callable[[Triangles, slice], Array]) -> Array:
+        """The matrices (B, n, n) of a form, of which matrices(triangles, rows) gives the (L, L)
+        ones on some triangles of the cells `rows`."""
+        n, size = self.weights.shape[2], self.reference.size
+        result = np.zeros((len(self), n, n))
+        for rows in self.batches(len(self), size * n):
+            part = self[rows]
+            nodal = part.nodal()
+            if n > _MANY_FUNCTIONS * size:
+                matrix = assemble(matrices(part.triangles, rows), *part.slots())
+                images = (matrix @ nodal.reshape(-1, n)).reshape(nodal.shape)
+                np.matmul(nodal.swapaxes(1, 2), images, out=result[rows])
+                continue
+            for span in self.spans(size * n):
+                local = part.gather(nodal, span)
+                terms = matrices(self.triangles.part(rows, span), rows)
+                images = (terms.reshape(len(local), -1, size, size) @ local).reshape(
+                    len(part), -1, n
+                )
+                result[rows] += local.reshape(images.shape).swapaxes(1, 2) @ images
         return result
 
-    def integrals(self) -> Array:
-        result = np.zeros((len(self.polygons), self._size))
-        result[:, self._rim] = self.polygons.areas  # the first moment is the mean
-        return result
+    def stiffness(self, tensors: Array) -> Array:
+        """The matrices (B, n, n) for tensors (B or 1, 2, 2) that are constant on each cell."""
 
-    def tables(self, points: int) -> Iterator[Table]:
-        for rows, triangles, local in self._pieces(2 * points**2):
-            yield Table(np.arange(rows.start, rows.stop), *self._tabulate(triangles, local, points))
+        def matrices(triangles: Triangles, rows: slice) -> Array:
+            given = tensors[rows] if len(tensors) > 1 else tensors
+            coefficients = triangles.coefficients(given[:, None, None])
+            return coefficients.reshape(-1, 4) @ self.reference.stiffness
 
-    def samples(self, values: Array) -> Iterator[Samples]:
-        points, nodal = self.order + 3, self._nodal(values[..., None])
-        for rows in slices(len(values), _PIECE // (4 * self._nodes.shape[1] * points**2)):
-            local = self._gather(nodal[rows], self._nodes_of(rows))
-            places, weights, heights, slopes = self._tabulate(
-                self.triangles.part(rows), local, points
-            )
-            index = np.arange(rows.start, rows.stop)
-            yield Samples(index, places, weights, heights[..., 0], slopes[..., 0].swapaxes(1, 2))
+        return self.galerkin(matrices)
 
-    def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
-        nodal, reference = self._nodal(values), self._reference
-        result = np.empty((len(rows), 1 + gradient, values.shape[2]))
-        each = 4 * self._nodes.shape[1] + reference.size * values.shape[2]
-        for piece in slices(len(rows), _PIECE // each):
-            cells, index = rows[piece], np.arange(piece.stop - piece.start)
-            around = self.triangles.part(cells)
-            offsets, slopes = points[piece, None] - around.high - around.low, around.slopes()
-            s, t = np.einsum("ptak,ptk->apt", slopes, offsets)
-            found = np.minimum(np.minimum(s, t), 1 - s - t).argmax(axis=1)
-            s, t = s[index, found], t[index, found]
-            barycentric = np.column_stack([1 - s - t, s, t])
-            local = nodal[cells[:, None], self._nodes[cells if len(self._nodes) > 1 else 0, found]]
-            if gradient:
-                derivatives = reference.derivatives(barycentric).swapaxes(0, 1)
-                result[piece] = slopes[index, found].swapaxes(1, 2) @ (derivatives @ local)
-            else:
-                result[piece] = reference.values(barycentric)[:, None] @ local
-        return result
+    def mass(self) -> Array:
+        """The mass matrices (B, n, n)."""
+        return self.galerkin(lambda part, _: part.measures[..., None] * self.reference.mass)
 
-    @property
-    def _width(self) -> int:
-        """S: the nodes of a cell."""
-        return self._rim + int(self._weights.shape[1])
+    def moments(self, shares: Array) -> Array:
+        """The functions' moments (B, m, n), from those (B, m, T, L) of the Lagrange functions."""
+        (slots, size), m = self.slots(), shares.shape[1]
+        sums = np.array([np.bincount(slots.ravel(), shares[:, k].ravel(), size) for k in range(m)])
+        return sums.reshape(m, len(self), -1).swapaxes(0, 1) @ self.nodal()
 
-    def _nodal(self, values: Array) -> Array:
-        """The values (B, S, k) at all nodes, from the unknowns (B, n, k)."""
-        return np.concatenate([values[:, : self._rim], self._weights @ values], axis=1)
+    def tabulate(self, nodal: Array, points: int) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """Points, weights, values (B, T Q, k) and gradients (B, 2, T Q, k) of the functions with
+        the values (B, S, k) at the nodes, span by span, on `triangle_rule(points)`."""
+        values, derivatives = self.reference.on_rule(points)
+        count, _, k = nodal.shape
+        for span in self.spans(2 * points**2 * k):
+            local, triangles = self.gather(nodal, span), self.triangles.part(np.s_[:], span)
+            slopes = derivatives.reshape(-1, local.shape[2]) @ local
+            slopes = slopes.reshape(*local.shape[:2], 2, -1)
+            gradients = np.empty((count, 2, local.shape[1], slopes.shape[3]))
+            np.matmul(triangles.gradients().swapaxes(2, 3), slopes, out=gradients.swapaxes(1, 2))
+            heights = (values @ local).reshape(count, -1, k)
+            yield *triangles.rule(points), heights, gradients.reshape(count, 2, -1, k)
 
-    def _nodes_of(self, rows: slice) -> Array:
-        return self._nodes[rows] if len(self._nodes) > 1 else self._nodes
+    def locate(self, rows: Array, high: Array, low: Array) -> tuple[Array, Array]:
+        """For points high + low (P, 2) in the cells `rows`: the triangle (P,) that each is deepest
+        in, and its barycentric coordinates (P, 3) there."""
+        many, found, lost = self.nodes.shape[1], np.empty(len(rows), int), np.arange(len(rows))
 
-    @staticmethod
-    def _gather(nodal: Array, nodes: Array) -> Array:
-        """Triangle by triangle (B, T, L, k), the values (B, S, k) at `nodes` (B or 1, T, L)."""
-        if len(nodes) == 1:
-            return nodal.take(nodes[0], axis=1)
-        return nodal[np.arange(len(nodal))[:, None, None], nodes]
+        def depth(points: Array, flat: Array) -> Array:
+            triangles = self.triangles.part(*np.divmod(flat, many))
+            return -triangles.barycentric(high[points], low[points]).min(axis=0)
 
-    def _pieces(self, each: int) -> Iterator[tuple[slice, Triangles, Array]]:
-        """Cells, some of their triangles, and the basis (B, T, L, n) there. A piece has room for
-        `each` numbers a triangle and function."""
-        count, room = self._nodes.shape[1], _PIECE // (max(each, self._reference.size) * self._size)
-        for rows in slices(len(self.polygons), room // count):
-            nodal = np.zeros((rows.stop - rows.start, self._width, self._size))
-            nodal[:, range(self._rim), range(self._rim)] = 1
-            nodal[:, self._rim :] = self._weights[rows]
-            for span in slices(count, max(room, 32)):
-                local = self._gather(nodal, self._nodes_of(rows)[:, span])
-                yield rows, self.triangles.part(rows, span), local
+        if many > _FEW_TRIANGLES:
+            tree, real = self._tree
+            flat, misses = least(depth, lost, *tree.lookup(high + low, rows), real[tree.items])
+            found, lost = flat % many, lost[misses > _OUTSIDE]
+        for piece in slices(len(lost), PIECE // (4 * many)):
+            points = lost[piece]
+            around = self.triangles.part(rows[points])
+            inside = around.barycentric(high[points, None], low[points, None]).min(axis=0)
+            found[points] = inside.argmax(axis=1)
+        return found, self.triangles.part(rows, found).barycentric(high, low).T
 
-    def _galerkin(self, matrices: Callable[[Triangles, Array], Array]) -> Array:
-        """The matrices (B, n, n) of the basis, from those of the triangles of some cells."""
-        n, size = self._size, self._reference.size
-        result = np.zeros((len(self.polygons), n, n))
-        for rows, triangles, local in self._pieces(size):
-            own = matrices(triangles, self.polygons.cells[rows]).reshape(len(local), -1, size, size)
-            product = (own @ local).reshape(len(local), -1, n)
-            result[rows] += local.reshape(product.shape).swapaxes(1, 2) @ product
-        return result
+    def interpolation(
+        self, rows: Array, found: Array, barycentric: Array, gradient: bool
+    ) -> tuple[Array, Array]:
+        """For located points: their triangles' nodes (P, L), and those nodes' weights in the
+        value (P, 1, L) or the gradient (P, 2, L)."""
+        nodes = self.nodes[rows if len(self.nodes) > 1 else 0, found]
+        if not gradient:
+            return nodes, self.reference.values(barycentric)[:, None]
+        gradients = self.triangles.part(rows, found).gradients().swapaxes(1, 2)
+        return nodes, gradients @ self.reference.derivatives(barycentric).swapaxes(0, 1)
 
-    def _tabulate(
-        self, triangles: Triangles, local: Array, points: int
-    ) -> tuple[Array, Array, Array, Array]:
-        """Points, weights, values (B, T Q, k) and gradients (B, 2, T Q, k) of functions with the
-        nodal values (B, T, L, k)."""
-        shapes, derivatives = self._reference.on_rule(points)
-        (count, many), k = local.shape[:2], local.shape[3]
-        slopes = (derivatives.reshape(-1, local.shape[2]) @ local).reshape(count, many, 2, -1)
-        gradients = np.empty((count, 2, many, slopes.shape[3]))
-        np.matmul(triangles.slopes().swapaxes(2, 3), slopes, out=gradients.swapaxes(1, 2))
-        values = (shapes @ local).reshape(count, -1, k)
-        return *triangles.rule(points), values, gradients.reshape(count, 2, -1, k)
+    @cached_property
+    def _tree(self) -> tuple[BoxTree, Array]:
+        """The boxes of the triangles that are not padding, and those triangles' flat indices."""
+        many, real = self.nodes.shape[1], np.flatnonzero(self.triangles.measures)
+        high, low, sides, _, _ = self.triangles.part(*np.divmod(real, many))
+        corners = high + low + np.stack([0 * high, sides[:, 0], sides[:, 1]])
+        margin = 1e-14 * np.abs(corners).max(axis=(0, 2))[:, None]  # for the corners' rounding
+        return BoxTree(
+            corners.min(axis=0) - margin, corners.max(axis=0) + margin, real // many
+        ), real
+
+
+def assemble(matrices: Array, nodes: Array, size: int) -> sparse.csr_matrix:
+    """The sum (size, size) of the triangles' (L, L) matrices on their `nodes` (..., L).
+
+    Entries in one place are left apart, which is quicker and does for products.
+    """
+    width = nodes.shape[-1]
+    order = np.argsort(nodes.ravel())
+    ends = width * np.append(0, np.cumsum(np.bincount(nodes.ravel(), minlength=size)))
+    columns = nodes.reshape(-1, width).astype(np.int32).take(order // width, axis=0)
+    entries = matrices.reshape(-1, width).take(order, axis=0)
+    return sparse.csr_matrix((entries.ravel(), columns.ravel(), ends), (size, size))

@@ -7,7 +7,7 @@ import numpy as np
 from rbvem_shared.arrays import Array, cross, dot
 from rbvem_shared.fan import following, preceding
 
-from .triangles import corner_points
+from .meshes import corner_points
 
 _TIE = 1e-7  # lengths and angles this close count as equal in choosing a first vertex
 _SAME = 2.0**-40  # and this close, in sharing a solution
@@ -21,6 +21,10 @@ class Placement(NamedTuple):
     maps: Array  # (B, 2, 2): a vector v in the cell is v @ map in the shape
     high: Array  # (B, N): with `low`, the shape's vertices
     low: Array
+
+    def part(self, rows: Array | slice) -> "Placement":
+        """That of some cells."""
+        return Placement._make(array[rows] for array in self)
 
 
 def classify(polygons: Array, stretches: Array | None) -> tuple[Array, Array, Placement]:

@@ -11,10 +11,10 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.fan import following, preceding
 
-from .triangles import FoldedError, corner_points
+from .meshes import FoldedError, corner_points
 from .triangulation import Triangulation
 
-_SAME = 1e-9
+_SAME = 1e-9  # a symmetry may change angles and the logarithms of lengths by this much
 _SHORTEST = 1e-5  # copies have the precision of one float, which a shorter edge would notice
 
 
@@ -52,11 +52,11 @@ class _Wedge(Region):
         self.copies = turns * (1 + mirrored)
         last = first + edges.shape[1] / self.copies
         self._places = np.r_[first, np.arange(np.floor(first) + 1, last), last]
-        self._rim = self._at(np.arange(len(edges))[:, None], self._places)
-        self._centres = (self._corners if turns > 1 else self._rim[:, [0, -1]]).mean(axis=1)
+        self._outline = self._at(np.arange(len(edges))[:, None], self._places)
+        self._centres = (self._corners if turns > 1 else self._outline[:, [0, -1]]).mean(axis=1)
 
     def start(self, limits: Array) -> Triangulation:
-        points = np.column_stack([self._centres, self._rim])
+        points = np.column_stack([self._centres, self._outline])
         limits = limits.take(self._places.astype(int), axis=1, mode="wrap")
         limits = np.insert(np.where(self._places % 1, np.inf, limits), 0, np.inf, axis=1)
         mesh = Triangulation(points, 0 * points)
@@ -87,13 +87,15 @@ class _Wedge(Region):
         owners = np.empty((len(mesh.high), 1), int)
         owners[mesh.triangles, 0] = mesh.owner[:, None]
         centres, position = self._centres[owners], mesh.position[:, None]
-        arms, axes = (mesh.high + mesh.low)[:, None] - centres, self._rim[owners, -1] - centres
+        arms, axes = (mesh.high + mesh.low)[:, None] - centres, self._outline[owners, -1] - centres
         arms = np.where(flipped, axes * (arms / axes).conj(), arms)
         points = centres + arms * np.exp(2j * np.pi * steps / self._turns)
         places = np.interp(position, np.arange(1, sides), self._places, np.nan, np.nan)
         places = np.where(flipped, 2 * self._places[-1] - places, places) + steps * n / self._turns
-        rim = ~np.isnan(places)
-        points[rim] = self._at(np.broadcast_to(owners, rim.shape)[rim], places[rim])
+        on_boundary = ~np.isnan(places)
+        points[on_boundary] = self._at(
+            np.broadcast_to(owners, on_boundary.shape)[on_boundary], places[on_boundary]
+        )
 
         # A point on a cut is known by its polygon, the cut, and its distance along it.
         numbers, second = np.arange(points.size).reshape(points.shape), position >= sides - 1

@@ -1,80 +1,75 @@
-"""Triangle meshes of many polygons at once.
+"""The triangles of a batch of cells, as images of the reference triangle."""
 
-Points are complex numbers, each the sum of a `high` and a `low` part: a mesh graded towards an
-edge of 1e-12 needs more digits than one float has. Half-edge 3 t + k is the side of triangle t
-opposite its corner k, and `twin` is the same side seen from the next triangle, or -1.
-"""
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from rbvem_shared.arrays import Array
 
-
-class FoldedError(ArithmeticError):
-    """Polygon `args[0]` has no triangulation in floating point."""
+from ...geometry.quadrature import triangle_rule
 
 
-class Triangles:
-    """Counter-clockwise `triangles` (T, 3) on the points `high` + `low`.
+class Triangles(NamedTuple):
+    """T triangles in each of B cells: x = high + low + s sides[0] + t sides[1].
 
-    `owner` (T,) is each triangle's polygon. `position` is a point's place on the boundary, from
-    j to j + 1 along edge j, and NaN inside.
+    A corner is the sum of two floats, which keeps the digits of a tiny triangle. A cell with fewer
+    than T triangles is padded with copies of its last one, which have no measure.
     """
 
-    high: Array
-    low: Array
-    position: Array
-    triangles: Array
-    owner: Array
-    twin: Array
+    high: Array  # (B, T, 2)
+    low: Array  # (B, T, 2)
+    sides: Array  # (B, T, 2, 2)
+    jacobians: Array  # (B, T): twice the signed areas
+    measures: Array  # (B, T): twice the areas, or 0
 
-    def connect(self) -> None:
-        """Find the twins from the triangles."""
-        start, end = self.ends()
-        keys = np.minimum(start, end) * len(self.high) + np.maximum(start, end)
-        order = np.argsort(keys, kind="stable")
-        pairs = np.flatnonzero(np.diff(keys[order]) == 0)
-        self.twin = np.full(len(start), -1)
-        self._join(order[pairs], order[pairs + 1])
+    def part(self, rows: Array | slice, span: Array | slice = np.s_[:]) -> "Triangles":
+        """A `span` of the triangles of some cells."""
+        return Triangles._make(array[rows, span] for array in self)
 
-    def ends(self) -> tuple[Array, Array]:
-        """The points (3 T,) at which the half-edges start, and those at which they end."""
-        return self.triangles.take([1, 2, 0], 1).ravel(), self.triangles.take([2, 0, 1], 1).ravel()
+    def rule(self, points: int) -> tuple[Array, Array]:
+        """The points (B, T Q, 2) and weights (B, T Q) of `triangle_rule(points)`."""
+        barycentric, weights = triangle_rule(points)
+        count = len(self.sides)
+        terms = np.concatenate([self.sides, self.low[:, :, None]], axis=2)
+        # One large product gives all the points, coordinate by coordinate.
+        places = terms.transpose(3, 0, 1, 2).reshape(-1, 3) @ np.vstack(
+            [barycentric[:, 1:].T, np.ones(len(weights))]
+        )
+        places += self.high.transpose(2, 0, 1).reshape(-1, 1)
+        return (
+            places.reshape(2, count, -1).transpose(1, 2, 0),
+            (self.measures[..., None] * weights).reshape(count, -1),
+        )
 
-    def sides(self) -> Array:
-        """The side vectors (T, 3, 2) opposite each triangle's corners."""
-        return self._vector(*self.ends()).view(float).reshape(-1, 3, 2)
+    def gradients(self) -> Array:
+        """The gradients (B, T, 2, 2) of s and of t."""
+        turned = self.sides[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
+        return turned / self.jacobians[..., None, None]
 
-    def midpoints(self) -> tuple[Array, Array]:
-        """One half-edge of each edge, as a mask (3 T,); and numbers (T, 3) for the sides' middles,
-        which follow those of the points."""
-        halves = np.arange(len(self.twin))
-        first = halves > self.twin
-        numbers = (len(self.high) - 1 + np.cumsum(first))[np.maximum(halves, self.twin)]
-        return first, numbers.reshape(-1, 3)
+    def barycentric(self, high: Array, low: Array) -> Array:
+        """The coordinates (3, B, T) of points high + low, which broadcast to (B, T, 2)."""
+        x, y = np.moveaxis((high - self.high) + (low - self.low), -1, 0)
+        (sx, sy), (tx, ty) = np.moveaxis(self.sides, (-2, -1), (0, 1))
+        s, t = (ty * x - tx * y) / self.jacobians, (sx * y - sy * x) / self.jacobians
+        return np.stack([1 - s - t, s, t])
 
-    def _vector(self, start: Array, end: Array) -> Array:
-        return (self.high[end] - self.high[start]) + (self.low[end] - self.low[start])
-
-    def _join(self, left: Array, right: Array) -> None:
-        self.twin[left], self.twin[right] = right, left
-
-
-def corner_points(edges: Array) -> tuple[Array, Array]:
-    """The vertices (high, low), each (C, N), of polygons with the edge vectors (C, N, 2).
-
-    The first is the origin. The longest edge absorbs what the sum of the edges misses of zero.
-    """
-    steps = edges[..., 0] + 1j * edges[..., 1]
-    high, low = np.zeros((2, len(steps), steps.shape[1] + 1), complex)
-    np.cumsum(steps, axis=1, out=high[:, 1:])
-    np.cumsum(two_sum(high[:, :-1], steps)[1], axis=1, out=low[:, 1:])
-    beyond = np.arange(steps.shape[1]) > np.abs(steps).argmax(axis=1)[:, None]
-    return two_sum(high[:, :-1], low[:, :-1] - beyond * (high[:, -1:] + low[:, -1:]))
+    def coefficients(self, tensors: Array) -> Array:
+        """Those (B, T, 4, Q) of the stiffness bricks, for tensors K that broadcast to
+        (B, T, Q, 2, 2): the entries of |det J| J^-1 K J^-T."""
+        (a, b), (c, d) = tensors.transpose(3, 4, 0, 1, 2)
+        (sx, sy), (tx, ty) = self.sides.transpose(2, 3, 0, 1)[..., None]
+        normals = (ty, -tx), (-sy, sx)
+        scale = (self.measures / self.jacobians / self.jacobians)[..., None]
+        fluxes = [((a * x + b * y) * scale, (c * x + d * y) * scale) for x, y in normals]
+        result = np.empty((*self.jacobians.shape, 4, tensors.shape[2]))
+        for k, ((x, y), (along_x, along_y)) in enumerate(product(normals, fluxes)):
+            result[:, :, k] = x * along_x + y * along_y
+        return result
 
 
-def two_sum(a: Array, b: Array) -> tuple[Array, Array]:
-    """a + b, and exactly what its rounding lost (D. Knuth)."""
-    total = a + b
-    share = total - a
-    return total, (a - (total - share)) + (b - share)
+def unit_metrics(metrics: Array | None) -> Array:
+    """The symmetric parts (B or 1, 2, 2) of metrics, with trace 2; by default the identity."""
+    if metrics is None:
+        return np.eye(2)[None]
+    return (metrics + metrics.swapaxes(1, 2)) / (metrics[:, :1, :1] + metrics[:, 1:, 1:])

@@ -7,17 +7,16 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ...geometry.ears import clip_ears
-from .triangles import Triangles, corner_points, two_sum
-
-__all__ = ["Triangulation", "corner_points"]
+from ...geometry.half_edges import after, before, flip, join, renumber
+from .meshes import CellMeshes, two_sum
 
 # Decisions are taken on a slightly sheared copy. That leaves no ties for rounding to break.
 _SHEAR = 0.00137 + 0.00291j
-_MOST_ROUNDS = 5000
-_AHEAD, _BACK = np.array([[1, 1, -2], [2, -1, -1]])
+_MOST_ROUNDS = 5000  # of cuts or flips, should rounding keep them from ending
+_STRAIGHT = 1e-9  # two angles that exceed a straight one by less are not worth a flip
 
 
-class Triangulation(Triangles):
+class Triangulation(CellMeshes):
     """The polygons with the vertices `high` + `low` (C, N).
 
     Vertex j of polygon c is point c N + j. `longest` (T,) is the half-edge whose length is a
@@ -36,12 +35,12 @@ class Triangulation(Triangles):
         self.longest = np.zeros(len(self.owner), int)
         self.diameters, self._limits = np.full((2, len(self.owner)), np.inf)
         self.angles = np.empty((len(self.owner), 3), complex)  # exp(i angle) at each corner
-        self._room: dict[str, Array] = {}
-        self._restore(np.arange(len(self.owner)))
+        self._buffers: dict[str, Array] = {}
+        self._make_delaunay(np.arange(len(self.owner)))
 
     def part(self, polygons: Array) -> "Triangulation":
-        """Those polygons that the mask `polygons` marks, with their triangles sorted by owner."""
-        kept = np.flatnonzero(polygons[self.owner])
+        """The `polygons` with these numbers, with their triangles sorted by owner."""
+        kept = np.flatnonzero(np.isin(self.owner, polygons, kind="table"))
         kept = kept[np.argsort(self.owner[kept], kind="stable")]
         halves = (3 * kept[:, None] + np.arange(3)).ravel()
         moved = np.full(len(self.twin) + 1, -1)
@@ -83,20 +82,15 @@ class Triangulation(Triangles):
                 last = (across < 0) | (onward == across)
                 cut[np.maximum(front, across)[last]] = True
                 front = onward[~last & ~seen[onward]]
-            touched = self._restore(self._split(np.flatnonzero(cut)))
+            touched = self._make_delaunay(self._split(np.flatnonzero(cut)))
             touched[suspects] = True
             suspects = np.flatnonzero(touched)
-
-    def _corners(self, halves: Array) -> tuple[Array, Array, Array]:
-        """The apex opposite each half-edge, its start and its end."""
-        flat = self.triangles.ravel()
-        return flat[halves], flat[_next(halves)], flat[_previous(halves)]
 
     def _split(self, halves: Array) -> Array:
         """Cut edges, no two of one triangle, at their midpoints. Returns the changed triangles."""
         count, inner = len(halves), np.flatnonzero(self.twin[halves] >= 0)
         halves = np.concatenate([halves, self.twin[halves[inner]]])
-        apex, start, end = self._corners(halves)
+        apex, start, end = self.triangles.ravel()[[halves, after(halves), before(halves)]]
         a, b = start[:count], end[:count]
         middle = len(self.high) + np.concatenate([np.arange(count), inner])
         high, error = two_sum(self.high[a], self.high[b])
@@ -117,25 +111,25 @@ class Triangulation(Triangles):
             _limits=self._limits[old],
             angles=np.empty((len(new), 3)),
         )
-        self._move([_previous(halves), _next(halves)], [3 * old + 2, 3 * new + 1])
+        renumber(self.twin, [before(halves), after(halves)], [3 * old + 2, 3 * new + 1])
         self.twin[3 * old] = -1
-        self._join(3 * old + 1, 3 * new + 2)
-        self._join(3 * old[inner], 3 * new[count:])
-        self._join(3 * new[inner], 3 * old[count:])
+        join(self.twin, 3 * old + 1, 3 * new + 2)
+        join(self.twin, 3 * old[inner], 3 * new[count:])
+        join(self.twin, 3 * new[inner], 3 * old[count:])
         return np.concatenate([old, new])
 
     def _extend(self, **rows: Array) -> None:
         """Append rows to the named arrays. Each is the start of a longer one, and seldom moves."""
         for name, extra in rows.items():
-            array, room = getattr(self, name), self._room.get(name)
+            array, buffer = getattr(self, name), self._buffers.get(name)
             size = len(array) + len(extra)
-            if room is None or array.base is not room or len(room) < size:
-                room = self._room[name] = np.empty((2 * size, *array.shape[1:]), array.dtype)
-                room[: len(array)] = array
-            room[len(array) : size] = extra
-            setattr(self, name, room[:size])
+            if buffer is None or array.base is not buffer or len(buffer) < size:
+                buffer = self._buffers[name] = np.empty((2 * size, *array.shape[1:]), array.dtype)
+                buffer[: len(array)] = array
+            buffer[len(array) : size] = extra
+            setattr(self, name, buffer[:size])
 
-    def _restore(self, changed: Array) -> Array:
+    def _make_delaunay(self, changed: Array) -> Array:
         """Flip edges until the triangulation is Delaunay again. Returns a mask of what changed."""
         touched, measured = np.zeros(len(self.owner), bool), changed
         for _ in range(_MOST_ROUNDS):
@@ -144,26 +138,11 @@ class Triangulation(Triangles):
             halves = (3 * changed[:, None] + np.arange(3)).ravel()
             across, angles = self.twin[halves], self.angles.ravel()
             # The two angles that face an edge must not exceed a straight one.
-            bad = np.flatnonzero(((angles[halves] * angles[across]).imag < -1e-9) & (across >= 0))
-            if not bad.size:
+            bad = ((angles[halves] * angles[across]).imag < -_STRAIGHT) & (across >= 0)
+            if not bad.any():
                 break
-            h, g = np.maximum(halves[bad], across[bad]), np.minimum(halves[bad], across[bad])
-            t, u = h // 3, g // 3
-            # No triangle may take part in two flips at once: the last to ask for it has it.
-            winner = np.empty(len(self.owner), int)
-            winner[np.array([t, u]).T.ravel()] = np.repeat(bad, 2)
-            free = (winner[t] == bad) & (winner[u] == bad)
-            changed = np.concatenate([t, u])
-            changed = changed[np.tile(bad, 2) == winner[changed]]
-            t, u, h, g = t[free], u[free], h[free], g[free]
-            (p, a, b), q = self._corners(h), self.triangles.ravel()[g]
+            t, u, changed = flip(self.triangles, self.twin, halves[bad])
             measured = np.concatenate([t, u])
-            self.triangles[t], self.triangles[u] = np.array([p, a, q]).T, np.array([q, b, p]).T
-            self._move(
-                [_next(g), _previous(h), _next(h), _previous(g)],
-                [3 * t, 3 * t + 2, 3 * u, 3 * u + 2],
-            )
-            self._join(3 * t + 1, 3 * u + 1)
             self._limits[t] = self._limits[u] = np.maximum(self._limits[t], self._limits[u])
         return touched
 
@@ -178,22 +157,3 @@ class Triangulation(Triangles):
         self.longest[triangles] = 3 * triangles + (a < diameters) * (1 + (b < diameters))
         sides *= 1 / lengths
         self.angles[triangles] = (-sides[[1, 2, 0]] * sides[[2, 0, 1]].conj()).T
-
-    def _move(self, sources: list[Array], targets: list[Array]) -> None:
-        """Give half-edges new numbers, keeping their twins, which may be moving too."""
-        old, new = np.concatenate(sources), np.concatenate(targets)
-        across = self.twin[old]
-        inner = across >= 0
-        moved = np.empty(len(self.twin), int)
-        moved[across[inner]] = across[inner]
-        moved[old] = new
-        self.twin[new] = -1
-        self._join(new[inner], moved[across[inner]])
-
-
-def _next(halves: Array) -> Array:
-    return halves + _AHEAD[halves % 3]
-
-
-def _previous(halves: Array) -> Array:
-    return halves + _BACK[halves % 3]

@@ -11,18 +11,18 @@ from ...geometry.quadrature import lobatto_points, triangle_rule
 
 
 class Lagrange:
-    """The L polynomials of degree `order` that are 1 at one node, in the order of `lattice`.
+    """The L polynomials of this `degree` that are 1 at one node, in the order of `lattice`.
 
     The nodes are Blyth and Pozrikidis's: on each side, they are the Gauss-Lobatto points.
     """
 
-    def __init__(self, order: int) -> None:
-        self.order, self._powers = order, lattice(order)[0]
+    def __init__(self, degree: int) -> None:
+        self.degree, self._powers = degree, lattice(degree)[0]
         self.size = len(self._powers)
-        spread = lobatto_points(order)[self._powers]
+        spread = lobatto_points(degree)[self._powers]
         nodes = spread + (1 - spread.sum(axis=1, keepdims=True)) / 3
         self._weights = np.linalg.inv(self._products(nodes, self._powers))
-        self.on_rule = cache(self._on_rule)
+        self.on_rule, self.projected = cache(self._on_rule), cache(self._projected)
 
     def values(self, barycentric: Array) -> Array:
         """The polynomials (P, L) at barycentric coordinates (P, 3)."""
@@ -39,22 +39,22 @@ class Lagrange:
     @cached_property
     def stiffness(self) -> Array:
         """The bricks (4, L * L) of the terms ss, st, ts and tt, the test function's first."""
-        return self.stiffness_at(self.order).sum(axis=1)
+        return self.stiffness_at(self.degree).sum(axis=1)
 
     @cached_property
     def mass(self) -> Array:
         """The mass brick (L * L,)."""
-        return self.mass_at(self.order + 1).sum(axis=0)
+        return self.mass_at(self.degree + 1).sum(axis=0)
 
-    @cached_property
-    def condensed(self) -> Array:
-        """Stand-ins (Q, L) for the values on `triangle_rule(order - 1)`. That rule is too low for
-        the values themselves. With these it is exact against polynomials of degree order - 2."""
-        (low, low_weights), (high, weights) = map(triangle_rule, (self.order - 1, self.order))
-        tests = [self._products(at, lattice(self.order - 2)[0]).T for at in (low, high)]
-        integrals = tests[1] * weights @ self.values(high)
-        roots = np.sqrt(low_weights)
-        return np.linalg.lstsq(tests[0] * roots, integrals, rcond=None)[0] / roots[:, None]
+    def _projected(self, degree: int) -> Array:
+        """The values (Q, L) on `triangle_rule(degree + 1)` of the polynomials' L2 projections onto
+        this degree. With them, that low rule is exact against polynomials of the degree."""
+        low, (high, weights) = triangle_rule(degree + 1)[0], triangle_rule(self.degree)
+        tests = [self._products(at, lattice(degree)[0]) for at in (low, high)]
+        roots = np.sqrt(weights)[:, None]
+        return (
+            tests[0] @ np.linalg.lstsq(tests[1] * roots, self.values(high) * roots, rcond=None)[0]
+        )
 
     def stiffness_at(self, points: int) -> Array:
         """Each quadrature point's share (4, Q, L * L) of the stiffness bricks."""
@@ -75,8 +75,8 @@ class Lagrange:
 
     def _products(self, barycentric: Array, powers: Array) -> Array:
         """The products (P, L) of the barycentric coordinates (P, 3) to these `powers` (L, 3)."""
-        table = np.ones((self.order + 1, 3, len(barycentric)))
-        for k in range(self.order):
+        table = np.ones((self.degree + 1, 3, len(barycentric)))
+        for k in range(self.degree):
             np.multiply(table[k], barycentric.T, out=table[k + 1])
         result = table[powers[:, 0], 0] * table[powers[:, 1], 1] * table[powers[:, 2], 2]
         return result.T
