@@ -78,9 +78,9 @@ class Family:
             self._require_lowest(name, self.options[name], default, "needs no reduced basis")
         if library not in LAYOUTS:  # the working directory may change before a copy is made
             self.options["library"] = directory_of(library)
-        self._tol = tol
+        self._tol: float | None = tol
         if self.projects_load:
-            self._reduced = ReducedBases(counts, modes, tol, library)
+            self._reduced: ReducedBases = ReducedBases(counts, modes, tol, library)
 
     def check_stabilization(self, stabilization: str) -> None:
         """Refuse one that this order does not have."""

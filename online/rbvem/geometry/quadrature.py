@@ -38,6 +38,12 @@ def lobatto_points(degree: int) -> Array:
 
 def lobatto_functions(degree: int, places: Array) -> Array:
     """The Lagrange polynomials (..., degree + 1) of those points, at places (...) in [0, 1]."""
-    nodes, own = lobatto_points(degree), np.eye(degree + 1, dtype=bool)
-    factors = (places[..., None, None] - nodes) / np.where(own, 1, nodes[:, None] - nodes)
-    return np.where(own, 1, factors).prod(axis=-1)
+    nodes, others = lobatto_points(degree), _others(degree)
+    factors = (places.ravel() - others[..., None]) / (nodes - others)[..., None]
+    return np.ascontiguousarray(factors.prod(axis=0).T).reshape(*places.shape, degree + 1)
+
+
+@cache
+def _others(degree: int) -> Array:
+    """In column j (degree, degree + 1), the Gauss-Lobatto points other than point j."""
+    return np.column_stack([np.delete(lobatto_points(degree), j) for j in range(degree + 1)])

@@ -108,6 +108,7 @@ def _adapt(region: Region, limits: Array, numbers: Array, tol: float) -> Iterato
         region.match(mesh)
         mesh = mesh.part(active)
         counts, errors = np.bincount(mesh.owner), np.empty(len(mesh.owner))
+        starts = np.cumsum(counts) - counts
         for group in similar_sizes(counts[active] * region.copies, DEGREE, _PIECE / n):
             rows = active[group]
             whole = region.unfold(mesh.part(rows))
@@ -115,7 +116,7 @@ def _adapt(region: Region, limits: Array, numbers: Array, tol: float) -> Iterato
                 raise FoldedError(numbers[whole.owner[valid.argmin()]])
             problems = CellProblems(whole, np.full(len(rows), n), DEGREE)
             functions = problems.functions(values := problems.extensions())
-            gaps, indicators = duality_gaps(functions, problems.functions(problems.conjugates()))
+            gaps, indicators = duality_gaps(functions, problems.by_cell(problems.conjugates()))
             energies = Shapes(functions).energies()
             bounds, combinations = _measure(energies, gaps)
             done = (bounds <= tol) | (counts[rows] > most) | (step == _MOST_STEPS)
@@ -125,7 +126,9 @@ def _adapt(region: Region, limits: Array, numbers: Array, tol: float) -> Iterato
                 yield _Solved(numbers[rows[done]], Shapes(solved, bounds[done], energies[done]))
             if not done.all():
                 shares = indicators(combinations)[functions.triangles.measures > 0]
-                errors[np.isin(mesh.owner, rows)] = shares.reshape(-1, region.copies).sum(axis=1)
+                errors[ranges(starts[rows], counts[rows])] = shares.reshape(-1, region.copies).sum(
+                    axis=1
+                )
         errors, active = errors[gains[mesh.owner] > 0], np.flatnonzero(gains)
         if not active.size:
             return

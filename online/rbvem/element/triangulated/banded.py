@@ -20,7 +20,8 @@ def narrow_order(mesh: CellMeshes) -> Array:
     (start, end), count, outer = mesh.ends(), len(mesh.high), mesh.twin < 0
     pairs = np.append(start, end[outer]), np.append(end, start[outer])
     graph = sparse.csr_matrix((np.ones(len(pairs[0]), bool), pairs), (count, count))
-    order, (owners, places) = reverse_cuthill_mckee(graph, True), np.empty((2, count), int)
+    order = reverse_cuthill_mckee(graph, symmetric_mode=True)
+    owners, places = np.empty(count, int), np.empty(count)
     owners[start] = np.repeat(mesh.owner, 3)
     places[order[np.argsort(owners[order], kind="stable")]] = np.arange(count)
     return places

@@ -38,6 +38,8 @@ class _Outlines(NamedTuple):
     widths: Array  # (B,): area over half the perimeter
 
     def part(self, rows: Array) -> "_Outlines":
+        if len(rows) == len(self.widths):
+            return self
         placement = self.placement.part(rows)._replace(shape=np.arange(len(rows)))
         return _Outlines(*select(self.polygons, self.metrics, rows), placement, self.widths[rows])
 
@@ -54,9 +56,8 @@ class _CoarseElement(HarmonicElement):
             mesh, vertices = _mesh([self._outlines])
             mesh.quarter()
             problems, upper = CellProblems(mesh, vertices, DEGREE), self._shapes.energies()
-            fine, conjugates = map(
-                problems.functions, (problems.extensions(), problems.conjugates())
-            )
+            fine = problems.functions(problems.extensions())
+            conjugates = problems.by_cell(problems.conjugates())
             lower = Shapes(fine).energies() - duality_gaps(fine, conjugates)[0]
             bounds = relative_excess(upper, lower)
             if (vague := bounds > _VAGUE).any() and self.polygons.vertices <= _MOST_VAGUE_VERTICES:

@@ -55,14 +55,13 @@ class CoarseMeshes(CellMeshes):
 
     def quarter(self) -> None:
         """Cut every triangle in four."""
-        halves = np.arange(len(self.twin))
-        first = halves > self.twin  # one half-edge of each edge
-        middles = len(self.high) - 1 + np.cumsum(first)[np.maximum(halves, self.twin)]
+        first = np.arange(len(self.twin)) > self.twin  # one half-edge of each edge
+        middles = len(self.high) + self.edges()
         start, end = (points[first] for points in self.ends())
         begin, finish = self._extents(np.flatnonzero(first))
         position = np.where(self.twin[first] < 0, (begin + finish) / 2, np.nan)
         self.add_points(self.high[start], self.low[start] + self.vectors(start, end) / 2, position)
-        nodes = np.hstack([self.triangles, middles.reshape(-1, 3)])
+        nodes = np.hstack([self.triangles, middles])
         quarters = nodes[:, [0, 5, 4, 5, 1, 3, 4, 3, 2, 3, 4, 5]]
         self.triangles, self.owner = quarters.reshape(-1, 3), np.repeat(self.owner, 4)
         self.connect()

@@ -57,8 +57,7 @@ def _element(
     solutions of the problems whose loads are the moments."""
     boundary = polygons.vertices * order
     problems = CellProblems(mesh, np.full(len(polygons), polygons.vertices), order, metrics)
-    triangles = problems.functions(np.empty((problems.size, 0))).triangles
-    shares = triangle_moments(polygons, triangles, problems.reference, order - 2)
+    shares = triangle_moments(polygons, problems.triangles(), problems.reference, order - 2)
     functions = problems.functions(problems.extensions(order, problems.scatter(shares)))
     weights, moments = functions.weights, functions.moments(shares)
     weights[..., boundary:] = weights[..., boundary:] @ np.linalg.inv(moments[..., boundary:])

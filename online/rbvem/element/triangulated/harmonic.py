@@ -124,10 +124,10 @@ class HarmonicElement(LowestOrderElement, TriangulatedElement):
 
 
 def duality_gaps(
-    functions: PiecewisePolynomials, conjugates: PiecewisePolynomials
+    functions: PiecewisePolynomials, conjugates: Array
 ) -> tuple[Array, Callable[[Array], Array]]:
     """The integrals (C, N, N) of the products of grad u - rot psi, for the functions u and their
-    approximate harmonic conjugates psi on the same triangles.
+    approximate harmonic conjugates psi, which have the values `conjugates` at the same nodes.
 
     Less these, the energies are below the true ones (Prager and Synge's hypercircle). A sum of
     squares keeps that so, however poor the linear solves were. The function that is also returned
@@ -139,7 +139,7 @@ def duality_gaps(
         """Cells, triangles, and rows (C, 6 T, N) whose squares sum to the gaps there."""
         for rows in functions.batches(count, 6 * n):
             part = replace(functions[rows], nodes=functions.nodes[rows][..., _CORNERS_FIRST])
-            both = np.concatenate([part.weights, conjugates.weights[rows]], axis=2)
+            both = np.concatenate([part.weights, conjugates[rows]], axis=2)
             for span in functions.spans(6 * n):
                 _, _, sides, _, measures = functions.triangles.part(rows, span)
                 first, second = sides.reshape(-1, 2, 2).swapaxes(0, 1)

@@ -58,6 +58,11 @@ class CellMeshes:
         """The side vectors (T, 3, 2) opposite each triangle's corners."""
         return plane(self.vectors(*self.ends())).reshape(-1, 3, 2)
 
+    def edges(self) -> Array:
+        """Numbers (T, 3) for the sides, which twins share. They rise with the greater twin."""
+        halves = np.arange(len(self.twin))
+        return (np.cumsum(halves > self.twin) - 1)[np.maximum(halves, self.twin)].reshape(-1, 3)
+
     def add_points(self, high: Array, low: Array, position: Array | float) -> Array:
         """Append points, and return their numbers."""
         self.position = np.append(self.position, np.broadcast_to(position, high.shape))

@@ -78,7 +78,8 @@ class PiecewisePolynomials:
             part = self[rows]
             nodal = part.nodal()
             if n > _MANY_FUNCTIONS * size:
-                matrix = assemble(matrices(part.triangles, rows), *part.slots())
+                slots, total = part.slots()
+                matrix = assemble(matrices(part.triangles, rows), slots, slots, (total, total))
                 images = (matrix @ nodal.reshape(-1, n)).reshape(nodal.shape)
                 np.matmul(nodal.swapaxes(1, 2), images, out=result[rows])
                 continue
@@ -168,14 +169,17 @@ class PiecewisePolynomials:
         ), real
 
 
-def assemble(matrices: Array, nodes: Array, size: int) -> sparse.csr_matrix:
-    """The sum (size, size) of the triangles' (L, L) matrices on their `nodes` (..., L).
+def assemble(
+    matrices: Array, rows: Array, columns: Array, shape: tuple[int, int]
+) -> sparse.csr_matrix:
+    """The sum of the triangles' (L, L) matrices, in their `rows` and `columns` (..., L).
 
-    Entries in one place are left apart, which is quicker and does for products.
+    Rows numbered -1 are left out. Entries in one place stay apart, which does for products.
     """
-    width = nodes.shape[-1]
-    order = np.argsort(nodes.ravel())
-    ends = width * np.append(0, np.cumsum(np.bincount(nodes.ravel(), minlength=size)))
-    columns = nodes.reshape(-1, width).astype(np.int32).take(order // width, axis=0)
-    entries = matrices.reshape(-1, width).take(order, axis=0)
-    return sparse.csr_matrix((entries.ravel(), columns.ravel(), ends), (size, size))
+    width, kept = rows.shape[-1], np.flatnonzero(rows >= 0)
+    rows = rows.take(kept)
+    kept = kept[np.argsort(rows)]
+    ends = width * np.append(0, np.cumsum(np.bincount(rows, minlength=shape[0])))
+    columns = columns.reshape(-1, width).take(kept // width, axis=0)
+    entries = matrices.reshape(-1, width).take(kept, axis=0)
+    return sparse.csr_matrix((entries.ravel(), columns.ravel(), ends), shape)

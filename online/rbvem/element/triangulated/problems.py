@@ -40,12 +40,13 @@ class CellProblems:
         self._triangles = Triangles(*corners, spans, jacobians, jacobians)
         tensors = unit_metrics(metrics)
         tensors = tensors if len(tensors) == 1 else np.repeat(tensors, self.counts, axis=0)
-        coefficients = self._triangles.part(np.s_[:], None).coefficients(tensors[:, None, None])
+        apart = Triangles._make(array[:, None] for array in self._triangles)  # each as a cell
+        coefficients = apart.coefficients(tensors[:, None, None])
         self._matrices = coefficients.reshape(-1, 4) @ self.reference.stiffness
 
         # A node takes its place in the band from those of its triangle's corners.
-        nodes, self.size = number_lattices(mesh.triangles, len(mesh.high), degree)
-        places, numbers = np.empty((2, self.size), int)
+        nodes, self.size = number_lattices(mesh.triangles, len(mesh.high), degree, mesh.edges())
+        places, numbers = np.empty(self.size), np.empty(self.size, int)
         places[nodes] = banded.narrow_order(mesh)[mesh.triangles] @ lattice(degree)[0].T
         numbers[np.argsort(places)] = np.arange(self.size)
         self._nodes = numbers[nodes]
@@ -69,18 +70,21 @@ class CellProblems:
         boundary = self._most_vertices * order
         values = np.zeros((self.size, boundary + (0 if loads is None else loads.shape[1])))
         inner = (self._vertices + self._ends[0] * (order - 1))[:, None] + np.arange(order - 1)
-        unknowns = np.column_stack([self._ends[0], inner, self._ends[1]])
+        traces = np.column_stack([self._ends[0], inner, self._ends[1]])
         along = self._begin[:, None] + np.outer(
             self._lengths, lobatto_points(self.reference.degree)
         )
         fixed = self._boundary[:, :-1]  # a side's last node is the first of the next
-        values[fixed[..., None], unknowns[:, None]] = lobatto_functions(order, along[:, :-1])
-        free = np.ones(self.size, bool)
-        free[fixed] = False
-        right = -(assemble(self._matrices, self._nodes, self.size)[free] @ values)
+        values[fixed[..., None], traces[:, None]] = lobatto_functions(order, along[:, :-1])
+        free, unknowns = self._unknowns(fixed)
+        touching = np.flatnonzero(np.einsum("tl->t", unknowns < 0))
+        matrices, rows, columns = (
+            a.take(touching, 0) for a in (self._matrices, unknowns, self._nodes)
+        )
+        right = -(assemble(matrices, rows, columns, (len(free), self.size)) @ values)
         if loads is not None:
             right[:, boundary:] = loads[free]
-        right[:, 1:] = self._solve(free, right[:, 1:])
+        right[:, 1:] = banded.solve(self._matrices, unknowns, self.counts, right[:, 1:])
         right[:, 0] = 1 - np.einsum("ij->i", right[:, 1:boundary])  # the functions sum to 1
         values[free] = right
         return values
@@ -94,30 +98,43 @@ class CellProblems:
         values = np.zeros((self.size, self._most_vertices))
         for nodes, weight in zip(self._boundary.T, (1 / 6, 4 / 6, 1 / 6), strict=True):
             values[nodes, self._ends] += [[weight], [-weight]] * self._lengths
-        free = np.ones(self.size, bool)
-        free[self._nodes[self._starts + self.counts - 1, 4]] = False  # which fixes the constant
-        values[free, 1:] = self._solve(free, values[free, 1:])
-        values[~free] = 0
+        anchors = self._nodes[self._starts + self.counts - 1, 4]  # which fix the constants
+        free, unknowns = self._unknowns(anchors)
+        values[free, 1:] = banded.solve(self._matrices, unknowns, self.counts, values[free, 1:])
+        values[anchors] = 0
         values[:, 0] = -np.einsum("ij->i", values[:, 1:])
         return values
 
     def functions(self, values: Array, rows: Array | slice = np.s_[:]) -> PiecewisePolynomials:
         """The functions with nodal values (size, n) on the polygons `rows`, padded to one size."""
-        index, real = _padded(self._starts[rows], self.counts[rows])
-        triangles = Triangles._make(array.take(index, axis=0) for array in self._triangles)
+        index = _padded(self._starts[rows], self.counts[rows])
         nodes = self._nodes.take(index, axis=0) - self._firsts[rows, None, None]
-        weights = values[_padded(self._firsts[rows], self._widths[rows])[0]]
-        triangles = triangles._replace(measures=triangles.measures * real)
-        return PiecewisePolynomials(self.reference, triangles, nodes, weights)
+        return PiecewisePolynomials(
+            self.reference, self.triangles(rows), nodes, self.by_cell(values, rows)
+        )
+
+    def triangles(self, rows: Array | slice = np.s_[:]) -> Triangles:
+        """Those of the polygons `rows`, padded to one number."""
+        index = _padded(self._starts[rows], self.counts[rows])
+        triangles = Triangles._make(array.take(index, axis=0) for array in self._triangles)
+        triangles.measures[np.arange(index.shape[1]) >= self.counts[rows, None]] = 0
+        return triangles
+
+    def by_cell(self, values: Array, rows: Array | slice = np.s_[:]) -> Array:
+        """Nodal values (size, n) for each of the polygons `rows`, padded to (C, S, n)."""
+        return values[_padded(self._firsts[rows], self._widths[rows])]
 
     def scatter(self, local: Array) -> Array:
         """The sums (size, m) at the nodes of values (C, m, T, L) on the padded triangles."""
-        nodes = self._nodes[_padded(self._starts, self.counts)[0]].ravel()
+        nodes = self._nodes[_padded(self._starts, self.counts)].ravel()
         return np.column_stack([np.bincount(nodes, part.ravel()) for part in local.swapaxes(0, 1)])
 
-    def _solve(self, free: Array, loads: Array) -> Array:
+    def _unknowns(self, fixed: Array) -> tuple[Array, Array]:
+        """The nodes that are not `fixed`, and their numbers (T, L) in the triangles, or -1."""
+        free = np.ones(self.size, bool)
+        free[fixed] = False
         numbers = np.where(free, np.cumsum(free, dtype=np.int32) - 1, -1)
-        return banded.solve(self._matrices, numbers[self._nodes], self.counts, loads)
+        return np.flatnonzero(free), numbers[self._nodes]
 
 
 def similar_sizes(counts: Array, degree: int, most: float = np.inf) -> Iterator[Array]:
@@ -132,7 +149,6 @@ def similar_sizes(counts: Array, degree: int, most: float = np.inf) -> Iterator[
         order = order[size:]
 
 
-def _padded(starts: Array, counts: Array) -> tuple[Array, Array]:
-    """Ranges (C, most) that repeat their last number, and a mask of what is no repetition."""
-    steps = np.arange(counts.max())
-    return starts[:, None] + np.minimum(steps, counts[:, None] - 1), steps < counts[:, None]
+def _padded(starts: Array, counts: Array) -> Array:
+    """Ranges (C, most), of which the shorter repeat their last number."""
+    return starts[:, None] + np.minimum(np.arange(counts.max()), counts[:, None] - 1)

@@ -40,7 +40,7 @@ class Triangulation(CellMeshes):
 
     def part(self, polygons: Array) -> "Triangulation":
         """The `polygons` with these numbers, with their triangles sorted by owner."""
-        kept = np.flatnonzero(np.isin(self.owner, polygons, kind="table"))
+        kept = np.flatnonzero(np.bincount(polygons, minlength=self.owner.max() + 1)[self.owner])
         kept = kept[np.argsort(self.owner[kept], kind="stable")]
         halves = (3 * kept[:, None] + np.arange(3)).ravel()
         moved = np.full(len(self.twin) + 1, -1)
