@@ -18,7 +18,6 @@ from rbvem_shared.files import PathLike
 from rbvem_shared.library import LAYOUTS
 
 from ..base.arguments import choice
-from ..base.blas import one_thread
 from ..base.notices import warn
 from ..base.threads import thread_map
 from ..data.coefficients import Tensors
@@ -121,7 +120,6 @@ class Family:
         size = local_size(vertices, self.order, self.enriched)
         return list(slices(cells, _BATCH_ENTRIES // size**2))
 
-    @one_thread()
     def elements(self, batches: list[Polygons]) -> Sequence[Element]:
         """Elements that together cover the batches' cells."""
         self._refuse_large(batches)

@@ -16,7 +16,6 @@ from ..geometry.validity import check_polygons
 from .element import Element, local_size
 from .family import Family
 from .matrices import diagonal_stiffness
-from .scaling import Scaling
 
 
 def element_stiffness(
@@ -44,25 +43,30 @@ def element_stiffness(
         raise MeshError(f"polygon {finite.argmin()} has a coordinate that is not finite")
     tensors = Tensors(diffusion, count, "diffusion")
     metrics = None if adapt_to is None else Tensors(adapt_to, count, "adapt_to")
-    recipe = Family([n], order, modes, tol, library, metrics)
-    recipe.check_stabilization(stabilization)
+    family = Family([n], order, modes, tol, library, metrics)
+    family.check_stabilization(stabilization)
     size = local_size(n, order)
     result = np.empty((count, size, size))
     clockwise = check_polygons(points) < 0 if count else np.zeros(0, bool)
     points = np.where(clockwise[:, None, None], points[:, ::-1], points)
-    batches = [Polygons(np.arange(r.start, r.stop), points[r]) for r in recipe.chunks(count, n)]
+    batches = [Polygons(np.arange(r.start, r.stop), points[r]) for r in family.chunks(count, n)]
 
-    def reduced(element: Element) -> None:
+    def galerkin(element: Element) -> None:
         local = element.stiffness(tensors)
-        if order > 2:
-            local = Scaling.of(element.polygons, order).of_forms(local)
+        if change := family.change_of_basis(element):
+            # The user's unknowns give the element's by [[I, 0], inward], which acts on both sides.
+            (_, m, w), inward = change[1].shape, change[1]
+            for side in (local, local.swapaxes(1, 2)):
+                moved = side[..., -m:] @ inward
+                side[..., -m:] = 0
+                side[..., -w:] += moved
         result[element.polygons.cells] = local
 
     def diagonal(batch: Polygons) -> None:
         result[batch.cells] = diagonal_stiffness(batch, tensors, stabilization)
 
     if stabilization == "rb":
-        thread_map(reduced, recipe.elements(batches))
+        thread_map(galerkin, family.elements(batches))
     else:
         thread_map(diagonal, batches)
     # Walked backwards, the last edge stays last and the others come in reverse.
