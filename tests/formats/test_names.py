@@ -193,7 +193,11 @@ def test_what_meshio_skips_is_told(saved, read, no_child, name, text, told):
     ("name", "text", "cause"),
     [
         ("a.msh", FLUENT + "(13 (3 1 3 3 2)(\n1 2 1 0\n2 3 1 0\n3 1 1 0\n))\n", "Fluent.*faces"),
-        ("a.tec", "VARIABLES = X Y\n" + ZONE.replace("N=4", "N=4 STRANDID=1"), "know.*STRANDID"),
+        (
+            "a.tec",
+            "VARIABLES = X Y\n" + ZONE.replace("N=4", "N=4 PARENTZONE=1"),
+            "know.*PARENTZONE",
+        ),
     ],
 )
 def test_what_meshio_cannot_read_has_a_cause(saved, no_child, name, text, cause):
@@ -201,6 +205,17 @@ def test_what_meshio_cannot_read_has_a_cause(saved, no_child, name, text, cause)
     with pytest.raises(MeshError, match=cause) as caught:
         read_mesh(saved(name, text))
     assert "KeyError" not in str(caught.value)
+
+
+def test_todays_tecplot_and_the_other_spelling_of_ply(saved, read, no_child):
+    pytest.importorskip("meshio")
+    zone = 'ZONE T="a"\n STRANDID=0, SOLUTIONTIME=0\n Nodes=3, Elements=1, ZONETYPE=FETriangle\n'
+    zone += " DATAPACKING=BLOCK\n DT=(SINGLE SINGLE )\n0 1 0\n0 0 1\n1 2 3\n"
+    ply = "ply\nformat ascii 1.0\nelement vertex 3\n"
+    ply += "".join(f"property float {axis}\n" for axis in "xyz") + "element face 1\n"
+    ply += "property list uchar int vertex_index\nend_header\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n"
+    for path in (saved("a.dat", 'VARIABLES = "X"\n"Y"\n' + zone), saved("a.ply", ply)):
+        assert read(path).areas.tolist() == [0.5]
 
 
 def test_netgen_gives_one_name_to_several_labels(saved, read, named, no_child):
@@ -222,3 +237,8 @@ def test_flac3d_groups_in_a_second_block(saved, read, named, no_child):
 def test_colours_on_the_cells_of_a_vtk_file_are_told(sample, saved, read):
     colours = "CELL_DATA 7\nCOLOR_SCALARS paint 1\n" + "0.5 " * 7 + "\n"
     read(saved("a.vtk", sample.texts["grid.vtk"] + colours), "paint are left out")
+
+
+def test_a_field_on_lines_that_makes_no_part_is_told(sample, saved, read):
+    field = "CELL_DATA 7\nSCALARS wall_type int\n0 0 0 0 0 0 4\n"
+    read(saved("a.vtk", sample.texts["grid.vtk"] + field), "lines and points of wall_type")

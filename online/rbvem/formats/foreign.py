@@ -40,6 +40,11 @@ _SKIPPED = [
         "only its first zone is read, not {}",
     ),
 ]
+# What is valid and stops meshio: the format, a pattern, and what means the same for the mesh.
+_RESPELLED = [
+    ("ply", rb"(?m)^(property list \w+ \w+) vertex_index\b", rb"\1 vertex_indices"),
+    ("tecplot", rb"(?i)\b(?:(?:STRANDID|SOLUTIONTIME)\s*=\s*[^\s,]+|DT\s*=\s*\([^)]*\))", b","),
+]
 _MOST_MESSAGES = 5  # of meshio's own, which may come once for each line of a file
 
 
@@ -61,6 +66,8 @@ def read(path: Path, kind: str) -> Contents:
     # meshio needs plain UTF-8, and can lose its place in lines that end as on Windows.
     with suppress(RbvemError):  # it is binary
         data = as_name(as_text(data)).encode()
+    for owner, pattern, replacement in _RESPELLED:
+        data = re.sub(pattern, replacement, data) if owner == kind else data
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, name).write_bytes(data)
         return child.isolated(_read, Path(folder, name), "meshio", kind)

@@ -120,6 +120,8 @@ class _Domain:
             nodes, types = _mixed(numbers.ravel())
         elif known := [row for row in _TYPES.values() if kind in row[0].split()]:
             width = known[0][2] or int(topology.get("NodesPerElement", numbers[:1].size))
+            if numbers.ndim == 2 and numbers.shape[1] not in (1, width):
+                raise shapes.unsupported(f"the type {kind} with {numbers.shape[1]} nodes")
             nodes = Lists.of_rows(numbers.reshape(-1, width))
             types = np.full(len(nodes.sizes), known[0][1])
         else:

@@ -115,8 +115,10 @@ class ElementList(NamedTuple):
         contents.has_other_orders = not np.isin(self.orders[is_cell], (1, 2)).all()
         contents.leave_out("sets", empty, "they hold no cell, line or point")
         numbers, vertex_sets = np.cumsum(is_cell) - 1, {}
+        is_lost = ~is_cell  # a line or a point is kept only as a member of a group
         for name, blocks in members.items():
             these = np.concatenate(blocks)
+            is_lost[these] = False
             lone, lines, cells = (these[self.dimensions[these] == k] for k in range(3))
             if len(cells):
                 contents.regions[name] = numbers[cells]
@@ -124,5 +126,7 @@ class ElementList(NamedTuple):
                 contents.boundaries[name] = self.outlines.picked(lines).steps()
             if len(lone):
                 vertex_sets[name] = self.outlines.picked(lone).values
+        lost = [name for name, values in data.items() if (np.nan_to_num(values[is_lost]) > 0).any()]
+        contents.leave_out("values on unnamed lines and points of", lost)
         (contents.add_vertex_sets if numbered_apart else contents.vertex_sets.update)(vertex_sets)
         return contents
