@@ -112,8 +112,9 @@ CALLS = {
     "snapshot": snapshot,
 }
 WRITES = CALLS | {name: outputs_of(line) for name, line in COMMANDS.items()}
-# A JPEG is the picture whose writer does not notice a full disk.
 WHOLE = CALLS | {name: command(line) for name, line in COMMANDS.items()}
+# The usual writers of these two miss a full disk. Each goes alone, or a larger file would fail.
+WHOLE["table"] = command("solve ../mesh.off --dirichlet {k} -o u.npy")
 WHOLE["picture"] = command("mesh --cells {k} --lloyd 0 --seed 0 --plot m.jpg")
 
 
