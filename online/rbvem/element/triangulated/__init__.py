@@ -16,17 +16,30 @@ from rbvem_shared.arrays import Array
 
 from ...geometry.polygons import Polygons
 from ..element import Element, select
+from .element import Degrees
 from .fans import fan_element, has_good_fan
 from .graded import graded_elements
 
+_LEAST_ENRICHED_DEGREE = 2
 
-def triangulated_elements(polygons: Polygons, order: int, metrics: Array | None) -> list[Element]:
-    """Elements above order 1 that cover the cells, in the energy of metrics (B or 1, 2, 2)."""
+
+def triangulated_elements(
+    polygons: Polygons, order: int, metrics: Array | None, enriched: bool = False
+) -> list[Element]:
+    """Elements that cover the cells, in the energy of metrics (B or 1, 2, 2), at any order but
+    the plain order 1.
+
+    The enriched functions lie on the same triangles as the plain ones, and have a higher degree.
+    Where the source is a polynomial of degree `order` on each cell and the diffusion is the metric,
+    the solution is the best of all such piecewise polynomials, among which are the plain functions.
+    """
+    degree = max(order + 1, _LEAST_ENRICHED_DEGREE) if enriched else order
+    degrees = Degrees(order, order if enriched else order - 2, degree)
     spokes = fan.spokes(polygons.points)
-    fanned = has_good_fan(spokes, order)
+    fanned = has_good_fan(spokes, max(order, 2))
     elements: list[Element] = []
     if fanned.any():
-        elements.append(fan_element(*select(polygons, metrics, fanned), spokes[fanned], order))
+        elements.append(fan_element(*select(polygons, metrics, fanned), spokes[fanned], degrees))
     if not fanned.all():
-        elements += graded_elements(*select(polygons, metrics, ~fanned), order)
+        elements += graded_elements(*select(polygons, metrics, ~fanned), degrees)
     return elements

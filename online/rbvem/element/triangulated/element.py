@@ -14,6 +14,14 @@ from .piecewise import PIECE, PiecewisePolynomials
 from .triangles import Triangles
 
 
+class Degrees(NamedTuple):
+    """The polynomial degrees that define an element."""
+
+    order: int  # on the cell's edges
+    moments: int  # of the polynomials that the cell's unknowns are the means against
+    triangles: int  # on each triangle
+
+
 class LeastEnergy(NamedTuple):
     """The stiffness matrices (B, n, n) in the `metrics` (B or 1, 2, 2), of trace 2, whose energy
     the functions minimize. They are a by-product of finding the functions."""
@@ -48,13 +56,12 @@ class TriangulatedElement(Element):
             result = least.matrices + least.matrices.swapaxes(1, 2)
             return np.multiply(result, scales / 2, out=result)
         reference, points = self._functions.reference, self.degree + 1
-        bricks = reference.stiffness_at(points).reshape(-1, reference.size**2)
 
         def matrices(triangles: Triangles, rows: slice) -> Array:
             given = tensors.at(triangles.rule(points)[0], self.polygons.cells[rows])
             tensors.require_valid(given, self.polygons.cells[rows])
             given = given.reshape(*triangles.measures.shape, -1, 2, 2)
-            return triangles.coefficients(given).reshape(-1, len(bricks)) @ bricks
+            return reference.stiffness_with(triangles.coefficients(given), points)
 
         return self._functions.galerkin(matrices)
 
@@ -62,12 +69,13 @@ class TriangulatedElement(Element):
         if rates is None or not rates.varies:
             result = self._functions.mass()
             return result if rates is None else result * rates.on(self.polygons)[:, None, None]
-        points = self.degree + 1
-        bricks = self._functions.reference.mass_at(points)
+        reference, points = self._functions.reference, self.degree + 1
 
         def matrices(triangles: Triangles, rows: slice) -> Array:
             given = rates.at(triangles.rule(points)[0], self.polygons.cells[rows])
-            return (given.reshape(-1, len(bricks)) * triangles.measures.reshape(-1, 1)) @ bricks
+            return reference.mass_with(
+                given.reshape(-1, points**2) * triangles.measures.reshape(-1, 1), points
+            )
 
         return self._functions.galerkin(matrices)
 

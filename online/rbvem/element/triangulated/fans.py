@@ -16,9 +16,9 @@ from rbvem_shared.arrays import Array, dot, slices
 from ...geometry.lattice import along_side, lattice, number_lattices
 from ...geometry.polygons import Polygons
 from ...geometry.polynomials import dimension
-from ..element import local_size
+from ...geometry.quadrature import lobatto_functions, lobatto_points
 from .dense import FEWEST, add_products, matrix_first, solve_symmetric
-from .element import LeastEnergy, TriangulatedElement
+from .element import Degrees, LeastEnergy, TriangulatedElement
 from .lagrange import lagrange
 from .moments import triangle_moments
 from .piecewise import PIECE, PiecewisePolynomials
@@ -53,10 +53,10 @@ def _well_shaped(spokes: Array) -> Array:
 
 
 def fan_element(
-    polygons: Polygons, metrics: Array | None, spokes: Array, order: int
+    polygons: Polygons, metrics: Array | None, spokes: Array, degrees: Degrees
 ) -> TriangulatedElement:
     """The element of cells that `has_good_fan` accepts, in the energy of metrics (B or 1, 2, 2)."""
-    jacobians, reference = fan.jacobians(spokes), lagrange(order)
+    jacobians, reference = fan.jacobians(spokes), lagrange(degrees.triangles)
     triangles = Triangles(
         np.broadcast_to(polygons.points[:, :1], spokes.shape),
         np.broadcast_to(-spokes[:, :1], spokes.shape),
@@ -64,17 +64,39 @@ def fan_element(
         jacobians,
         jacobians,
     )
-    layout, n = _layout(polygons.vertices, order), local_size(polygons.vertices, order)
-    least = LeastEnergy(unit_metrics(metrics), np.empty((len(spokes), n, n)))
-    coefficients = triangles.coefficients(least.metrics[:, None, None])[..., 0]
-    moments = triangle_moments(polygons, triangles, reference, order - 2)
-    weights = np.empty((len(spokes), layout.nodes.max() + 1 - layout.boundary, n))
-    for rows in slices(len(spokes), max(PIECE // layout.scatter.shape[1], FEWEST)):
-        _solve(layout, coefficients[rows], moments[rows], weights[rows], least.matrices[rows])
-    functions = PiecewisePolynomials(
-        reference, triangles, layout.nodes[None], weights, layout.boundary
+    n, m = polygons.vertices, dimension(degrees.moments)
+    layout, metrics = _layout(n, reference.degree, m), unit_metrics(metrics)
+    coefficients = triangles.coefficients(metrics[:, None, None])[..., 0]
+    moments, implied = (
+        triangle_moments(polygons, triangles, reference, degrees.moments),
+        layout.boundary,
     )
-    return TriangulatedElement(polygons, order, "modes=0", functions, least)
+    weights = np.empty((len(spokes), layout.nodes.max() + 1 - implied, implied + m))
+    energies = np.empty((len(spokes), implied + m, implied + m))
+    for rows in slices(len(spokes), max(PIECE // layout.scatter.shape[1], FEWEST)):
+        _solve(layout, coefficients[rows], moments[rows], weights[rows], energies[rows])
+    if degrees.order < reference.degree:  # keep the functions that have the lower degree on edges
+        traces = _traces(n, degrees.order, reference.degree, m)
+        boundary = np.broadcast_to(traces[:implied], (len(spokes), implied, traces.shape[1]))
+        weights, implied = np.concatenate([boundary, weights @ traces], axis=1), 0
+        energies = traces.T @ energies @ traces
+    functions = PiecewisePolynomials(reference, triangles, layout.nodes[None], weights, implied)
+    least = LeastEnergy(metrics, energies)
+    return TriangulatedElement(polygons, degrees.order, "modes=0", functions, least)
+
+
+@lru_cache(maxsize=64)
+def _traces(n: int, order: int, degree: int, m: int) -> Array:
+    """The matrix from an n-gon's unknowns with edges of this order, to those with edges of a
+    higher degree. Both end with the same m moments."""
+    result, ring = np.zeros((n * degree + m, n * order + m)), np.arange(n)[:, None]
+    rows, columns = (
+        np.hstack([ring, n + ring * (k - 1) + np.arange(k - 1), (ring + 1) % n])
+        for k in (degree, order)
+    )
+    result[rows[..., None], columns[:, None]] = lobatto_functions(order, lobatto_points(degree))
+    result[-m:, -m:] = np.eye(m)
+    return result
 
 
 class _Layout(NamedTuple):
@@ -91,17 +113,17 @@ class _Layout(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _layout(n: int, order: int) -> _Layout:
-    ring, m = np.arange(n), dimension(order - 2)
+def _layout(n: int, degree: int, m: int) -> _Layout:
+    ring = np.arange(n)
     sectors = np.column_stack([np.full(n, n), ring, (ring + 1) % n])
-    nodes, width = number_lattices(sectors, n + 1, order)
-    boundary = np.r_[ring, nodes[:, along_side(order, 0)[1:-1]].ravel()]
+    nodes, width = number_lattices(sectors, n + 1, degree)
+    boundary = np.r_[ring, nodes[:, along_side(degree, 0)[1:-1]].ravel()]
     nodes = np.argsort(np.r_[boundary, np.delete(np.arange(width), boundary)])[nodes]
-    inside = lattice(order)[0].all(axis=1)
+    inside = lattice(degree)[0].all(axis=1)
     bubbles, sides = np.flatnonzero(inside), np.flatnonzero(~inside)
     size = width - n * len(bubbles) + m
     unknowns = np.hstack([nodes[:, sides], np.tile(np.arange(size - m, size), (n, 1))])
-    whole = lagrange(order).stiffness.reshape(4, nodes.shape[1], -1)
+    whole = lagrange(degree).stiffness.reshape(4, nodes.shape[1], -1)
     inner = np.pad(whole[:, bubbles[:, None], np.r_[bubbles, sides]], ((0, 0), (0, 0), (0, m)))
     outer = np.pad(whole[:, sides[:, None], sides], ((0, 0), (0, m), (0, m)))
     # In the columns the boundary comes after the rest, and room is left for the moments.

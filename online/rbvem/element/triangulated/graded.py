@@ -8,7 +8,7 @@ from rbvem_shared.fan import following, preceding
 
 from ...geometry.polygons import Polygons
 from ..element import select
-from .element import TriangulatedElement
+from .element import Degrees, TriangulatedElement
 from .meshes import SHORTEST, CellMeshes, degenerate
 from .moments import triangle_moments
 from .problems import CellProblems, similar_sizes
@@ -20,7 +20,7 @@ _STEEPEST = 210.0
 
 
 def graded_elements(
-    polygons: Polygons, metrics: Array | None, order: int
+    polygons: Polygons, metrics: Array | None, degrees: Degrees
 ) -> list[TriangulatedElement]:
     """Elements that together cover the cells, in the energy of metrics (B or 1, 2, 2)."""
     points = np.ascontiguousarray(polygons.points @ np.array([1, 1j]))
@@ -33,8 +33,8 @@ def graded_elements(
     if (folded := ~(quadratic.double_areas(mesh.sides()) > 0)).any():
         raise degenerate(polygons.cells[mesh.owner[folded.argmax()]])
     return [
-        _element(*select(polygons, metrics, rows), _with_centres(mesh.part(rows)), order)
-        for rows in similar_sizes(np.bincount(mesh.owner), order)
+        _element(*select(polygons, metrics, rows), _with_centres(mesh.part(rows)), degrees)
+        for rows in similar_sizes(np.bincount(mesh.owner), degrees.triangles)
     ]
 
 
@@ -51,15 +51,15 @@ def _with_centres(mesh: CellMeshes) -> CellMeshes:
 
 
 def _element(
-    polygons: Polygons, metrics: Array | None, mesh: CellMeshes, order: int
+    polygons: Polygons, metrics: Array | None, mesh: CellMeshes, degrees: Degrees
 ) -> TriangulatedElement:
     """The moments are met by Lagrange multipliers. Those add to a function of least energy the
     solutions of the problems whose loads are the moments."""
-    boundary = polygons.vertices * order
-    problems = CellProblems(mesh, np.full(len(polygons), polygons.vertices), order, metrics)
-    shares = triangle_moments(polygons, problems.triangles(), problems.reference, order - 2)
+    order, n = degrees.order, polygons.vertices
+    problems = CellProblems(mesh, np.full(len(polygons), n), degrees.triangles, metrics)
+    shares = triangle_moments(polygons, problems.triangles(), problems.reference, degrees.moments)
     functions = problems.functions(problems.extensions(order, problems.scatter(shares)))
-    weights, moments = functions.weights, functions.moments(shares)
+    weights, moments, boundary = functions.weights, functions.moments(shares), n * order
     weights[..., boundary:] = weights[..., boundary:] @ np.linalg.inv(moments[..., boundary:])
     weights[..., :boundary] -= weights[..., boundary:] @ moments[..., :boundary]
     return TriangulatedElement(polygons, order, "direct", functions)

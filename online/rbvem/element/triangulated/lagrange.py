@@ -39,12 +39,14 @@ class Lagrange:
     @cached_property
     def stiffness(self) -> Array:
         """The bricks (4, L * L) of the terms ss, st, ts and tt, the test function's first."""
-        return self.stiffness_at(self.degree).sum(axis=1)
+        return self.stiffness_with(
+            np.repeat(np.eye(4)[..., None], self.degree**2, axis=2), self.degree
+        )
 
     @cached_property
     def mass(self) -> Array:
         """The mass brick (L * L,)."""
-        return self.mass_at(self.degree + 1).sum(axis=0)
+        return self.mass_with(np.ones((1, (self.degree + 1) ** 2)), self.degree + 1)[0]
 
     def _projected(self, degree: int) -> Array:
         """The values (Q, L) on `triangle_rule(degree + 1)` of the polynomials' L2 projections onto
@@ -52,21 +54,20 @@ class Lagrange:
         low, (high, weights) = triangle_rule(degree + 1)[0], triangle_rule(self.degree)
         tests = [self._products(at, lattice(degree)[0]) for at in (low, high)]
         roots = np.sqrt(weights)[:, None]
-        return (
-            tests[0] @ np.linalg.lstsq(tests[1] * roots, self.values(high) * roots, rcond=None)[0]
-        )
+        orthonormal, factor = np.linalg.qr(tests[1] * roots)
+        return tests[0] @ np.linalg.solve(factor, orthonormal.T @ (self.values(high) * roots))
 
-    def stiffness_at(self, points: int) -> Array:
-        """Each quadrature point's share (4, Q, L * L) of the stiffness bricks."""
+    def stiffness_with(self, coefficients: Array, points: int) -> Array:
+        """The matrices (T, L * L) for the terms' coefficients (T, 4, Q) on a rule of `points`."""
         _, slopes = self.on_rule(points)
-        shares = np.einsum("q,aqi,bqj->abqij", triangle_rule(points)[1], slopes, slopes)
-        return shares.reshape(4, -1, self.size**2)
+        tests = slopes[[0, 0, 1, 1]] * triangle_rule(points)[1][:, None]
+        pairs = (array.reshape(-1, self.size) for array in (tests, slopes[[0, 1, 0, 1]]))
+        return _weighted_products(coefficients, *pairs)
 
-    def mass_at(self, points: int) -> Array:
-        """Each quadrature point's share (Q, L * L) of the mass brick."""
+    def mass_with(self, coefficients: Array, points: int) -> Array:
+        """The mass matrices (T, L * L) for coefficients (T, Q) on a rule of `points`."""
         values, _ = self.on_rule(points)
-        shares = np.einsum("q,qi,qj->qij", triangle_rule(points)[1], values, values)
-        return shares.reshape(-1, self.size**2)
+        return _weighted_products(coefficients, values * triangle_rule(points)[1][:, None], values)
 
     def _on_rule(self, points: int) -> tuple[Array, Array]:
         """The values (Q, L) and derivatives (2, Q, L) on `triangle_rule(points)`."""
@@ -80,6 +81,14 @@ class Lagrange:
             np.multiply(table[k], barycentric.T, out=table[k + 1])
         result = table[powers[:, 0], 0] * table[powers[:, 1], 1] * table[powers[:, 2], 2]
         return result.T
+
+
+def _weighted_products(weights: Array, left: Array, right: Array) -> Array:
+    """The sums (T, L * L) over k of weights (T, k) times the outer products of rows (k, L)."""
+    weights = weights.reshape(-1, len(left))
+    if len(weights) > left.shape[1]:  # enough triangles to pay for forming the outer products
+        return weights @ (left[:, :, None] * right[:, None]).reshape(len(left), -1)
+    return ((left.T * weights[:, None]).reshape(-1, len(left)) @ right).reshape(len(weights), -1)
 
 
 lagrange = cache(Lagrange)
