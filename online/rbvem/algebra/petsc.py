@@ -9,20 +9,18 @@ import numpy as np
 from scipy import sparse
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.errors import MissingExtraError, RbvemError
+from rbvem_shared.errors import RbvemError
+from rbvem_shared.extras import import_for
 
 from .multigrid import MOST_ITERATIONS
 from .reduction import Reduced
 
-try:
-    from mpi4py import MPI
-    from petsc4py import PETSc
-except ImportError as error:
-    raise MissingExtraError(
-        f"solver='petsc' needs petsc4py and mpi4py ({error}). On Debian: apt-get install "
-        "python3-petsc4py python3-mpi4py, and use a virtual environment made with "
-        "--system-site-packages; or use the image of docker/Dockerfile"
-    ) from error
+_ADVICE = (
+    "on Debian, apt-get install python3-petsc4py python3-mpi4py, and use a virtual environment "
+    "made with --system-site-packages; or use the image of docker/Dockerfile"
+)
+MPI = import_for("solver='petsc'", "mpi4py.MPI", _ADVICE)
+PETSc = import_for("solver='petsc'", "petsc4py.PETSc", _ADVICE)
 
 _BEFORE_DIRECT = 200  # iterations with multigrid, after which a factorization takes over
 

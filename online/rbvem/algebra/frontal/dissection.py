@@ -8,6 +8,7 @@ from rbvem_shared.arrays import Array
 
 from ..rows import over_neighbours
 from ..unassembled import Unassembled
+from .multipliers import delay
 
 # Every level of the tree has its overhead, which small fronts do not repay. So a box is not cut if
 # it has this many unknowns more than a row has entries, nor is a whole matrix of the second size.
@@ -35,8 +36,7 @@ class Dissection:
 def dissect(matrix: Unassembled, points: Array, late: Array | None = None) -> Dissection:
     """The dissection of a matrix whose unknowns are at `points` (size, d).
 
-    Its sparse entries have a symmetric pattern. Those unknowns that are in the mask `late` (size,)
-    come no sooner than any of their neighbours.
+    Its sparse entries have a symmetric pattern. The mask `late` (size,) marks Lagrange multipliers.
     """
     size = matrix.size
     depth = max(0, round(np.log2(size / (_LEAF + matrix.nnz / size)))) if size > _WHOLE else 0
@@ -50,7 +50,7 @@ def dissect(matrix: Unassembled, points: Array, late: Array | None = None) -> Di
     low, high, axes, leaves = (_by_cells if matrix.cells else _by_unknowns)(matrix, places, depth)
     own = depth - np.frexp(low ^ high)[1]
     if late is not None and late.any():
-        own = np.where(late, _least_nearby(matrix, own), own)
+        own = delay(matrix, late, own, places)
     heap = (1 << own) + (high >> (depth - own))
 
     counts = np.bincount(own, minlength=depth + 1) / 2.0 ** np.arange(depth + 1)
@@ -112,19 +112,6 @@ def _by_cells(
         entries = matrix.entries.tocoo()
         np.minimum.at(low, entries.row, high[entries.col])
     return low[:size], high[:size], axes, np.split(boxes, np.cumsum(counts)[:-1])
-
-
-def _least_nearby(matrix: Unassembled, values: Array) -> Array:
-    """The least of the `values` (size,) at each unknown and its neighbours."""
-    if not matrix.cells:
-        return np.minimum(values, over_neighbours(np.minimum, matrix.entries, values))
-    values = np.append(values, values.max())
-    result, entries = values.copy(), matrix.entries.tocoo()
-    np.minimum.at(result, entries.row, values[entries.col])
-    for unknowns, _, _ in matrix.cells:
-        least = values[unknowns].min(axis=1).repeat(unknowns.shape[1])
-        np.minimum.at(result, unknowns.ravel(), least)
-    return result[:-1]
 
 
 def _scattered(count: int) -> Array:
