@@ -14,7 +14,7 @@ import sys
 import numpy as np
 import rbvem
 from mpi4py import MPI
-from rbvem.element.treatment import Treatment
+from rbvem.element.family import Family
 
 mesh = rbvem.voronoi_mesh(1500, lloyd=3, seed=0)
 problems = [
@@ -27,8 +27,8 @@ problems = [
 cases = [(mesh, p) for p in problems] + [(rbvem.voronoi_mesh(2, seed=0), problems[0])]
 cases += [(rbvem.voronoi_mesh(n, seed=0), problems[0] | {"order": 3}) for n in (2, 90)]
 serial = [rbvem.solve(m, solver="direct", **p).values for m, p in cases]
-computed, apply = [], Treatment.apply
-Treatment.apply = lambda self, batches: computed.append(batches) or apply(self, batches)
+computed, apply = [], Family.elements
+Family.elements = lambda self, batches: computed.append(batches) or apply(self, batches)
 shared = [rbvem.solve(m, solver="petsc", **p).values for m, p in cases]
 points = np.concatenate([batch.points.reshape(-1, 2) for batch in computed[0]])
 np.savez(

@@ -11,9 +11,10 @@ any number of loads. On the way to a solution,
 Under MPI each process holds a share of a matrix, and the whole of every vector (`ranks`).
 """
 
+from .choice import SOLVERS, choose_solver
 from .constraints import Constraints
 from .matrix import Matrix
-from .solver import SOLVERS, Solver, choose_solver
+from .solver import Solver
 from .structure import Structure
 from .system import System
 

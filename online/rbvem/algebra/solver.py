@@ -8,7 +8,6 @@ from scipy import sparse
 
 from rbvem_shared.arrays import Array
 
-from ..base.arguments import choice
 from ..base.threads import thread_map
 from .assembly import Assembler
 from .constraints import Constraints
@@ -20,7 +19,6 @@ from .structure import Structure
 from .system import System
 from .terms import CellTerm, GramTerm, SparseTerm, Term
 
-SOLVERS = ("auto", "direct", "amg", "petsc")
 Result = TypeVar("Result")
 
 
@@ -123,12 +121,3 @@ class Solver:
     def _total(self, array: Array) -> Array:
         """The sum of every process's array."""
         return array
-
-
-def choose_solver(name: str) -> Solver:
-    """The solver with one of the names in `SOLVERS`."""
-    if choice(name, "solver", SOLVERS) != "petsc":
-        return Solver(name)
-    from .ranks import ParallelSolver
-
-    return ParallelSolver(name)
