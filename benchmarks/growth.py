@@ -1,10 +1,13 @@
-"""Time and peak memory of a whole solve for each unknown, at 100,000 and 1,000,000 of them, and
-the memory of a solid with 500,000. The arguments, if any, name the cases to run."""
+"""Time and peak memory of a whole solve for each unknown, at 100,000 and 1,000,000 of them; the
+memory of a solid with 500,000; and Stokes flow with 300,000.
+
+The arguments name the cases to run, each of which takes about a minute. The default is order8.
+"""
 
 import sys
 from functools import partial
 
-from timing import medians, peak_memory
+from timing import best, medians, peak_memory
 
 # isort: split
 import numpy as np
@@ -21,17 +24,17 @@ def tiled(cells):
     return rbvem.Mesh(points, [own[cell] for own in index.reshape(9, -1) for cell in tile])
 
 
-def growth(order, unknowns_a_cell):
+def growth(order, unknowns_a_cell, **options):
     meshes = [tiled(unknowns / unknowns_a_cell) for unknowns in (100_000, 1_000_000)]
     sizes = {}
 
     def solve(k, repeats=1):
         for _ in range(repeats):
-            sizes[k] = len(rbvem.solve(meshes[k], source=1, order=order).values)
+            sizes[k] = len(rbvem.solve(meshes[k], source=1, order=order, **options).values)
 
     peaks = [peak_memory(partial(solve, k)) / sizes[k] for k in (0, 1)]
     # The two take turns, and the small one is repeated, for the machine's speed drifts.
-    turns = medians({0: partial(solve, 0, 5), 1: partial(solve, 1)}, 3)
+    turns = medians({0: partial(solve, 0, 5), 1: partial(solve, 1)}, 2)
     times = [1e6 * turns[0] / 5 / sizes[0], 1e6 * turns[1] / sizes[1]]
     for k in (0, 1):
         print(f"order {order}, {sizes[k]:9,} unknowns: {times[k]:.1f} µs, {peaks[k]:.0f} bytes")
@@ -47,7 +50,24 @@ def solid():
         print(f"solid of order {order}, {cells:,} cells: {memory / 1e9:.2f} GB", flush=True)
 
 
-CASES = {"order1": lambda: growth(1, 2), "order3": lambda: growth(3, 11), "solid": solid}
+def stokes():
+    mesh = tiled(20_000)
+    flow = partial(
+        rbvem.flow.solve, mesh, viscosity=1.0, velocity=(0, 0), body_force=lambda x, y: (y, -x)
+    )
+    results = []
+    seconds = best(lambda: results.append(flow()), 1)
+    size = results[0].velocity.values.size + results[0].pressure.values.size
+    print(f"Stokes flow, {size:,} unknowns: {seconds:.1f} s, {peak_memory(flow) / 1e9:.2f} GB")
+
+
+CASES = {
+    "order1": lambda: growth(1, 2),
+    "order3": lambda: growth(3, 11),
+    "order8": lambda: growth(8, 68, enriched=True),
+    "solid": solid,
+    "stokes": stokes,
+}
 rbvem.solve(tiled(900), source=1)  # reads the library
-for name in sys.argv[1:] or CASES:
+for name in sys.argv[1:] or ["order8"]:
     CASES[name]()

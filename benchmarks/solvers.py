@@ -50,6 +50,7 @@ PROBLEMS = {
     "test1": lambda: partial(TEST_1.solve, space(64_000, adapt_to=TEST_1.diffusion)),
     "contrast": lambda: diffusion(diffusion=checkerboard),
     "order3": lambda: diffusion(16_000, order=3),
+    "order8": lambda: diffusion(2_200, order=8),
     "advection": lambda: diffusion(diffusion=1e-4, advection=lambda x, y: (1 + y, 1 - x)),
     "solid": lambda: solid(0.3),
     "rubber": lambda: solid(0.4999),

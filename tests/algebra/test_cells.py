@@ -20,7 +20,7 @@ def sizes(monkeypatch):
     found, frontal = [], methods.Frontal
     monkeypatch.setattr(methods, "SuperLU", None)
     monkeypatch.setattr(
-        methods, "Frontal", lambda system: found.append(system.matrix.size) or frontal(system)
+        methods, "Frontal", lambda a, **k: found.append(a.matrix.size) or frontal(a, **k)
     )
     return found
 

@@ -78,7 +78,9 @@ def _direct(system: Reduced, many: bool) -> list[Method]:
     size = system.matrix.size
     if size < FRONTS_FROM and not system.matrix.cells:
         return [SuperLU]
-    if size > SINGLE_FROM and not many and suits_single(system):
+    # Cells leave dense rows, so that the factorization outweighs further corrections much sooner.
+    large = size > (SINGLE_FROM / 10 if system.matrix.cells else SINGLE_FROM)
+    if large and not many and suits_single(system):
         return [partial(Frontal, single=True), Frontal, SuperLU]
     return [Frontal, SuperLU]
 
