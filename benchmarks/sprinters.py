@@ -1,11 +1,13 @@
 """Each code's way from a mesh of the unit square to the solution of -laplace u = f, u = 0.
 
-A sprinter takes an order and a mesh size n, and makes its mesh, which is not timed. It returns the
-work to time, and a function that gives the relative H1 error of that work's result.
+A sprinter takes a `Wave`, an order and a mesh's shape (columns, rows). It makes its mesh, which is
+not timed. It returns the work to time, and a function that gives the relative H1 error of that
+work's result.
 """
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,80 +16,83 @@ from scipy.sparse.linalg import splu
 import rbvem
 from foreign import plain_voronoi
 
-WAVE = 8 * np.pi
-NORM = WAVE / np.sqrt(2)
 
+class Wave(NamedTuple):
+    """u = sin wx sin wy, where the `number` w is a multiple of pi."""
 
-def source(x, y):
-    return 2 * WAVE**2 * np.sin(WAVE * x) * np.sin(WAVE * y)
+    number: float
 
+    @property
+    def norm(self):
+        return self.number / math.sqrt(2)
 
-def gradient(x, y):
-    return WAVE * np.cos(WAVE * x) * np.sin(WAVE * y), WAVE * np.sin(WAVE * x) * np.cos(WAVE * y)
+    def source(self, x, y):
+        return 2 * self.number**2 * np.sin(self.number * x) * np.sin(self.number * y)
+
+    def gradient(self, x, y):
+        w = self.number
+        return w * np.cos(w * x) * np.sin(w * y), w * np.sin(w * x) * np.cos(w * y)
 
 
 @cache
-def polygons(n):
-    """A Voronoi mesh of n x n cells. Above 60 x 60, a mesh of a quarter is mirrored twice."""
-    if n <= 60 or n % 2:
-        return plain_voronoi(n * n, 30)
-    points, cells = polygons(n // 2)
-    points = points / 2
-    for axis in (0, 1):
-        image = points.copy()
-        image[:, axis] = 1 - image[:, axis]
-        points, index = np.unique(np.vstack([points, image]), axis=0, return_inverse=True)
-        first, second = index.reshape(2, -1)
-        cells = [first[c] for c in cells] + [second[c[::-1]] for c in cells]
-    return points, cells
+def polygons(columns, rows):
+    """A smoothed Voronoi mesh with as many cells as a grid of this shape."""
+    return plain_voronoi(columns * rows, 30)
 
 
-def ours(order, n):
-    mesh = rbvem.Mesh(*polygons(n))
-    return lambda: rbvem.solve(
-        mesh, source=source, order=order
-    ), lambda u: u.errors(0, gradient).h1 / NORM
+def ours(enriched, wave, order, shape):
+    mesh = rbvem.Mesh(*polygons(*shape))
+    return (
+        lambda: rbvem.solve(mesh, source=wave.source, order=order, enriched=enriched),
+        lambda u: u.errors(0, wave.gradient).h1 / wave.norm,
+    )
 
 
-def scikit_fem(order, n):
+def scikit_fem(wave, order, shape):
     import skfem
     from skfem.models import laplace
 
-    mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, n + 1)] * 2)
+    mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, n + 1) for n in shape])
     element = getattr(skfem, f"ElementTriP{order}")()
 
     def work():
         basis = skfem.Basis(mesh, element)
-        load = skfem.LinearForm(lambda v, w: source(*w.x) * v).assemble(basis)
+        load = skfem.LinearForm(lambda v, w: wave.source(*w.x) * v).assemble(basis)
         return skfem.solve(*skfem.condense(laplace.assemble(basis), load, D=basis.get_dofs()))
 
     def error(u):
         basis = skfem.Basis(mesh, element, intorder=2 * order + 4)
-        miss = basis.interpolate(u).grad - np.array(gradient(*basis.global_coordinates().value))
-        return np.sqrt((miss**2 * basis.dx).sum()) / NORM
+        exact = np.array(wave.gradient(*basis.global_coordinates().value))
+        return np.sqrt(((basis.interpolate(u).grad - exact) ** 2 * basis.dx).sum()) / wave.norm
 
     return work, error
 
 
-def ngsolve(order, n):
+def ngsolve(quadrilaterals, wave, order, shape):
+    """With static condensation, as in NGSolve's tutorial on it."""
     import ngsolve as ng
     from ngsolve.meshes import MakeStructured2DMesh
 
-    mesh = MakeStructured2DMesh(quads=False, nx=n, ny=n)
-    exact = ng.sin(WAVE * ng.x) * ng.sin(WAVE * ng.y)
+    mesh = MakeStructured2DMesh(quadrilaterals, *shape)
+    exact = ng.sin(wave.number * ng.x) * ng.sin(wave.number * ng.y)
 
     def work():
         space = ng.H1(mesh, order=order, dirichlet=".*")
         u, v = space.TnT()
-        a = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx, symmetric=True).Assemble()
-        f = ng.LinearForm(2 * WAVE**2 * exact * v * ng.dx).Assemble()
+        a = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx, symmetric=True, condense=True)
+        a.Assemble()
+        load = ng.LinearForm(2 * wave.number**2 * exact * v * ng.dx).Assemble().vec
+        load.data += a.harmonic_extension_trans * load
         solution = ng.GridFunction(space)
-        solution.vec.data = a.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky") * f.vec
+        values = solution.vec
+        values.data = a.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky") * load
+        values.data += a.harmonic_extension * values
+        values.data += a.inner_solve * load
         return solution
 
     def error(u):
         miss = ng.grad(u) - ng.CF((exact.Diff(ng.x), exact.Diff(ng.y)))
-        return np.sqrt(ng.Integrate(miss * miss, mesh, order=2 * order + 4)) / NORM
+        return np.sqrt(ng.Integrate(miss * miss, mesh, order=2 * order + 4)) / wave.norm
 
     return work, error
 
@@ -143,7 +148,7 @@ class Polydim:
         triplets = operator.operator_dofs
         return sparse.csr_matrix((triplets.values, (triplets.rows, triplets.cols)))
 
-    def solve(self):
+    def solve(self, wave):
         """By a loop over its local spaces. Its C++ loop has no Zipped FEM, and would call Python
         for the source at every point. It brings no solver, so it gets SuperLU's best settings."""
         self.prepare()
@@ -159,25 +164,27 @@ class Polydim:
             if self._method == "vem_pcc":
                 matrix += local.stabilization_matrix(element, space)
             values = local.basis_functions_values(element, space)
-            load[places] += (rule.weights * source(*rule.points[:2]) @ values)[own]
+            load[places] += (rule.weights * wave.source(*rule.points[:2]) @ values)[own]
             rows = np.repeat(places, len(own))
             triplets.append((matrix[np.ix_(own, own)].ravel(), rows, np.tile(places, len(own))))
         entries, *index = map(np.concatenate, zip(*triplets, strict=True))
         matrix = sparse.csc_matrix((entries, tuple(index)))
         return splu(matrix, "MMD_AT_PLUS_A", 0, 1, options={"SymmetricMode": True}).solve(load)
 
-    def error(self, u):
+    def error(self, wave, u):
+        w = wave.number
+
         def slope(x, y, z):
-            x, y = WAVE * x, WAVE * y
-            return WAVE * math.cos(x) * math.sin(y), WAVE * math.sin(x) * math.cos(y), 0
+            x, y = w * x, w * y
+            return w * math.cos(x) * math.sin(y), w * math.sin(x) * math.cos(y), 0
 
         zeros = np.zeros(self._dofs.number_strongs)
         return (
             self._forms.compute_error_h1(*self._head, self._element, u, zeros, slope).error_h1
-            / NORM
+            / wave.norm
         )
 
 
-def polydim(method, order, n):
-    code = Polydim(*polygons(n), order, method, fixed=True)
-    return code.solve, code.error
+def polydim(method, wave, order, shape):
+    code = Polydim(*polygons(*shape), order, method, fixed=True)
+    return lambda: code.solve(wave), lambda u: code.error(wave, u)
