@@ -1,12 +1,16 @@
 """The choice of element, from the user's options and each cell's shape.
 
-plain order 1   a triangle                      linear finite elements
-                a cell that the library serves  reduced
-                any other                       triangulated, adaptively if there is a `tol`
-higher orders   every cell                      triangulated
+any space           a cell with an arc                      cone
+plain order 1       a triangle                              linear finite elements
+                    a cell that the library serves          reduced
+                    any other                               triangulated; with `tol`, adaptively
+plain 2 to 4        any other                               triangulated
+plain from 5,       well shaped, at no corner of the domain cone
+and enriched        any other                               triangulated
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -22,8 +26,10 @@ from ..base.notices import warn
 from ..base.threads import thread_map
 from ..data.coefficients import Tensors
 from ..geometry.polygons import Polygons
+from ..mesh import Mesh
 from . import lowest
-from .element import Element, cell_unknowns, local_size
+from .cone import cells_at_corners, cone_element, sectors_of, well_shaped
+from .element import Element, cell_unknowns, local_size, select
 from .matrices import LOADS, STABILIZATIONS
 from .reduced.choice import ReducedBases
 from .reduced.library import directory_of
@@ -32,14 +38,45 @@ from .triangulated import triangulated_elements
 from .triangulated.adaptive import MOST_ADAPTIVE_VERTICES, adaptive_elements
 from .triangulated.coarse import coarse_elements
 
-HIGHEST_ORDER = 8
+HIGHEST_ORDER = 12
 # A cell's matrices are dense, so their memory grows with the square of these.
 _MOST_VERTICES, _MOST_UNKNOWNS = 2000, 4000  # at the plain order 1, and otherwise
 _BATCH_ENTRIES = 600_000  # in the matrices of one batch, above order 1
+# From this order on, cones give the plain functions and their moments sooner than triangles do.
+_LOWEST_PLAIN_CONES = 5
+
+
+def higher_elements(
+    polygons: Polygons,
+    order: int,
+    enriched: bool,
+    metrics: Array | None = None,
+    corners: Array | None = None,
+) -> list[Element]:
+    """Elements that cover a batch, in the energy of `metrics` (B or 1, 2, 2), for all but straight
+    cells at the plain order 1. `corners` (B,) marks the cells at corners of the domain."""
+    if polygons.angles is not None:
+        return [cone_element(polygons, sectors_of(polygons), order, enriched, metrics)]
+    if not enriched and order < _LOWEST_PLAIN_CONES:
+        return triangulated_elements(polygons, order, metrics)
+    sectors = sectors_of(polygons)
+    suited, elements = well_shaped(sectors, order), []
+    if corners is not None and polygons.vertices > 3:  # on a triangle, cones do as well there
+        suited &= ~corners
+    if suited.any():
+        cells, own = select(polygons, metrics, suited)
+        elements.append(cone_element(cells, sectors.part(suited), order, enriched, own))
+    if not suited.all():
+        cells, own = select(polygons, metrics, ~suited)
+        elements += triangulated_elements(cells, order, own, enriched)
+    return elements
 
 
 class Family:
-    """The options of `Space`, checked for cells with these vertex `counts`."""
+    """The options of `Space`, checked for cells with these vertex `counts`.
+
+    If the cells are those of a `mesh`, the corners of its domain count in the choice.
+    """
 
     def __init__(
         self,
@@ -50,6 +87,7 @@ class Family:
         library: PathLike,
         metrics: Tensors | None,
         enriched: bool = False,
+        mesh: Mesh | None = None,
     ) -> None:
         if (
             type(order) is bool
@@ -78,6 +116,7 @@ class Family:
         if library not in LAYOUTS:  # the working directory may change before a copy is made
             self.options["library"] = directory_of(library)
         self._tol: float | None = tol
+        self._mesh: Mesh | None = mesh
         if self.projects_load:
             self._reduced: ReducedBases = ReducedBases(counts, modes, tol, library)
 
@@ -123,10 +162,31 @@ class Family:
     def elements(self, batches: list[Polygons]) -> Sequence[Element]:
         """Elements that together cover the batches' cells."""
         self._refuse_large(batches)
-        if self.enriched:
-            raise RbvemError("enriched=True is not available")
-        if not self.projects_load:
-            return [element for part in thread_map(self._higher, batches) for element in part]
+        reduced = [batch for batch in batches if self.projects_load and batch.angles is None]
+        higher = [batch for batch in batches if not self.projects_load or batch.angles is not None]
+        if higher and self._tol is not None:
+            warn(
+                f"tol={self._tol:g} does not apply to cells with arcs, such as cell "
+                f"{higher[0].cells[0]}: their functions come from no library, and have no bound"
+            )
+        corners = self._corners
+
+        def build(batch: Polygons) -> list[Element]:
+            own = None if corners is None else corners[batch.cells]
+            return higher_elements(batch, self.order, self.enriched, self._metric(batch), own)
+
+        elements = self._lowest(reduced) if reduced else []
+        return elements + [element for part in thread_map(build, higher) for element in part]
+
+    @cached_property
+    def _corners(self) -> Array | None:
+        """The mask (cells,) of those at corners of the domain, if cones may serve straight cells."""
+        if self._mesh is None or not (self.enriched or self.order >= _LOWEST_PLAIN_CONES):
+            return None
+        return cells_at_corners(self._mesh)
+
+    def _lowest(self, batches: list[Polygons]) -> list[Element]:
+        """The elements of straight cells at the plain order 1."""
         results = thread_map(self._from_library, batches)
         elements = [element for served, _ in results for element in served]
         others = _pooled([(b, marked) for b, (_, marked) in zip(batches, results, strict=True)])
@@ -136,9 +196,6 @@ class Family:
             elements += adaptive_elements(batch, self._metric(batch), self._tol)
         _warn_of_misses(elements, self._tol)
         return elements
-
-    def _higher(self, batch: Polygons) -> list[Element]:
-        return triangulated_elements(batch, self.order, self._metric(batch))
 
     def _from_library(self, batch: Polygons) -> tuple[list[Element], Array]:
         """The elements of order 1 that need no triangulation, and a mask (B,) of the rest."""

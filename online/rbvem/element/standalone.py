@@ -28,12 +28,18 @@ def element_stiffness(
     library: PathLike = "joint",
     adapt_to: Datum | None = None,
     order: int = 1,
+    enriched: bool = False,
 ) -> Array:
     """The stiffness matrices (cells, n, n) of polygons (cells, N, 2), in either orientation.
 
     Entry (i, j) is a(e_j, e_i). The unknowns are the vertices in the order given, then the points
     of each edge in that direction, then the moments; at order 1, n = N. The other arguments are
-    those of `Space` and `Space.stiffness`.
+    those of `Space` and `Space.stiffness`. From order 5, and if `enriched`, a `Space` takes other
+    functions on the cells at corners of its domain, so its matrix differs a little there.
+
+    >>> square = [[0, 0], [1, 0], [1, 1], [0, 1]]
+    >>> rbvem.element_stiffness([square], order=2).shape
+    (1, 9, 9)
     """
     points = real_array(polygons, "polygons")
     if points.ndim != 3 or points.shape[1] < 3 or points.shape[2] != 2:
@@ -43,9 +49,9 @@ def element_stiffness(
         raise MeshError(f"polygon {finite.argmin()} has a coordinate that is not finite")
     tensors = Tensors(diffusion, count, "diffusion")
     metrics = None if adapt_to is None else Tensors(adapt_to, count, "adapt_to")
-    family = Family([n], order, modes, tol, library, metrics)
+    family = Family([n], order, modes, tol, library, metrics, enriched)
     family.check_stabilization(stabilization)
-    size = local_size(n, order)
+    size = local_size(n, order, enriched)
     result = np.empty((count, size, size))
     clockwise = check_polygons(points) < 0 if count else np.zeros(0, bool)
     points = np.where(clockwise[:, None, None], points[:, ::-1], points)

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
 
 from ...data.coefficients import Scalars
 from ...geometry.polynomials import lower_inverse
@@ -30,10 +31,10 @@ class ConstrainedCones(TabulatedElement):
     which are symmetric and of trace 2. The cell's own functions are orthonormal in that energy.
     """
 
-    treatment = "cone"
-
     def __init__(self, cones: ConeElement, metrics: Array) -> None:
         self.polygons, self.order, self.degree = cones.polygons, cones.order, cones.degree
+        # Straight cells keep the name of the functions on a fan that use no library.
+        self.treatment = "modes=0" if self.polygons.angles is None else "cone"
         self._cones, self._metrics = cones, metrics
         self._rim = rim = self.polygons.vertices * self.order
         energies = cones.energy(metrics)
@@ -68,6 +69,14 @@ class ConstrainedCones(TabulatedElement):
 
     def moments(self) -> Array | None:
         return None if self.order == 1 else self._restrict(self._cones.moments(self.order - 2))
+
+    def bounds(self) -> Array:
+        if self.order > 1:
+            return super().bounds()
+        raise RbvemError(
+            f"error bounds measure the reduced basis, and cell {self.polygons.cells[0]} has none, "
+            "since it has an arc: u.certify() bounds the error of a solution in any space"
+        )
 
     def tables(self, points: int) -> Iterator[Table]:
         for table in self._cones.tables(points):
