@@ -43,7 +43,7 @@ HIGHEST_ORDER = 12
 _MOST_VERTICES, _MOST_UNKNOWNS = 2000, 4000  # at the plain order 1, and otherwise
 _BATCH_ENTRIES = 600_000  # in the matrices of one batch, above order 1
 # From this order on, cones give the plain functions and their moments sooner than triangles do.
-_LOWEST_PLAIN_CONES = 5
+_LOWEST_PLAIN_CONES = 13
 
 
 def higher_elements(
