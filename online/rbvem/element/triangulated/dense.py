@@ -29,6 +29,13 @@ def solve_symmetric(systems: Array) -> Array:
     return solution
 
 
+def combine(bricks: Array, coefficients: Array, rows: int) -> Array:
+    """Matrices (rows, ., B) from bricks (rows ., k) and coefficients (k, B). Large ones lie matrix
+    by matrix in memory, as BLAS wants them."""
+    result = (coefficients.T @ bricks.T).T if rows > _LARGEST_SYSTEM else bricks @ coefficients
+    return result.reshape(rows, -1, coefficients.shape[1])
+
+
 def add_products(sums: Array, left: Array, right: Array) -> None:
     """Add left^T right to `sums` (i, j, B), for left (k, i, B) and right (k, j, B)."""
     if len(left) > _LONGEST_SUM:

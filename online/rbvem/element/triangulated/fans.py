@@ -17,7 +17,7 @@ from ...geometry.lattice import along_side, lattice, number_lattices
 from ...geometry.polygons import Polygons
 from ...geometry.polynomials import dimension
 from ...geometry.quadrature import lobatto_functions, lobatto_points
-from .dense import FEWEST, add_products, matrix_first, solve_symmetric
+from .dense import FEWEST, add_products, combine, matrix_first, solve_symmetric
 from .element import Degrees, LeastEnergy, TriangulatedElement
 from .lagrange import lagrange
 from .moments import triangle_moments
@@ -73,30 +73,35 @@ def fan_element(
     )
     weights = np.empty((len(spokes), layout.nodes.max() + 1 - implied, implied + m))
     energies = np.empty((len(spokes), implied + m, implied + m))
-    for rows in slices(len(spokes), max(PIECE // layout.scatter.shape[1], FEWEST)):
+    for rows in slices(
+        len(spokes), max(PIECE // layout.scatter.shape[1], FEWEST if degrees.triangles < 6 else 1)
+    ):
         _solve(layout, coefficients[rows], moments[rows], weights[rows], energies[rows])
     if degrees.order < reference.degree:  # keep the functions that have the lower degree on edges
-        traces = _traces(n, degrees.order, reference.degree, m)
-        boundary = np.broadcast_to(traces[:implied], (len(spokes), implied, traces.shape[1]))
-        weights, implied = np.concatenate([boundary, weights @ traces], axis=1), 0
-        energies = traces.T @ energies @ traces
+        traces = _traces(n, degrees.order, reference.degree)
+        boundary = np.pad(traces, ((0, 0), (0, m)))[None].repeat(len(spokes), axis=0)
+        weights, implied = np.concatenate([boundary, _restrict(weights, traces)], axis=1), 0
+        energies = _restrict(_restrict(energies, traces).swapaxes(1, 2), traces)
     functions = PiecewisePolynomials(reference, triangles, layout.nodes[None], weights, implied)
     least = LeastEnergy(metrics, energies)
     return TriangulatedElement(polygons, degrees.order, "modes=0", functions, least)
 
 
 @lru_cache(maxsize=64)
-def _traces(n: int, order: int, degree: int, m: int) -> Array:
-    """The matrix from an n-gon's unknowns with edges of this order, to those with edges of a
-    higher degree. Both end with the same m moments."""
-    result, ring = np.zeros((n * degree + m, n * order + m)), np.arange(n)[:, None]
+def _traces(n: int, order: int, degree: int) -> Array:
+    """The matrix from the boundary unknowns of an n-gon at this order, to those at the degree."""
+    result, ring = np.zeros((n * degree, n * order)), np.arange(n)[:, None]
     rows, columns = (
         np.hstack([ring, n + ring * (k - 1) + np.arange(k - 1), (ring + 1) % n])
         for k in (degree, order)
     )
     result[rows[..., None], columns[:, None]] = lobatto_functions(order, lobatto_points(degree))
-    result[-m:, -m:] = np.eye(m)
     return result
+
+
+def _restrict(matrices: Array, traces: Array) -> Array:
+    """Matrices whose first columns are the boundary unknowns, with those multiplied by `traces`."""
+    return np.concatenate([matrices[..., : len(traces)] @ traces, matrices[..., len(traces) :]], 2)
 
 
 class _Layout(NamedTuple):
@@ -142,13 +147,13 @@ def _solve(
     (count, m, n), boundary, b = moments.shape[:3], layout.boundary, len(layout.bubbles)
     u, size = layout.unknowns.shape[1], layout.unknowns.max() + 1
     coefficients, moments = coefficients.T.reshape(4, -1), moments.transpose(3, 1, 2, 0)
-    sectors = (layout.bricks[1] @ coefficients).reshape(u, u, -1)
+    sectors = combine(layout.bricks[1], coefficients, u)
     sectors[:-m, -m:] = moments[layout.sides].reshape(u - m, m, -1)
     sectors[-m:, :-m] = sectors[:-m, -m:].swapaxes(0, 1)
     if b:
-        rows = (layout.bricks[0] @ coefficients).reshape(b, b + u, -1)
+        rows = combine(layout.bricks[0], coefficients, b)
         rows[:, -m:] = moments[layout.bubbles].reshape(b, m, -1)
-        coupling = rows[:, b:].copy()
+        coupling = rows[:, b:].copy("K")
         bubbles = solve_symmetric(rows)
         add_products(sectors, coupling, bubbles)
 

@@ -1,4 +1,8 @@
-"""Lagrange polynomials on the triangle s, t >= 0, s + t <= 1, and their bricks."""
+"""Lagrange polynomials on the triangle s, t >= 0, s + t <= 1, and their bricks.
+
+A brick is the matrix of one term of a form on that triangle. Any other triangle's matrix is a
+combination of the bricks.
+"""
 
 from functools import cache, cached_property
 
@@ -19,10 +23,10 @@ class Lagrange:
     def __init__(self, degree: int) -> None:
         self.degree, self._powers = degree, lattice(degree)[0]
         self.size = len(self._powers)
-        spread = lobatto_points(degree)[self._powers]
-        nodes = spread + (1 - spread.sum(axis=1, keepdims=True)) / 3
-        self._weights = np.linalg.inv(self._products(nodes, self._powers))
-        self.on_rule, self.projected = cache(self._on_rule), cache(self._projected)
+        spread = lobatto_points(max(degree, 1))[self._powers]
+        self.nodes = spread + (1 - spread.sum(axis=1, keepdims=True)) / 3  # (L, 3), barycentric
+        self._weights = np.linalg.inv(self._products(self.nodes, self._powers))
+        self.on_rule, self.mixed_mass = cache(self._on_rule), cache(self._mixed_mass)
 
     def values(self, barycentric: Array) -> Array:
         """The polynomials (P, L) at barycentric coordinates (P, 3)."""
@@ -48,14 +52,10 @@ class Lagrange:
         """The mass brick (L * L,)."""
         return self.mass_with(np.ones((1, (self.degree + 1) ** 2)), self.degree + 1)[0]
 
-    def _projected(self, degree: int) -> Array:
-        """The values (Q, L) on `triangle_rule(degree + 1)` of the polynomials' L2 projections onto
-        this degree. With them, that low rule is exact against polynomials of the degree."""
-        low, (high, weights) = triangle_rule(degree + 1)[0], triangle_rule(self.degree)
-        tests = [self._products(at, lattice(degree)[0]) for at in (low, high)]
-        roots = np.sqrt(weights)[:, None]
-        orthonormal, factor = np.linalg.qr(tests[1] * roots)
-        return tests[0] @ np.linalg.solve(factor, orthonormal.T @ (self.values(high) * roots))
+    def _mixed_mass(self, degree: int) -> Array:
+        """The integrals (L', L) of the products with the polynomials of a lower degree."""
+        tests, values = lagrange(degree).on_rule(self.degree)[0], self.on_rule(self.degree)[0]
+        return tests.T * triangle_rule(self.degree)[1] @ values
 
     def stiffness_with(self, coefficients: Array, points: int) -> Array:
         """The matrices (T, L * L) for the terms' coefficients (T, 4, Q) on a rule of `points`."""

@@ -6,7 +6,7 @@ from rbvem_shared.arrays import Array
 
 from ...geometry.polygons import Polygons
 from ...geometry.polynomials import Polynomials
-from .lagrange import Lagrange
+from .lagrange import Lagrange, lagrange
 from .triangles import Triangles
 
 
@@ -14,9 +14,11 @@ def triangle_moments(
     polygons: Polygons, triangles: Triangles, reference: Lagrange, degree: int
 ) -> Array:
     """Each triangle's share (B, m, T, L) of the means against `Polynomials` of this degree."""
-    values = reference.projected(degree)
-    if degree == 0:
-        shares = triangles.measures / triangles.measures.sum(axis=1, keepdims=True)
-        return np.ascontiguousarray(shares)[:, None, :, None] * values[0]
-    shares = Polynomials(polygons, degree, triangles.rule(degree + 1)).means
-    return (shares.reshape(-1, len(values)) @ values).reshape(*shares.shape[:2], -1, reference.size)
+    mass = reference.mixed_mass(degree)
+    shares = 2 * triangles.measures / triangles.measures.sum(axis=1, keepdims=True)
+    values = np.repeat(shares, len(mass), axis=1)[:, None]
+    if degree:  # on each triangle, the polynomials are given by their values at Lagrange nodes
+        values = values * Polynomials(polygons, degree).values(
+            triangles.points(lagrange(degree).nodes)
+        )
+    return (values.reshape(-1, len(mass)) @ mass).reshape(*values.shape[:2], -1, reference.size)

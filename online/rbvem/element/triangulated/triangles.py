@@ -27,20 +27,20 @@ class Triangles(NamedTuple):
         """A `span` of the triangles of some cells."""
         return Triangles._make(array[rows, span] for array in self)
 
+    def points(self, barycentric: Array) -> Array:
+        """The points (B, T Q, 2) with these coordinates (Q, 3) in each triangle."""
+        terms = np.concatenate([self.sides, self.low[:, :, None]], axis=2)
+        # One large product gives all the points, coordinate by coordinate.
+        factors = np.vstack([barycentric[:, 1:].T, np.ones(len(barycentric))])
+        places = terms.transpose(3, 0, 1, 2).reshape(-1, 3) @ factors
+        places += self.high.transpose(2, 0, 1).reshape(-1, 1)
+        return places.reshape(2, len(terms), -1).transpose(1, 2, 0)
+
     def rule(self, points: int) -> tuple[Array, Array]:
         """The points (B, T Q, 2) and weights (B, T Q) of `triangle_rule(points)`."""
         barycentric, weights = triangle_rule(points)
-        count = len(self.sides)
-        terms = np.concatenate([self.sides, self.low[:, :, None]], axis=2)
-        # One large product gives all the points, coordinate by coordinate.
-        places = terms.transpose(3, 0, 1, 2).reshape(-1, 3) @ np.vstack(
-            [barycentric[:, 1:].T, np.ones(len(weights))]
-        )
-        places += self.high.transpose(2, 0, 1).reshape(-1, 1)
-        return (
-            places.reshape(2, count, -1).transpose(1, 2, 0),
-            (self.measures[..., None] * weights).reshape(count, -1),
-        )
+        places = self.points(barycentric)
+        return places, (self.measures[..., None] * weights).reshape(places.shape[:2])
 
     def gradients(self) -> Array:
         """The gradients (B, T, 2, 2) of s and of t."""
