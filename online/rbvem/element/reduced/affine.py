@@ -22,9 +22,12 @@ _PIECE = 2_000_000
 # A batch of a multiple of this many cells takes the fewest calls.
 UNIT = 16
 _CELLS_A_ROW, _MANY_ROWS = 8, 50  # the loop over rows needs this many cells, and no more rows
-_ROOT = 2.0**150  # of the huge diagonal
-# The same where each matrix is formed whole, but with enough cells to pay for reading the terms.
+# Where each matrix is formed whole, a piece has this many numbers, but at least enough cells to pay
+# for reading the terms.
 _WHOLE_PIECE, _WHOLE_CELLS = 120_000, 24
+# M is singular, so LAPACK factors it with this squared on the diagonal of C. That is so large that
+# the Schur complement cannot spoil it, and as a power of two it divides out exactly.
+_HUGE_PIVOT = 2.0**150
 
 
 class AffineForm:
@@ -46,7 +49,7 @@ class AffineForm:
         size, n, count = self._size, self._n, len(coefficients)
         minima = np.empty((n * (n + 1) // 2, count))
         if self._whole_is_quicker(count):
-            weights, ends = np.empty((count, size, n)), _ROOT * np.eye(self._width, n, -size)
+            weights, ends = np.empty((count, size, n)), _HUGE_PIVOT * np.eye(self._width, n, -size)
             for rows, outer, factors in self._factors(coefficients):
                 weights[rows] = [dtrtrs(u.T, ends, True, True)[0][:size] for u in factors]
                 border = factors[:, :size, size:]
@@ -91,7 +94,7 @@ class AffineForm:
         size = self._size
         for rows, matrices in self._whole(coefficients):
             outer, diagonals = matrices[:, size:, size:].copy(), np.einsum("cii->ci", matrices)
-            diagonals[:, size:] = _ROOT**2
+            diagonals[:, size:] = _HUGE_PIVOT**2
             # NumPy's own loop copies each matrix three times, and takes twice as long as this one.
             failed = [k for k, m in enumerate(matrices) if dpotrf(m.T, True, False, True)[1]]
             for k in failed:
@@ -177,7 +180,7 @@ def _raised_factor(matrix: Array, size: int) -> Array:
     roots = np.sqrt(diagonal[:size])
     least = np.linalg.eigvalsh(matrix[:size, :size] / np.outer(roots, roots))[0]
     diagonal *= 1 + 1e-12 - 4 * min(least, 0)
-    diagonal[size:] = _ROOT**2
+    diagonal[size:] = _HUGE_PIVOT**2
     return np.linalg.cholesky(matrix).T
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
-_NOISE = 1e-14
+_NOISE = 1e-14  # an eigenvalue below this share of the largest is lost in rounding
 
 
 def relative_excess(upper: Array, lower: Array) -> Array:

@@ -44,9 +44,9 @@ class Bricks:
         self._systems = []
         for j in range(n if self.separate else 0):
             # Basis function j has the j-th function of each tuple, and its own lifting.
-            own = np.roll(1 + j + n * np.arange(modes + 1), -1)
-            block = terms[:, own[:, None], own]
-            block[:, -1, :-1] = block[:, :-1, -1] = block[:, :-1, -1] + terms[:, own[:-1], j - n]
+            rows = np.roll(1 + j + n * np.arange(modes + 1), -1)
+            block = terms[:, rows[:, None], rows]
+            block[:, -1, :-1] = block[:, :-1, -1] = block[:, :-1, -1] + terms[:, rows[:-1], j - n]
             self._systems.append(AffineForm(block, 1))
 
     def solve(self, coefficients: Array) -> tuple[Array, Array | None]:

@@ -1,4 +1,7 @@
-"""Star-shaped cells, whose basis is a combination of a library's reference functions."""
+"""Star-shaped cells, whose basis is a combination of a library's reference functions.
+
+This is the reduced basis method of Credali, Bertoluzza and Prada: see docs/method.md.
+"""
 
 from collections.abc import Iterator
 
@@ -19,8 +22,8 @@ from .bricks import Bricks
 # A sector's length over its width. The library's error grows like its square root, from below 1
 # at 100; the rounding error grows in proportion, which is what limits a stretched cell.
 _MOST_DISTORTION = 1e3
-_MOST_STRETCHED_DISTORTION = 1e8
-_MOST_SHORT_EDGE_DISTORTION = 1.1e5
+_MOST_STRETCHED_DISTORTION = 1e8  # in the metric of `adapt_to`
+_MOST_SHORT_EDGE_DISTORTION = 1.1e5  # for the sector of a short edge
 _MOST_SLANT = 31  # the cotangent of the angle between a short edge and its spoke
 _SAMPLE_ORDER = 10  # points each way in a sector, which resolve the modes for an error norm
 

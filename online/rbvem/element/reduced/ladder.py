@@ -15,8 +15,8 @@ from .bounds import relative_excess
 from .fan import ReducedElement, energy_coefficients
 from .library import Library
 
-_RUNGS = (1, 2, 4, 6, 8, 12, 16, 24, 40)
-_CAUTION = 1.2  # a jump that falls short costs more than one that goes too far
+_RUNGS = (1, 2, 4, 6, 8, 12, 16, 24, 40)  # the numbers of modes that a cell may get
+_CAUTION = 1.2  # on the predicted modes, since falling short costs more than going too far
 # A cell with a bound over 1, which is likely to need this many times the modes that there are, has
 # a very short edge or the like. It is left to the direct computation at once.
 _HOPELESS = 1.5

@@ -34,7 +34,7 @@ def open_library(library: PathLike) -> "Library":
 
 
 @lru_cache(maxsize=4)
-def _open(directory: Path, _files: frozenset[Any]) -> "Library":
+def _open(directory: Path, _stats: frozenset[Any]) -> "Library":
     return Library(directory)
 
 
@@ -44,38 +44,38 @@ class Library:
     def __init__(self, directory: Path) -> None:
         manifest = read_manifest(directory)
         self._layout = manifest["layout"]
-        self._shelves = {
-            int(n): Shelf(directory, int(n), record, self._layout)
+        self._files = {
+            int(n): LibraryFile(directory, int(n), record, self._layout)
             for n, record in manifest["entries"].items()
         }
         self._shipped = cache(partial(open_library, self._layout))
 
     def most_modes(self, n: int) -> int:
         """How many modes there are for n-gons: 0 if none."""
-        return shelf.most_modes if (shelf := self.shelf(n)) else 0
+        return file.most_modes if (file := self.file_for(n)) else 0
 
     def bricks(self, n: int, modes: int) -> Bricks:
         """The bricks for n-gons, which must be covered."""
-        shelf = self.shelf(n)
-        assert shelf is not None
-        return shelf.bricks(modes)
+        file = self.file_for(n)
+        assert file is not None
+        return file.bricks(modes)
 
     def check(self, n: int, modes: int) -> None:
         """Raise if n-gons are covered, but by a damaged file or with fewer than `modes` modes."""
-        if shelf := self.shelf(n):
-            if modes > shelf.most_modes:
+        if file := self.file_for(n):
+            if modes > file.most_modes:
                 raise LibraryError(
-                    f"modes={modes} is more than the library {shelf.directory} has for cells "
-                    f"with {n} vertices, which is {shelf.most_modes}: ask for fewer, or use tol="
+                    f"modes={modes} is more than the library {file.directory} has for cells "
+                    f"with {n} vertices, which is {file.most_modes}: ask for fewer, or use tol="
                 )
-            shelf.entry()
+            file.entry()
 
-    def shelf(self, n: int, borrow: bool = True) -> "Shelf | None":
+    def file_for(self, n: int, borrow: bool = True) -> "LibraryFile | None":
         """What there is for n-gons, here or, with `borrow`, in the shipped library."""
-        return self._shelves.get(n) or (self._shipped().shelf(n, False) if borrow else None)
+        return self._files.get(n) or (self._shipped().file_for(n, False) if borrow else None)
 
 
-class Shelf:
+class LibraryFile:
     """One vertex count of a library. Its file is read, and bricks are laid out, on first use."""
 
     def __init__(self, directory: Path, n: int, record: dict[str, Any], layout: str) -> None:
@@ -89,5 +89,5 @@ class Shelf:
 
     def _make_dual(self, modes: int) -> DualBricks | None:
         """The lower bound does not depend on the basis, so the paper's layout borrows one."""
-        shelf = self if self._layout == "joint" else open_library("joint").shelf(self._n)
-        return DualBricks(shelf.entry(), self._n, modes) if shelf else None
+        file = self if self._layout == "joint" else open_library("joint").file_for(self._n)
+        return DualBricks(file.entry(), self._n, modes) if file else None

@@ -20,7 +20,8 @@ from .element import Degrees
 from .fans import fan_element, has_good_fan
 from .graded import graded_elements
 
-_LEAST_ENRICHED_DEGREE = 2
+# With less, the enriched order 1 loses to the reduced basis on cells that a metric stretches.
+_LEAST_ENRICHED_DEGREE = 4
 
 
 def triangulated_elements(
@@ -36,7 +37,7 @@ def triangulated_elements(
     degree = max(order + 1, _LEAST_ENRICHED_DEGREE) if enriched else order
     degrees = Degrees(order, order if enriched else order - 2, degree)
     spokes = fan.spokes(polygons.points)
-    fanned = has_good_fan(spokes, max(order, 2))
+    fanned = has_good_fan(spokes, order if order > 1 else degree)
     elements: list[Element] = []
     if fanned.any():
         elements.append(fan_element(*select(polygons, metrics, fanned), spokes[fanned], degrees))

@@ -28,10 +28,11 @@ from .triangles import Triangles, unit_metrics
 # grows with its length over its width.
 _LEAST_SINE, _MOST_DISTORTION = 0.01, 1e5
 _MOST_SPOKE_NODES = 120  # beyond them, a sparse solve is quicker
+_SMALL_SADDLE = 10_000  # entries, up to which long loops over the cells matter more than the cache
 
 
 def has_good_fan(spokes: Array, order: int) -> Array:
-    """Whether each cell's fan will do: no sector is a sliver, unless the whole cell is one."""
+    """A mask (B,) of the cells whose fan has no sliver of a sector, unless the cell is one."""
     if spokes.shape[1] * (order - 1) > _MOST_SPOKE_NODES:
         return np.zeros(len(spokes), bool)
     good = _well_shaped(spokes)
@@ -73,9 +74,8 @@ def fan_element(
     )
     weights = np.empty((len(spokes), layout.nodes.max() + 1 - implied, implied + m))
     energies = np.empty((len(spokes), implied + m, implied + m))
-    for rows in slices(
-        len(spokes), max(PIECE // layout.scatter.shape[1], FEWEST if degrees.triangles < 6 else 1)
-    ):
+    fewest = FEWEST if layout.scatter.shape[0] < _SMALL_SADDLE else 1
+    for rows in slices(len(spokes), max(PIECE // layout.scatter.shape[1], fewest)):
         _solve(layout, coefficients[rows], moments[rows], weights[rows], energies[rows])
     if degrees.order < reference.degree:  # keep the functions that have the lower degree on edges
         traces = _traces(n, degrees.order, reference.degree)
