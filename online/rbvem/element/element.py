@@ -130,8 +130,9 @@ class Element(CellFunctions):
 
     def bounds(self) -> Array:
         """Guaranteed bounds (B,) on the energy error against the exact virtual functions."""
+        space = f"order {self.order}" if self.order != 1 else "this space"
         raise RbvemError(
-            "error bounds measure the reduced basis of order 1, and this space has none: "
+            f"error bounds measure the reduced basis of order 1, and {space} has none: "
             "u.certify() bounds the error of a solution in any space"
         )
 
