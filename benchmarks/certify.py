@@ -84,7 +84,7 @@ def cost(orders):
             u = rbvem.solve(mesh, **data, order=order)
             jobs = {
                 "solve": partial(rbvem.solve, mesh, **data, order=order),
-                "certify": partial(u.origin.certify, u),  # u.certify() would remember
+                "certify": partial(u._origin.certify, u),  # u.certify() would remember
             }
             solve, certify = medians(jobs, 3 if order == 1 else 1).values()
             print(

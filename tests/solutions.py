@@ -106,10 +106,10 @@ def energy_norms(u, exact, gradient, diffusion=1.0, reaction=0.0, robin=None):
 
     `robin` is edges (E, 2) and their alpha. The other coefficients are as in `solve`.
     """
-    own = rbvem.solve(u.space, diffusion=diffusion, reaction=reaction).origin
-    cover, squares = u.space.discretization.elements, np.zeros(2)
+    own = rbvem.solve(u.space, diffusion=diffusion, reaction=reaction)._origin.problem
+    cover, squares = u.space._dofs.basis.elements, np.zeros(2)
     for element, unknowns in zip(cover.batches, cover.unknowns, strict=True):
-        for rows, points, weights, values, slopes in element.samples(u.unknowns[unknowns]):
+        for rows, points, weights, values, slopes in element.samples(u._unknowns[unknowns]):
             (x, y), cells = np.moveaxis(points, 2, 0), element.polygons.cells[rows]
             tensors, rates = own.diffusion.at(points, cells), own.reaction.at(points, cells)
             truth, true_slopes = exact(x, y), np.stack(gradient(x, y), axis=2)
@@ -192,8 +192,8 @@ def random_trial(seed):
             space, diffusion=diffusion, reaction=reaction, source=source, **conditions, **method
         )
     if spoil := pick("spoiled", 0, 0, 0, 1e-3, 1):  # as by a solver that stopped early
-        free = ~u.origin.conditions.constraints(space.discretization.numbering).fixed
-        u.unknowns[free] += spoil * rng.normal(size=free.sum())
+        free = ~u._origin.problem.conditions.constraints().fixed
+        u._unknowns[free] += spoil * rng.normal(size=free.sum())
     return Trial(u, *energy_norms(u, exact, gradient, diffusion, reaction, robin), kinds)
 
 

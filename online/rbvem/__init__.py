@@ -5,9 +5,9 @@ The names listed here are the public API. Everything in the subpackages may chan
 
 from rbvem_shared.errors import LibraryError, MeshError, RbvemError, RbvemWarning
 
-from . import elasticity
+from . import elasticity, flow, forms
 from .element.standalone import element_stiffness
-from .equations import Certificate, eigenmodes, evolve, solve, solve_assembled
+from .equations import Certificate, eigenmodes, evolve, solve, solve_assembled, solve_form
 from .mesh import Mesh
 from .mesh.files import read_mesh
 from .meshing import Outline, voronoi_mesh
@@ -28,8 +28,16 @@ __all__ = [
     "elasticity",
     "element_stiffness",
     "evolve",
+    "flow",
+    "forms",
     "read_mesh",
     "solve",
     "solve_assembled",
+    "solve_form",
     "voronoi_mesh",
 ]
+
+
+def __dir__() -> list[str]:
+    """The public names, without the subpackages that importing leaves here."""
+    return __all__

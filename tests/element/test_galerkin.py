@@ -56,7 +56,7 @@ def test_direct(adapt_to, mirrored):
     polygon = U_SHAPE * [-1, 1] + 5 if mirrored else U_SHAPE
     space = rbvem.Space(rbvem.Mesh(polygon, [range(8)]), adapt_to=adapt_to)
     assert space.treatments() == ["direct"]
-    (samples,) = space.discretization.elements.batches[0].samples(np.zeros((1, 8)))
+    (samples,) = space._dofs.basis.elements.batches[0].samples(np.zeros((1, 8)))
     assert samples.weights.sum() == pytest.approx(space.mesh.areas[0], rel=1e-13)
     stiffness, mass = integrated(space, samples.points.reshape(-1, 2), samples.weights.ravel())
     assert np.abs(space.stiffness(SKEW) - stiffness).max() < 1e-10

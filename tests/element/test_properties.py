@@ -138,7 +138,7 @@ def test_hard_polygons(name):
 
 def test_similar_cells_are_solved_once():
     copies = [np.roll(U_SHAPE, k, axis=0) * [(-1) ** k, 1] / 2 ** (k % 3) for k in range(50)]
-    (element,) = rbvem.Space(apart(copies)[0], tol=0.1).discretization.elements.batches
+    (element,) = rbvem.Space(apart(copies)[0], tol=0.1)._dofs.basis.elements.batches
 
     assert len(element._shapes.functions) <= 3
 

@@ -27,21 +27,21 @@ def test_parts_keep_the_edges_that_they_first_chose():
         }
 
     coarse = rbvem.solve(MESH, **problem(0.4))
-    refined = coarse.origin
+    refined = coarse._origin.problem
     for marked in (None, [0, 5, 6, 7]):
         refined = refined.refined(*refined.space.mesh._split(marked))
     expected = rbvem.solve(refined.space.mesh, **problem(0.5))
-    start = refined.space.interpolate(coarse).unknowns
+    start = refined.space.interpolate(coarse)._unknowns
     for u in (refined.solve(), refined.solve(start)):
         assert np.allclose(u.values, expected.values, rtol=0, atol=1e-11)
 
 
 def test_periodic_parts_are_matched_again():
     u = rbvem.solve(MESH, periodic=[("left", "right", 1)])
-    fine = u.origin.refined(*MESH._split())
+    fine = u._origin.problem.refined(*MESH._split())
     assert fine.solve(np.ones(fine.space.size)).errors(lambda x, y: x - 0.5).max < 1e-12
     with pytest.raises(rbvem.RbvemError, match=r"on the refined mesh.*has no partner"):
-        u.origin.refined(*MESH._split([1]))
+        u._origin.problem.refined(*MESH._split([1]))
 
 
 @pytest.mark.parametrize("host", [MESH, dented(3)], ids=["same mesh", "another"])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import matplotlib
 
-EXAMPLES = Path(__file__).parents[3] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def run(name):

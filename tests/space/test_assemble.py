@@ -104,7 +104,7 @@ def test_batches_are_bounded():
         (lambda u, v, x: u.grad * v.grad, r"not the shape \(2, "),
         (lambda u, v, x: (u.grad * v.grad).sum(), r"not the shape \(\)"),
         (lambda u, v, x: u * v, "the form failed"),
-        (lambda u, v, x: 1j * u.value * v.value, "not complex"),
+        (lambda u, v, x: "one", "must be real numbers"),
         (lambda v, x: np.sqrt(x[0] - 0.5) * v.value, r"not finite at \(0\.[0-4]"),
         (lambda v, x: None, "not None"),
         (lambda u, v, x, w: u.value, "needs a keyword of assemble"),
@@ -119,7 +119,7 @@ def test_bad_forms(form, message):
 def test_bad_systems():
     space = rbvem.Space(squares(2))
     for matrix, load, conditions, message in [
-        (np.eye(4), 0, {}, "matrix must be real and 9 x 9"),
+        (np.eye(4), 0, {}, "matrix must be 9 x 9"),
         (space.mass(), 1, {}, "load must be 0, or one number for each of the 9"),
         (space.mass(), np.full(9, np.nan), {}, "load is not finite"),
         (space.stiffness(), space.load(1), {"neumann": 0}, "incompatible"),

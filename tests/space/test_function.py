@@ -21,7 +21,7 @@ def check_reconstruction(mesh, **options):
     a, b = mesh.points[start], mesh.points[end]
     rounding = 1e-15 * np.abs(a).max() / np.linalg.norm(b - a, axis=1)  # of a point on the edge
     for t in (0.03, 0.5, 0.77):
-        inside = space.discretization.elements.evaluate(values, cells, a + t * (b - a), False)[:, 0]
+        inside = space._dofs.basis.elements.evaluate(values, cells, a + t * (b - a), False)[:, 0]
         expected = (1 - t) * values[start] + t * values[end]
         assert (np.abs(inside - expected) < 5e-10 + rounding).all()
         assert (np.abs(u(a + t * (b - a)) - expected) < 5e-10 + rounding).all()
@@ -82,7 +82,7 @@ def test_location_agrees_with_winding_numbers(make):
     points = np.vstack([points, 10 ** rng.uniform(-10, 0, (1000, 2))])
     expected = holders(mesh, points)
     clear = (expected >= 0) | (np.abs(points).min(axis=1) > 1e-6)
-    assert (rbvem.Space(mesh).discretization.locator(points) == expected)[clear].all()
+    assert (rbvem.Space(mesh)._dofs.basis.locator(points) == expected)[clear].all()
     assert (expected < 0).any()
 
 

@@ -98,7 +98,7 @@ def test_any_function_is_continuous_and_has_its_matrices_norms(order):
         for edge in map(sorted, zip(cell, np.roll(cell, -1), strict=True)):
             start, end = mesh.points[edge]
             points = start + np.linspace(0, 1, 12)[:, None] * (end - start)
-            seen = space.discretization.elements.evaluate(u.unknowns, np.full(12, k), points, False)
+            seen = space._dofs.basis.elements.evaluate(u._unknowns, np.full(12, k), points, False)
             sides.setdefault(tuple(edge), []).append(seen)
     jumps = [np.ptp(pair, axis=0).max() for pair in sides.values() if len(pair) == 2]
     assert len(jumps) == 8

@@ -1,6 +1,7 @@
 """Data that change in time: functions of x, y and t."""
 
 from collections.abc import Callable
+from functools import partial
 from inspect import Parameter, signature
 from typing import Any, NamedTuple
 
@@ -9,26 +10,43 @@ from .callbacks import Callback
 _POSITIONAL = Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD
 
 
-def arguments(function: Callable[..., Any]) -> list[Parameter]:
-    """The parameters that a function takes by position; none if it does not say."""
-    if isinstance(function, Callback):
-        return arguments(function.function) if function.function else []
+def parameters(function: Any) -> list[Parameter]:
+    """Those of a function's parameters that have names; none if it does not say."""
+    function = function.given if isinstance(function, Callback) else function
     try:
-        parameters = signature(getattr(function, "pyfunc", function)).parameters  # np.vectorize
+        found = signature(getattr(function, "pyfunc", function)).parameters  # np.vectorize
     except (TypeError, ValueError):
         return []
-    return [parameter for parameter in parameters.values() if parameter.kind in _POSITIONAL]
+    bound = function.keywords if isinstance(function, partial) else {}
+    named = (p for p in found.values() if p.kind in (*_POSITIONAL, Parameter.KEYWORD_ONLY))
+    return [parameter for parameter in named if parameter.name not in bound]
+
+
+def arguments(function: Any) -> list[Parameter]:
+    """The parameters that a function takes by position."""
+    return [parameter for parameter in parameters(function) if parameter.kind in _POSITIONAL]
+
+
+def time_parameter(function: Any, coordinates: int = 2) -> Parameter | None:
+    """The parameter that takes the time, after this many coordinates.
+
+    It is the next one, if that has no default, or else any that is named t or time. So in
+    `lambda x, y, k=k` there is none.
+    """
+    found = parameters(function)
+    leading = len([p for p in found if p.kind in _POSITIONAL][:coordinates])
+    for k, parameter in enumerate(found[leading:]):
+        required = not k and parameter.kind in _POSITIONAL and parameter.default is Parameter.empty
+        if required or parameter.name in ("t", "time"):
+            return parameter
+    return None
 
 
 def changes(datum: Any) -> bool:
-    """Whether a datum, or one of a pair, is a function with the time as its third argument.
-
-    A third argument with a default, as in `lambda x, y, k=k`, is the time only by its name.
-    """
+    """Whether a datum, or one of a pair, is a function that takes the time."""
     if isinstance(datum, tuple | list) and len(datum) == 2:
         return any(map(changes, datum))
-    third = arguments(datum)[2:3] if callable(datum) else []
-    return any(p.default is Parameter.empty or p.name in ("t", "time") for p in third)
+    return callable(datum) and time_parameter(datum) is not None
 
 
 def at_time(datum: Any, time: float) -> Any:
@@ -37,15 +55,17 @@ def at_time(datum: Any, time: float) -> Any:
         return datum
     if isinstance(datum, tuple | list):
         return tuple(at_time(part, time) for part in datum)
-    return _Frozen(datum, time)
+    if isinstance(datum, Callback):
+        return Callback(at_time(datum.function, time), datum.name)
+    return partial(call_at, datum, time)
 
 
-class _Frozen:
-    def __init__(self, function: Callable[..., Any], time: float) -> None:
-        self._function, self._time = function, time
-
-    def __call__(self, x: Any, y: Any) -> Any:
-        return self._function(x, y, self._time)
+def call_at(function: Callable[..., Any], time: float, *coordinates: Any) -> Any:
+    """The value of a function of these coordinates and the time."""
+    parameter = time_parameter(function, len(coordinates))
+    if parameter is None or parameter in arguments(function)[len(coordinates) :][:1]:
+        return function(*coordinates, time)
+    return function(*coordinates, **{parameter.name: time})
 
 
 class Pair(NamedTuple):

@@ -126,7 +126,7 @@ def elasticity(options: Namespace) -> None:
 
 def reconstruct(options: Namespace) -> None:
     space, points = _prepare(options, ".vtu", options.values)
-    path, numbering = options.values or options.mesh, space.discretization.numbering
+    path, numbering = options.values or options.mesh, space._dofs.basis.numbering
     if space.order == 1:
         values = read_values(path, space.mesh, options.field)
     else:
@@ -148,7 +148,7 @@ def _prepare(options: Namespace, suffix: str, *inputs: Any) -> tuple[Space, Arra
     space = _space(_read(options), options)
     if points is not None and options.outside is None:
         try:
-            space.discretization.locator.find(points, None)
+            space._dofs.basis.locator.find(points, None)
         except RbvemError as error:
             raise RbvemError(f"{options.at}: {error}") from None
     return space, points

@@ -32,7 +32,7 @@ def summarize(space: Space, bounds: Array | None) -> dict[str, Any]:
         } | ({} if bounds is None else {"worst_bound": float(bounds[cells].max())})
     facts = {
         "points": len(mesh.points),
-        "unused_points": len(space.discretization.numbering.unused),
+        "unused_points": len(space._dofs.unused),
         "cells": len(sizes),
         "area": float(mesh.areas.sum()),
         "boundary_edges": len(topology.boundary_edges),

@@ -1,7 +1,7 @@
 """The user's data on cells, checked: numbers, vectors, tensors, and functions of x and y."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ..base.arguments import real_array
+from ..base.arguments import number_array, real_array, require_real
 from ..base.callbacks import Callback, kept
 from ..base.notices import warn
-from ..base.sampling import Datum, MeshFunction, sample
+from ..base.sampling import Datum, restore, sample
 from ..base.times import Pair, at_time, changes
 from ..geometry.polygons import Polygons
 from ..mesh import Mesh
 
 CellDatum: TypeAlias = Datum | Mapping[Any, Datum]
 
-_MEAN_ORDER = 2
+_MEAN_ORDER = 2  # points each way in the rule for a cell's mean: exact to degree 3
 
 
 def constant_tensor(value: ArrayLike, name: str) -> Array:
@@ -38,13 +38,19 @@ class Scalars:
 
     The datum is one number for all, one for each, a function of x and y, or a dict from the
     mesh's regions to any of these, in which a later region overrides an earlier one.
+
+    Elements work in real numbers. So complex data, where they are allowed, raise a
+    `ComplexDataError` from `on`, `of` and `at`, and are used through `values` or `real_parts`.
     """
 
     _shape: tuple[int, ...] = ()
     _kind = "a number"
 
-    def __init__(self, datum: CellDatum, mesh: Mesh | int, name: str) -> None:
-        self.name, self._warned = name, set[str]()
+    def __init__(
+        self, datum: CellDatum, mesh: Mesh | int, name: str, allow_complex: bool = False
+    ) -> None:
+        self.name, self.allow_complex, self._warned = name, allow_complex, set[str]()
+        self._map: Callable[[Array, Array], Array] | None = None  # see `mapped`
         count = len(mesh.areas) if isinstance(mesh, Mesh) else mesh
         # Each cell takes its value from `_array`, unless `_owners` names one of the functions.
         self._functions: list[Any] = []
@@ -74,19 +80,52 @@ class Scalars:
 
     def of(self, cells: Array) -> Array:
         """The values (B or 1, ...) of the `cells` (B,), if it does not vary within any."""
-        return self._array if len(self._array) == 1 else self._array[cells]
+        return require_real(self._constants(cells), self.name)
 
     def at(self, points: Array, cells: Array) -> Array:
         """The values, which broadcast to (G, Q, ...), at points (G, Q, 2) in `cells` (G,)."""
-        if not self.varies:
-            return self.of(cells)[:, None]
-        if self._owners is None:
-            return self._sample(self._functions[0], points, cells)
-        result, owners = np.repeat(self.of(cells)[:, None], points.shape[1], 1), self._owners[cells]
-        for k in np.unique(owners[owners >= 0]):
-            own = owners == k
-            result[own] = self._sample(self._functions[k], points[own], cells[own])
+        return require_real(self.values(points, cells), self.name)
+
+    def values(self, points: Array, cells: Array) -> Array:
+        """The same, real or complex."""
+        if not self._functions:
+            result = self._constants(cells)[:, None]
+        elif self._owners is None:
+            result = self._sample(self._functions[0], points, cells)
+        else:
+            result = np.repeat(self._constants(cells)[:, None], points.shape[1], 1)
+            owners = self._owners[cells]
+            for k in np.unique(owners[owners >= 0]):
+                rows = owners == k
+                found = self._sample(self._functions[k], points[rows], cells[rows])
+                result = result.astype(np.result_type(result, found), copy=False)
+                result[rows] = found
+        if self._map is None:
+            return result
+        return self._map(np.broadcast_to(result, points.shape[:2] + self._shape), points)
+
+    def mapped(self, function: Callable[[Array, Array], Array], pointwise: bool = False) -> Self:
+        """The data function(values, points). Only a `pointwise` function looks at the points."""
+        result = copy.copy(self)
+        if self.varies or pointwise:
+            vars(result).update(_map=function)
+        else:
+            vars(result).update(_array=function(self._array, np.zeros(0)))
         return result
+
+    def real_parts(self) -> list[tuple[complex, Self]]:
+        """Real data, with the weights by which they add up to these."""
+        real, imaginary = self.mapped(lambda v, _: v.real), self.mapped(lambda v, _: v.imag)
+        return [(1, real), (1j, imaginary)]
+
+    def functions(self) -> list[tuple[Any, Array | None]]:
+        """Each of its functions, with the mask (cells,) of the cells that it serves, or None."""
+        owners = self._owners
+        return [(f, None if owners is None else owners == k) for k, f in enumerate(self._functions)]
+
+    def restore(self) -> None:
+        """Make its functions answer as they did during the solve, or raise."""
+        restore(tuple(self._functions))
 
     def require_valid(self, values: Array, cells: Array) -> None:
         """Raise unless each of the values (G, Q, ...) that `at` gave could be a cell's."""
@@ -96,7 +135,7 @@ class Scalars:
         """The same on a mesh whose cells lie in the cells `parents` of this one."""
         result = copy.copy(self)
         owners = None if self._owners is None else self._owners[parents]
-        vars(result).update(_array=self.of(parents), _owners=owners, _mesh=None)
+        vars(result).update(_array=self._constants(parents), _owners=owners, _mesh=None)
         return result
 
     def at_time(self, time: float) -> Self:
@@ -115,7 +154,7 @@ class Scalars:
     @property
     def varies(self) -> bool:
         """Whether it may vary within a cell."""
-        return bool(self._functions)
+        return bool(self._functions) or self._map is not None
 
     @property
     def changes(self) -> bool:
@@ -131,17 +170,19 @@ class Scalars:
         """The datum as a function, if it is one."""
         return Callback(datum, name) if callable(datum) else None
 
+    def _constants(self, cells: Array) -> Array:
+        return self._array if len(self._array) == 1 else self._array[cells]
+
     def _sample(self, function: Any, points: Array, cells: Array) -> Array:
-        own = function.function if isinstance(function, Callback) else None
-        if isinstance(own, MeshFunction) and own.mesh is self._mesh and len(self._shape) != 1:
-            values = own.in_cells(points, cells)  # which spares the search for them
-            return values[..., None, None] * np.eye(2) if self._shape else values
-        return sample(function, points, self.name, self._shape)
+        where = self._mesh, cells[:, None]
+        return sample(
+            function, points, self.name, self._shape, allow_complex=self.allow_complex, cells=where
+        )
 
     def _by_region(
         self, data: Mapping[Any, Any], regions: Mapping[str, Array], count: int
     ) -> Array:
-        array, owners = np.zeros((count, *self._shape)), np.full(count, -2)
+        array, owners = np.zeros((count, *self._shape)), np.full(count, -2)  # -2: no value yet
         known = f"its regions are {', '.join(map(repr, regions))}" if regions else "it has none"
         for key, datum in data.items():
             label = f"{self.name}[{key!r}]"
@@ -152,6 +193,7 @@ class Scalars:
                 self._functions.append(function)
             else:
                 values = self._tabulate(datum, count, label)
+                array = array.astype(np.result_type(array, values), copy=False)
                 array[cells], owners[cells] = values[cells] if len(values) > 1 else values, -1
         if (missed := owners == -2).any():
             cell = missed.argmax()
@@ -165,8 +207,8 @@ class Scalars:
         return array
 
     def _tabulate(self, datum: Any, cells: int, name: str) -> Array:
-        array = real_array(datum, name).copy()
-        numbers = [(), (cells,)] * (len(self._shape) != 1)
+        array = (number_array if self.allow_complex else real_array)(datum, name).copy()
+        numbers = [(), (cells,)] * (self._shape in ((), (2, 2)))
         if array.shape not in (self._shape, (cells, *self._shape), *numbers):
             raise RbvemError(
                 f"{name} must be {self._kind}, one for each of the {cells} cells, a function of x "
@@ -180,7 +222,10 @@ class Scalars:
 
     def _check(self, values: Array, cells: Array | None) -> None:
         finite = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
-        _require(finite, "is not finite", values, self.name, cells)
+        self._require(finite, "is not finite", values, cells)
+
+    def _require(self, good: Any, fault: str, values: Array, cells: Array | None) -> None:
+        _require(good, fault, values, self.name, cells)
 
     def _check_averaged(self, values: Array, points: Array) -> None:
         """Warn of values (G, Q, ...) whose fault the mean would hide."""
@@ -197,7 +242,7 @@ class Capacities(Scalars):
 
     def _check(self, values: Array, cells: Array | None) -> None:
         super()._check(values, cells)
-        _require(values > 0, "is not positive", values, self.name, cells)
+        self._require(values > 0, "is not positive", values, cells)
 
 
 class Vectors(Scalars):
@@ -217,7 +262,23 @@ class Tensors(Scalars):
     _shape, _kind = (2, 2), "a number or a 2 x 2 matrix"
 
     def _check(self, values: Array, cells: Array | None) -> None:
-        _check_tensors(values, self.name, cells)
+        if values.dtype.kind == "c":  # A lossy or absorbing medium need not be definite.
+            super()._check(values, cells)
+        else:
+            _check_tensors(values, self.name, cells)
+
+    def real_parts(self) -> list[tuple[complex, Self]]:
+        """Each part is positive definite, as elements need, by a multiple of the identity."""
+
+        def shift(values: Array, _: Array) -> Array:
+            sizes = np.abs(values).sum(axis=(-2, -1), keepdims=True)
+            return 2 * np.where(sizes > 0, sizes, 1) * np.eye(2)
+
+        return [
+            (1, self.mapped(lambda values, points: values.real + shift(values, points))),
+            (1j, self.mapped(lambda values, points: values.imag + shift(values, points))),
+            (-1 - 1j, self.mapped(shift)),
+        ]
 
     def _check_averaged(self, values: Array, points: Array) -> None:
         # A tensor that only vanishes somewhere, as in a void, has a mean that stands for it.

@@ -74,6 +74,17 @@ class CellFunctions(ABC):
     def samples(self, values: Array) -> Iterator[Samples]:
         """The function with the unknowns (B, n), on a rule that resolves it, piece by piece."""
 
+    def tabulate(self, size: int, rows: Array, points: Array) -> tuple[Array, Array]:
+        """The values (G, Q, n) and gradients (G, d, Q, n) of all n = `size` functions, at points
+        (G, Q, d) in the cells `rows` (G,)."""
+        unit = np.broadcast_to(np.eye(size), (len(self.polygons), size, size))
+        where = np.repeat(rows, points.shape[1]), points.reshape(-1, points.shape[2])
+        values, gradients = (
+            self.evaluate(unit, *where, gradient).reshape(*points.shape[:2], -1, size)
+            for gradient in (False, True)
+        )
+        return values[:, :, 0], gradients.swapaxes(1, 2)
+
 
 class Element(CellFunctions):
     """n basis functions on each of B cells, one for each unknown.
@@ -143,6 +154,7 @@ class Element(CellFunctions):
             part = integrals(table)
             if result is None:
                 result = np.zeros((len(self.polygons), *part.shape[1:]))
+            result = result.astype(np.result_type(result, part), copy=False)  # It may be complex.
             starts = np.flatnonzero(np.diff(table.rows, prepend=-1))
             repeated = len(starts) < len(part)
             result[table.rows[starts]] += np.add.reduceat(part, starts) if repeated else part

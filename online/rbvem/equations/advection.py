@@ -15,7 +15,7 @@ from ..data.coefficients import Scalars, Tensors, Vectors
 from ..element.element import Element, Table
 from ..geometry.polygons import Polygons
 from ..geometry.polynomials import Polynomials, dimension
-from ..space.forms import Forms
+from ..problem.problem import Problem
 from .outflow import Outflow
 
 # An integral of b . grad e_j within this share of its parts' sizes is the quadrature's error.
@@ -37,12 +37,12 @@ class Upwinding(NamedTuple):
         """
         polygons, order = element.polygons, element.order
         polynomials = Polynomials(polygons, order - 1) if order > 1 else None
-        delays, diffusive = self._delays(polygons, order, polynomials)
+        tau, diffusive = self._tau(polygons, order, polynomials)
 
         def integrals(table: Table) -> Array:
             cells, along = polygons.cells[table.rows], self._along(table, polygons)
             weights = table.weights[..., None]
-            upwind = (along * (delays[table.rows, None, None] * weights)).swapaxes(1, 2)
+            upwind = (along * (tau[table.rows, None, None] * weights)).swapaxes(1, 2)
             result = ((table.values * weights).swapaxes(1, 2) + upwind) @ along
             if not self.reaction.vanishes:
                 result += upwind @ (self.reaction.at(table.points, cells)[..., None] * table.values)
@@ -54,10 +54,10 @@ class Upwinding(NamedTuple):
             slopes = polynomials.gradients(table.points, table.rows)[:, :, 1:]
             moments = [tests @ (tensors[:, :, a, 0] * x + tensors[:, :, a, 1] * y) for a in (0, 1)]
             both = upwind.swapaxes(1, 2), table.values * weights
-            divergences = [slopes[:, a] @ own for own in both for a in (0, 1)]
+            divergences = [slopes[:, a] @ tests for tests in both for a in (0, 1)]
             return np.concatenate([result, *moments, *divergences], axis=1)
 
-        sums = element.integrate(integrals, order + 1)
+        sums = element.integrate(integrals, element.degree + 1)
         result = residuals = sums[:, : sums.shape[2]]
         if polynomials is not None:
             moments, upwind, plain = np.split(sums[:, sums.shape[2] :], 3, axis=1)
@@ -71,27 +71,27 @@ class Upwinding(NamedTuple):
     def mass(self, element: Element, capacity: Scalars) -> Array:
         """The integrals (B, n, n) of the capacity times u against v + tau b . grad v."""
         polygons = element.polygons
-        delays, diffusive = self._delays(polygons, element.order)
+        tau, diffusive = self._tau(polygons, element.order)
 
         def integrals(table: Table) -> Array:
             weights = table.weights * capacity.at(table.points, polygons.cells[table.rows])
             return self._along(table, polygons).swapaxes(1, 2) @ (weights[..., None] * table.values)
 
-        upwind = delays[:, None, None] * element.integrate(integrals, element.order + 1)
+        upwind = tau[:, None, None] * element.integrate(integrals, element.degree + 1)
         result = element.mass(capacity) + upwind
         return result + self.outflow.transfer(element, diffusive, result)
 
     def load(self, element: Element, source: Scalars, extra: int = 0) -> Array:
         """The integrals (B, n) of a source against v + tau b . grad v."""
         polygons = element.polygons
-        delays, diffusive = self._delays(polygons, element.order)
+        tau, diffusive = self._tau(polygons, element.order)
 
         def integrals(table: Table) -> Array:
             weights = table.weights * source.at(table.points, polygons.cells[table.rows])
-            tests = table.values + delays[table.rows, None, None] * self._along(table, polygons)
+            tests = table.values + tau[table.rows, None, None] * self._along(table, polygons)
             return (weights[:, None] @ tests)[:, 0]
 
-        result = element.integrate(integrals, element.order + 1 + extra)
+        result = element.integrate(integrals, element.degree + 1 + extra)
         return result + self.outflow.transfer(element, diffusive, result[..., None])[..., 0]
 
     def _along(self, table: Table, polygons: Polygons) -> Array:
@@ -99,7 +99,7 @@ class Upwinding(NamedTuple):
         b = self.velocity.at(table.points, polygons.cells[table.rows])
         return b[..., :1] * table.gradients[:, 0] + b[..., 1:] * table.gradients[:, 1]
 
-    def _delays(
+    def _tau(
         self, polygons: Polygons, order: int, polynomials: Polynomials | None = None
     ) -> tuple[Array, Array]:
         """tau (B,): half the time to pass from node to node, unless diffusion or reaction is
@@ -116,14 +116,14 @@ class Upwinding(NamedTuple):
         spreading = 3 * (passage / speeds) ** 2 * (tensors * squares).sum(axis=(1, 2))
         if order > 1:
             polynomials = polynomials or Polynomials(polygons, order - 1)
-            spreading = np.maximum(spreading, _steepness(polygons, polynomials, tensors))
+            spreading = np.maximum(spreading, _inverse_estimate(polygons, polynomials, tensors))
         others = np.hypot(spreading, self.reaction.on(polygons))
         rates = np.hypot(order * passage, others)
-        delays = 1 / np.where(rates > 0, rates, np.inf)
-        return delays, np.where(rates > 0, others * delays, 1)
+        tau = 1 / np.where(rates > 0, rates, np.inf)
+        return tau, np.where(rates > 0, others * tau, 1)
 
 
-def _steepness(polygons: Polygons, polynomials: Polynomials, tensors: Array) -> Array:
+def _inverse_estimate(polygons: Polygons, polynomials: Polynomials, tensors: Array) -> Array:
     """The largest ratio (B,) of |div s|^2 to s . K^-1 s, integrated, among polynomial fields s.
 
     With tau below its inverse, the upwinding cannot undo the diffusion's ellipticity.
@@ -137,14 +137,18 @@ def _steepness(polygons: Polygons, polynomials: Polynomials, tensors: Array) -> 
     return np.linalg.eigvalsh((derivatives @ weighted.swapaxes(2, 3)).sum(axis=1))[:, -1]
 
 
-def dissipates(forms: Forms, transport: Matrix, constraints: Constraints) -> bool:
+def dissipates(problem: Problem, transport: Matrix, constraints: Constraints) -> bool:
     """Whether the advection's matrix has no negative symmetric part.
 
     That part integrates b . grad (u v) / 2. So it is not negative if b has no divergence, and
     enters only where u is given: which the integrals of b . grad e_j show.
     """
-    numbering, share, leaders = forms.numbering, transport.share(), constraints.leaders()
-    sums = forms.solver.vector(
+    numbering, share, leaders = (
+        problem.dofs.basis.numbering,
+        transport.share(),
+        constraints.leaders(),
+    )
+    sums = problem.linear_solver.vector(
         lambda: np.array([part.T @ numbering.constant for part in (share, abs(share))])
     )
     net, total = (np.bincount(leaders, row, numbering.size) for row in sums)

@@ -1,48 +1,52 @@
-"""The scalar problem, from its data to its solution."""
+"""The scalar equation -div(K grad u) + b . grad u + c u = f, as a problem."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ..algebra import SOLVERS, Constraints, Matrix, choose_solver
+from ..algebra import SOLVERS, Constraints, Matrix
+from ..assembly import Facets, Form, terms
 from ..base.arguments import choice
 from ..data.coefficients import Scalars, Tensors, Vectors
+from ..element.element import Element
+from ..element.linear import Projection
 from ..estimator import Certificate, certify
-from ..geometry.polygons import Polygons
 from ..mesh import Mesh
 from ..problem.conditions import Conditions
-from ..problem.fluxes import flux
-from ..problem.linear import Operator, solve_system
-from ..problem.periodic import Periodic
+from ..problem.linear import LinearSystem, solve_linear
 from ..problem.points import PointSources
+from ..problem.problem import Operator
+from ..problem.reactions import Reactions
+from ..problem.stepping import Changes, Evolution
 from ..space import Function, Space
-from ..space.forms import Forms
 from .advection import Upwinding, dissipates
 from .outflow import Outflow
 
 
-@dataclass
-class Diffusion:
-    """-div(K grad u) + b . grad u + c u = f on a space, with its data checked."""
+@dataclass(eq=False)
+class Diffusion(Evolution):
+    """The equation on a space, with its data checked. They are the arguments of `solve`."""
 
     space: Space
+    conditions: Conditions
     diffusion: Tensors
     reaction: Scalars
     source: Scalars
-    conditions: Conditions
+    advection: Vectors | None
+    point_sources: PointSources | None
     stabilization: str
     load: str
     solver: str
-    advection: Vectors | None = None
-    point_sources: PointSources | None = None
 
     @classmethod
     def of(
         cls,
         space: Space,
-        conditions: Conditions,
+        conditions: tuple[Any, Any, Any, Any],
         *,
         diffusion: Any,
         reaction: Any,
@@ -53,106 +57,110 @@ class Diffusion:
         load: str = "projected",
         solver: str,
     ) -> "Diffusion":
-        """The problem with these arguments of `solve`."""
-        space.discretization.recipe.check_stabilization(stabilization)
-        space.discretization.recipe.check_load(load)
-        velocity = None if advection is None else Vectors(advection, space.mesh, "advection")
+        """From the arguments of `solve`. The conditions are dirichlet, neumann, robin, periodic."""
+        mesh, basis = space.mesh, space._dofs.basis
+        boundary = Conditions.of_scalar(space._dofs, *conditions)
+        basis.family.check_stabilization(stabilization)
+        basis.family.check_load(load)
+        velocity = None if advection is None else Vectors(advection, mesh, "advection")
         velocity = None if velocity is None or velocity.vanishes else velocity
         if velocity and load != "projected":
             raise RbvemError(f"load={load!r} does not go with advection, whose load is upwinded")
+        upwinded = velocity is not None  # which needs the real rates of diffusion and reaction
         return cls(
             space,
-            Tensors(diffusion, space.mesh, "diffusion"),
-            Scalars(reaction, space.mesh, "reaction"),
-            Scalars(source, space.mesh, "source"),
-            conditions,
+            boundary,
+            Tensors(diffusion, mesh, "diffusion", not upwinded),
+            Scalars(reaction, mesh, "reaction", not upwinded),
+            Scalars(source, mesh, "source", allow_complex=True),
+            velocity,
+            PointSources.of(basis, point_sources),
             stabilization,
             load,
             choice(solver, "solver", SOLVERS),
-            velocity,
-            PointSources.of(space, point_sources),
         )
 
-    @property
-    def periodic(self) -> Periodic | None:
-        """The periodic conditions."""
-        return self.conditions.periodic
+    def solve(self, start: Array | None = None, system: LinearSystem | None = None) -> Function:
+        """The solution. See `solve_linear` for the arguments."""
+        return self.function(*solve_linear(self, start, system), steady=True)
 
-    def solve(self, start: Array | None = None) -> Function:
-        """The solution. `start` (size,) is a guess at its `unknowns`."""
-        forms = self.forms()
-        constraints = self.conditions.constraints(forms.numbering)
-        unknowns, reactions = solve_system(
-            forms,
-            self.operator(forms, constraints),
-            lambda extra: [self.cell_load(forms, extra), *self.other_loads(forms, extra)],
-            constraints,
-            self.conditions.offsets(forms.numbering),
-            start,
+    def function(self, unknowns: Array, residual: Array, steady: bool = False) -> Function:
+        """The function with these unknowns (size,), whose equations leave this residual."""
+        reactions = Reactions(self.conditions, residual, self.conditions.applied(unknowns))
+        return Function(self.space, unknowns, _Solution(self, unknowns, reactions, steady))
+
+    def jacobian(self, constraints: Constraints, unknowns: Array | None = None) -> Operator:
+        """K grad u . grad v + b . grad u v + c u v, and Robin's alpha u v."""
+        dofs = self.dofs
+        matrix = self.assemble(terms.stiffness(dofs, self.diffusion, self.stabilization))
+        absorption = (
+            [] if self.reaction.vanishes else [self.assemble(terms.mass(dofs, self.reaction))]
         )
-        return Function(self.space, unknowns, self, reactions=reactions)
-
-    def forms(self) -> Forms:
-        """What assembles for the solver."""
-        return Forms(self.space.discretization, choose_solver(self.solver))
-
-    def operator(self, forms: Forms, constraints: Constraints) -> Operator:
-        """The left side of the equation, with Robin's term."""
-        robin = forms.solver.whole(self.conditions.matrix(forms.numbering))
-        absorption = forms.mass(self.reaction) + robin
-        matrix = forms.stiffness(self.diffusion, self.stabilization) + absorption
-        rates = absorption.diagonal()
-        definite = bool((rates >= 0).all())
+        if (robin := self.conditions.matrix()).nnz:
+            absorption.append(self.linear_solver.whole(robin))
+        rates = sum((term.diagonal() for term in absorption), np.zeros(dofs.size))
+        matrix, anchored = sum(absorption, matrix), (rates != 0)[None]
+        definite = np.isrealobj(matrix.diagonal()) and bool((rates >= 0).all())
         if (upwinding := self._upwinding) is None:
-            return Operator(matrix, rates != 0, definite)
-        constants = forms.numbering.constant[:, None] if self.reaction.vanishes else None
-        transport = forms.matrix(upwinding.matrix, constants)
-        definite = dissipates(forms, transport, constraints) and definite
-        return Operator(matrix + transport, rates != 0, definite, conservative=False)
+            return Operator(matrix, definite, anchored)
+        constants = dofs.constants if self.reaction.vanishes else None
+        transport = self.assemble(
+            Form(upwinding.matrix, dofs.basis, dofs, dofs, constants=constants)
+        )
+        definite = dissipates(self, transport, constraints) and definite
+        return Operator(matrix + transport, definite, anchored, conservative=False)
 
-    def mass(self, forms: Forms, capacity: Scalars) -> Matrix:
-        """The matrix of the term `capacity` times du/dt."""
+    def loads(self, extra: int = 0) -> list[Array]:
+        return [self.cell_load(extra), *self.other_loads(extra)]
+
+    def cell_load(self, extra: int = 0) -> Array:
+        dofs, source = self.dofs, self.source
+        if source.vanishes:
+            return np.zeros(dofs.size)
         if (upwinding := self._upwinding) is not None:
-            return forms.matrix(lambda e: upwinding.mass(e, capacity))
-        if self.space.order == 1 and self.reaction.vanishes and not self.source.vanishes:
-            return forms.matrix(lambda e: _tested_as_the_load(e.polygons, e.mass(capacity)))
-        return forms.mass(capacity)
+            kernel = lambda element, f: upwinding.load(element, f, extra)  # noqa: E731
+        elif dofs.basis.family.projects_load and not self.reaction.vanishes:
+            kernel = lambda element, f: self._load_beside_mass(element, f, extra)  # noqa: E731
+        else:
+            return self.assemble(terms.load(dofs, [source], self.load, extra))
+        return self.assemble(
+            Form(lambda e: terms.by_real_parts(lambda f: kernel(e, f), source), dofs.basis, dofs)
+        )
 
-    def cell_load(self, forms: Forms, extra: int = 0) -> Array:
-        """The load (size,) of the source, by a rule with `extra` more points each way."""
-        if (upwinding := self._upwinding) is None or self.source.vanishes:
-            return forms.load(self.source, self.load, extra, level=not self.reaction.vanishes)
-        return forms.vector(lambda element: upwinding.load(element, self.source, extra))
+    def other_loads(self, extra: int = 0) -> list[Array]:
+        points = [self.point_sources.load(self)] if self.point_sources else []
+        return [self.conditions.load(extra), *points]
 
-    def other_loads(self, forms: Forms, extra: int = 0) -> list[Array]:
-        """Those of the boundary and of the point sources."""
-        points = [self.point_sources.load(forms)] if self.point_sources else []
-        return [self.conditions.load(forms.numbering, extra), *points]
+    def mass(self, capacity: Scalars) -> Matrix:
+        dofs = self.dofs
+        if (upwinding := self._upwinding) is not None:
+            form = Form(lambda element: upwinding.mass(element, capacity), dofs.basis, dofs, dofs)
+        elif (
+            dofs.basis.family.projects_load and self.reaction.vanishes and not self.source.vanishes
+        ):
+            form = Form(
+                lambda element: _mass_beside_load(element, capacity), dofs.basis, dofs, dofs
+            )
+        else:
+            form = terms.mass(dofs, capacity)
+        return self.assemble(form)
 
-    def flux(self, u: Function, part: Any) -> float:
-        """See `Function.flux`."""
-        return flux(u, part, self.conditions, self.diffusion)
-
-    def certify(self, u: Function) -> Certificate:
-        """See `Function.certify`."""
-        return certify(self, u.unknowns)
-
-    def refined(self, mesh: Mesh, parents: Array) -> "Diffusion":
-        """The same problem on a mesh from `split`, whose cells lie in our cells `parents`."""
-        space = self.space.refined(mesh, parents)
-        return replace(
-            self,
-            space=space,
-            diffusion=self.diffusion.inherited(parents),
-            reaction=self.reaction.inherited(parents),
-            source=self.source.inherited(parents),
-            conditions=self.conditions.refined(mesh),
-            advection=self.advection and self.advection.inherited(parents),
-            point_sources=self.point_sources and self.point_sources.moved(space),
+    def changes(self) -> Changes:
+        conditions = self.conditions
+        inner = [self.diffusion, self.reaction, self.advection]
+        coefficients = any(datum is not None and datum.changes for datum in inner)
+        upwinding = coefficients and self.advection is not None
+        wells = self.point_sources is not None and self.point_sources.changes
+        return Changes(
+            constraints=conditions.changes,
+            mass=upwinding,
+            operator=coefficients or conditions.matrix_changes,
+            anchors=self.reaction.changes or conditions.matrix_changes,
+            cell_load=self.source.changes or upwinding,
+            other_loads=conditions.changes or wells,
         )
 
     def at_time(self, time: float) -> "Diffusion":
-        """The problem with its data as they are at this time."""
         return replace(
             self,
             diffusion=self.diffusion.at_time(time),
@@ -163,6 +171,21 @@ class Diffusion:
             point_sources=self.point_sources and self.point_sources.at_time(time),
         )
 
+    def refined(self, mesh: Mesh, parents: Array, **options: Any) -> "Diffusion":
+        """The same problem on a mesh whose cells lie in our cells `parents`. The `options` of
+        the space, such as its order, may change too."""
+        space = Space._of(self.dofs.basis.refined(mesh, parents, **options))
+        return replace(
+            self,
+            space=space,
+            diffusion=self.diffusion.inherited(parents),
+            reaction=self.reaction.inherited(parents),
+            source=self.source.inherited(parents),
+            conditions=self.conditions.refined(space._dofs),
+            advection=self.advection and self.advection.inherited(parents),
+            point_sources=self.point_sources and self.point_sources.moved(space._dofs.basis),
+        )
+
     @property
     def _upwinding(self) -> Upwinding | None:
         if self.advection is None:
@@ -170,33 +193,85 @@ class Diffusion:
         outflow = Outflow(self.advection, self.conditions, self.point_sources)
         return Upwinding(self.advection, self.diffusion, self.reaction, outflow)
 
+    def _load_beside_mass(self, element: Element, source: Scalars, extra: int) -> Array:
+        """At the lowest order, a load in which the source's mean on each cell meets the basis
+        functions themselves, as the reaction does. Uniform data then give a uniform solution."""
+        projection, mean = Projection(element.polygons), self.load == "boundary-mean"
+        load = projection.load(source, terms.PROJECTED_RULE + extra, mean)
+        unit = projection.load(Scalars(1.0, 1, "unit"), 1, mean)
+        means = load.sum(axis=1, keepdims=True) / element.polygons.areas[:, None]
+        return load + means * (element.integrals() - unit)
 
-def _tested_as_the_load(polygons: Polygons, masses: Array) -> Array:
-    """Mass matrices (B, N, N) in which a linear function meets the test function's projection, as
-    the source does. A uniform source then heats uniformly, the total heat is still exact, and the
-    steady state is that of `solve`."""
+
+def _mass_beside_load(element: Element, capacity: Scalars) -> Array:
+    """At the lowest order, mass matrices (B, N, N) in which a linear function meets the test
+    function's projection, as the source does. A uniform source then heats uniformly, the total
+    heat is still exact, and the steady state is that of `solve`."""
+    polygons, masses = element.polygons, element.mass(capacity)
     projected = masses - polygons.on_residuals(masses)
     return masses - polygons.on_residuals(projected.swapaxes(1, 2)).swapaxes(1, 2)
 
 
-class Snapshot(NamedTuple):
-    """The origin of a function that has a `problem`'s operator and conditions, but is not its
-    steady solution: a step in time, or an eigenmode."""
+@dataclass
+class _Solution:
+    """The `Origin` of a function: the `steady` solution of a problem, or else a step in time or
+    an eigenmode with its operator and conditions."""
 
     problem: Diffusion
+    unknowns: Array
+    reactions: Reactions
+    steady: bool
 
-    @property
     def diffusion(self) -> Tensors:
-        """The problem's."""
+        self.problem.diffusion.restore()
         return self.problem.diffusion
 
-    def flux(self, u: Function, part: Any) -> float:
-        """See `Function.flux`."""
-        return self.problem.flux(u, part)
+    def flux(self, part: Any) -> Array:
+        label = "flux" if callable(part) else f"flux({part!r})"
+        (passage,) = self.reactions.through(part, label, self._normal_flux)
+        if passage.bare_vertices:
+            raise RbvemError(
+                f"{label}: {part!r} is a set of vertices, which has a flux only where dirichlet "
+                "gives u on it"
+            )
+        across = self._across(passage.bare_curve) if passage.bare_curve.size else 0.0
+        return np.array([passage.reaction + passage.applied + across])
 
     def certify(self, u: Function) -> Certificate:
-        """Refuse."""
-        raise RbvemError(
-            "only what solve returned can be certified: a step in time or an eigenmode solves no "
-            "steady problem"
-        )
+        return certify(self._certifiable(), u._unknowns)
+
+    def bracket(self, u: Function, goal: Any) -> tuple[float, float]:
+        raise RbvemError("brackets are not available")
+
+    def _certifiable(self) -> Diffusion:
+        """The problem, with its data as they were when it was solved."""
+        if not self.steady:
+            raise RbvemError(
+                "only what solve returned can be certified: a step in time or an eigenmode solves "
+                "no steady problem"
+            )
+        if np.iscomplexobj(self.unknowns):
+            raise RbvemError("the error cannot be certified: with complex data it has no energy")
+        problem = self.problem
+        for data in (problem.diffusion, problem.reaction, problem.source, problem.conditions):
+            data.restore()
+        return problem
+
+    def _normal_flux(self, facets: Facets, component: int = 0) -> tuple[Array, Array]:
+        """See `FluxEstimate`. K is asked just inside the cells, since it may jump."""
+        points, normals, cells = facets.points, facets.normals, facets.cells
+        where = np.repeat(cells, points.shape[1]), points.reshape(-1, points.shape[2])
+        slopes = self.problem.dofs.basis.best_gradients.evaluate(self.unknowns, *where, True)
+        conormals = (normals[..., None] * self.diffusion().values(facets.inside(), cells)).sum(2)
+        fluxes = (conormals * slopes.reshape(points.shape)).sum(axis=2)
+        return fluxes, (conormals * normals).sum(axis=2)
+
+    def _across(self, curve: Array) -> Any:
+        """The flux to the right across interior edges (C, 2). It is the mean of both sides', in
+        which the poorer conductor counts more, since its gradient is the better known."""
+        space = self.problem.space
+        sides = [Facets(space.mesh, edges, space.order + 2) for edges in (curve, curve[:, ::-1])]
+        (left, on_left), (right, on_right) = map(self._normal_flux, sides)
+        right, on_left, on_right = -right[:, ::-1], np.abs(on_left), np.abs(on_right[:, ::-1])
+        means = (on_right * left + on_left * right) / (on_left + on_right)
+        return (means * sides[0].weights).sum()

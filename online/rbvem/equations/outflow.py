@@ -10,6 +10,7 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, dot, ranges
 
+from ..assembly import Facets
 from ..data.coefficients import Vectors
 from ..element.element import Element
 from ..mesh import Mesh
@@ -18,8 +19,10 @@ from ..problem.conditions import Conditions
 from ..problem.points import PointSources
 
 _GRAZING = 0.1  # the least sine of the angle at which a flow counts as leaving
-_LEAST_SHARE, _BY_DIFFUSION = 0.01, 4  # the share kept, and its factor on the part of diffusion
-_SWEEPS = 20
+# A cell keeps at least this share of its residual, and this many times the part that diffusion has
+# in its tau. So it keeps all once diffusion is strong enough to resolve the layer.
+_LEAST_SHARE, _BY_DIFFUSION = 0.01, 4
+_SWEEPS = 20  # of Jacobi's iteration, which carries the shares upstream by one cell each
 
 
 class Outflow:
@@ -41,7 +44,12 @@ class Outflow:
                 rates, most = _leaving(mesh, velocity, slots)
                 np.add.at(self._rates, part.edges, (rates * (rates > _GRAZING * most))[:, None])
             elif not (np.isscalar(part.datum) and part.datum == 0):
-                loaded.append(cells_of(topology.offsets, slots))
+                sides = np.vstack([part.all_edges, part.curve[:, ::-1]])
+                loaded.append(
+                    Facets(mesh, sides).cells
+                    if part.curve.size
+                    else cells_of(topology.offsets, slots)
+                )
         touching = cells_of(topology.offsets, np.flatnonzero(self._rates[topology.vertices]))
         cells = np.setdiff1d(touching, np.concatenate(loaded))
         self._shares = np.ones(len(mesh.areas))
@@ -60,8 +68,8 @@ class Outflow:
         slots = topology.offsets[polygons.cells[rows], None] + np.arange(n)
         rates = self._rates[topology.vertices[slots]]
         moved = passed[rows, None, None] * residuals[rows]
-        # The function 1 has the value 1 at the nodes, and then the mean 1.
-        total = moved[:, : n * element.order + (element.order > 1)].sum(axis=1, keepdims=True)
+        # The function 1 has the value 1 at the nodes, and 1 for the cell's first unknown.
+        total = moved[:, : n * element.order + 1].sum(axis=1, keepdims=True)
         result[rows] = -moved
         result[rows, :n] += (rates / rates.sum(axis=1, keepdims=True))[..., None] * total
         return result

@@ -7,7 +7,6 @@ from rbvem_shared.errors import RbvemError
 from ..data.coefficients import CellDatum
 from ..estimator.adaptive import solve_adaptively
 from ..mesh import Mesh
-from ..problem.conditions import Conditions
 from ..space import Function, Space
 from ..space.space import as_space
 from .diffusion import Diffusion
@@ -26,6 +25,7 @@ def solve(
     robin: Any = None,
     periodic: Any = None,
     order: int | None = None,
+    enriched: bool | None = None,
     accuracy: float | None = None,
     max_unknowns: int | None = None,
     stabilization: str = "rb",
@@ -34,21 +34,20 @@ def solve(
 ) -> Function:
     """Solve -div(K grad u) + b . grad u + c u = f.
 
-    K is `diffusion`, b `advection`, c `reaction` and f `source`. Each is a constant, one value for
-    each cell, a function of x and y (such as a `Function`), or a dict from the mesh's regions to
-    any of those. K is a number or a positive definite 2 x 2 matrix, and b is a pair.
-    `point_sources` is a list of ((x, y), rate), which add to f.
-
-    `dirichlet` gives u, `neumann` the outward K grad u . n, and `robin` a pair (alpha, g) for
-    K grad u . n + alpha u = g. Each is a dict from a part of the boundary to its datum, or one
-    datum for all edges that no dict names. A part is a name in `mesh.boundaries`, or a predicate
-    of x and y, asked at the midpoints of edges; in `dirichlet` it may also name a curve or a
-    vertex set. `periodic` lists pairs of parts that a translation or a rotation matches, or is
-    True for the mesh's own links; with (first, second, jump), u is greater by jump on the second.
-    Other edges have zero flux; with none of the four arguments, u = 0 on the boundary. Where
-    nothing fixes its constant, u has zero mean.
-
-    order: that of the space made for a mesh; by default 1.
+    space_or_mesh: a `Space`, or a `Mesh` for which one is made.
+    diffusion, advection, reaction, source: K, b, c and f. Each is a constant, one value for each
+        cell, a function of x and y (such as a `Function`), or a dict from the mesh's regions to
+        any of those. K is a number or a positive definite 2 x 2 matrix, and b is a pair. All data
+        but b may be complex.
+    point_sources: a list of ((x, y), rate), which add to f.
+    dirichlet, neumann, robin: u; the outward K grad u . n; and a pair (alpha, g) for
+        K grad u . n + alpha u = g. Each is a dict from a part to its datum, or one datum for all
+        boundary edges that no dict names. A part is a name in `mesh.boundaries` or `mesh.curves`,
+        or a predicate of x and y, asked at the midpoints of boundary edges; in `dirichlet` it may
+        also name a vertex set. On a curve, g - alpha u is a source for each unit of length.
+    periodic: pairs of parts that a translation or a rotation matches, or True for the mesh's own
+        links. With (first, second, jump), u is greater by jump on the second.
+    order, enriched: those of the space made for a mesh; by default 1 and False.
     accuracy: refine the mesh until `u.certify().relative`, a guaranteed bound on the relative
         energy error, is at most this. The result's mesh is `u.space.mesh`.
     max_unknowns: where that refinement stops, with a warning; by default 2,000,000.
@@ -57,11 +56,18 @@ def solve(
         "boundary-mean" against its mean over the cell's boundary.
     solver: "auto", "direct", "amg" or "petsc". Under MPI, all ranks call "petsc" together and
         share the cells. A solve that does not converge raises `RbvemError`.
+
+    Edges with no condition have zero flux; with no condition at all, u = 0 on the boundary. Where
+    nothing fixes its constant, u has zero mean.
+
+    >>> u = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), source=1, dirichlet=0, order=4)
+    >>> print(f"{u(0.5, 0.5):.3f}")
+    0.074
     """
-    space = as_space(space_or_mesh, order, "solve")
+    space = as_space(space_or_mesh, order, enriched, "solve")
     problem = Diffusion.of(
         space,
-        Conditions(space.mesh, dirichlet, neumann, robin, periodic),
+        (dirichlet, neumann, robin, periodic),
         diffusion=diffusion,
         reaction=reaction,
         source=source,

@@ -12,15 +12,17 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..base.arguments import real_array
+from ..base.memory import require_memory
 from ..base.progress import stage
 from ..base.times import at_time
 from ..data.coefficients import Capacities
 from ..mesh import Mesh
-from ..problem.conditions import Conditions
+from ..problem.stepping import Stepper
 from ..space import Function, Series, Space
 from ..space.space import as_space
 from .diffusion import Diffusion
-from .stepping import Stepper
+
+_BYTES_A_STEP = 64  # for its time, in an array and in a list
 
 
 def evolve(
@@ -40,23 +42,32 @@ def evolve(
     periodic: Any = None,
     substeps: int = 1,
     order: int | None = None,
+    enriched: bool | None = None,
     stabilization: str = "rb",
     solver: str = "auto",
 ) -> Series:
     """Solve m du/dt - div(K grad u) + b . grad u + c u = f, from u = `initial` at times[0].
 
-    It gives a `Function` for each of the ascending `times`, which need not be evenly spaced, and
-    takes `substeps` equal steps from each to the next. The method has order 2 and is L-stable. One
-    factorization serves while the step and the coefficients stay the same.
+    It gives a `Series`, with a `Function` for each time. The method has order 2 and is L-stable.
+    One factorization serves while the step and the coefficients stay the same.
 
-    `capacity` is the positive m. `initial` is whatever `Space.interpolate` takes, or the `values`
-    of a function. The other arguments are those of `solve`. Any datum may be a function of x, y
-    and t, and a point source's rate also one of t alone.
+    times: ascending, and not necessarily evenly spaced.
+    initial: whatever `Space.interpolate` takes, or the `values` of a function.
+    capacity: the positive m.
+    substeps: how many equal steps lead from each time to the next.
+    space_or_mesh, diffusion, reaction, source, advection, point_sources, dirichlet, neumann,
+    robin, periodic, order, enriched, stabilization, solver: as in `solve`. Any datum may be a
+        function of x, y and t, and a point source's rate also one of t alone.
+
+    >>> mesh = rbvem.voronoi_mesh(9, seed=0)
+    >>> series = rbvem.evolve(mesh, [0, 1], initial=0, source=lambda x, y, t: 2 * t, neumann=0)
+    >>> print(f"{series[-1](0.5, 0.5):.6f}")
+    1.000000
     """
-    space, moments = as_space(space_or_mesh, order, "evolve"), _checked(times, substeps)
+    space, ends = as_space(space_or_mesh, order, enriched, "evolve"), _checked(times, substeps)
     problem = Diffusion.of(
         space,
-        Conditions(space.mesh, dirichlet, neumann, robin, periodic),
+        (dirichlet, neumann, robin, periodic),
         diffusion=diffusion,
         reaction=reaction,
         source=source,
@@ -66,23 +77,23 @@ def evolve(
         solver=solver,
     )
     stepper = Stepper(problem, Capacities(capacity, space.mesh, "capacity"))
-    given, functions = _initial(space, initial, moments[0]), list[Function]()
+    given, functions = _initial(space, initial, ends[0]), list[Function]()
     quiet = nullcontext(lambda _: None)
-    with stage("assembling") if stepper.forms.solver.first else quiet as show:
-        now = moments[0]
+    with stage("assembling") if problem.linear_solver.first else quiet as show:
+        now = ends[0]
         try:
             unknowns = stepper.begin(given, now)
-            for k, (now, end) in enumerate(pairwise(moments), 1):
-                show(f"t = {now:.6g} of {moments[-1]:.6g}, step {k} of {len(moments) - 1}")
-                step = stepper.advance(unknowns, now, end)
+            for k, (now, end) in enumerate(pairwise(ends), 1):
+                show(f"t = {now:.6g} of {ends[-1]:.6g}, step {k} of {len(ends) - 1}")
+                first, last = stepper.advance(unknowns, now, end)
                 if k == 1:
-                    functions.append(step.start.function(given))
+                    functions.append(first.function(given))
                 if k % substeps == 0:
-                    functions.append(step.end.function())
-                unknowns = step.end.unknowns
+                    functions.append(last.function())
+                unknowns = last.unknowns
         except RbvemError as error:
             raise type(error)(f"in the step from t = {now:.9g}: {error}") from error.__cause__
-    return Series(np.array(moments[::substeps]), functions)
+    return Series(np.array(ends[::substeps]), functions)
 
 
 def _checked(times: ArrayLike, substeps: int) -> list[float]:
@@ -97,19 +108,18 @@ def _checked(times: ArrayLike, substeps: int) -> list[float]:
         raise RbvemError(f"times[{finite.argmin()}] is not finite")
     if type(substeps) is bool or not isinstance(substeps, Integral) or substeps < 1:
         raise RbvemError(f"substeps must be a positive integer, not {substeps!r}")
+    require_memory(_BYTES_A_STEP * int(substeps) * len(array), f"substeps={substeps:,}")
     inner = array[:-1, None] + np.diff(array)[:, None] * (np.arange(substeps) / substeps)
-    moments = np.append(inner, array[-1])
-    if not (rising := np.diff(moments) > 0).all():
+    ends = np.append(inner, array[-1])
+    if not (rising := np.diff(ends) > 0).all():
         k = rising.argmin() // substeps
         raise RbvemError(
             f"times must ascend, but times[{k}] is {array[k]:.17g} and the next {array[k + 1]:.17g}"
         )
-    return moments.tolist()
+    return ends.tolist()
 
 
 def _initial(space: Space, initial: Any, time: float) -> Array:
-    if isinstance(initial, np.ndarray | list) and len(np.atleast_1d(initial)) == space.size:
-        return space.function(initial).unknowns
     if isinstance(initial, dict):
         initial = {region: at_time(datum, time) for region, datum in initial.items()}
-    return space.unknowns_of(at_time(initial, time), "initial")
+    return space._initial(at_time(initial, time))

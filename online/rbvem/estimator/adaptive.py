@@ -60,7 +60,7 @@ def solve_adaptively(
     with stage("solving") if solver.first else nullcontext(str) as relabel:
         while True:
             u = problem.solve()
-            u.keep(certificate := _agreed(problem, u))
+            u._keep(certificate := _agreed(problem, u))
             if certificate.relative <= accuracy:
                 return u
             if best is None or _rank(certificate) <= _rank(best[1]):
@@ -117,7 +117,7 @@ def _agreed(problem: Solvable, u: Function) -> Certificate:
     def packed() -> Array:
         if not solver.first:
             return np.zeros(3 + len(problem.space.mesh.areas))
-        own = certify(problem, u.unknowns, warns=False)
+        own = certify(problem, u._unknowns, warns=False)
         return np.r_[own.bound, own.relative, own.rounding, own.cells]
 
     numbers = solver.vector(packed)

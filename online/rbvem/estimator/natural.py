@@ -4,11 +4,11 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
+from ..assembly.numbering import Numbering
 from ..base.sampling import sample
 from ..geometry.quadrature import lobatto_functions
 from ..geometry.resolution import Simplices, resolve
 from ..problem.parts import Part
-from ..space.numbering import Numbering
 from .coefficients import EPSILON, NEGLIGIBLE, Scale
 from .line import legendre_functions
 from .problem import place, refusal

@@ -28,7 +28,7 @@ def stir(survey: Survey, loose: Array, misses: Array, conductances: Array, solve
     rows, columns = np.broadcast_arrays(unknowns[:, :, None], unknowns[:, None])
     entries = (derive @ derive.T / conductances[:, None, None]).ravel()
     robin = sparse.csr_matrix((entries, (rows.ravel(), columns.ravel())), (numbering.size,) * 2)
-    energy = cover.matrix(lambda element: batches[element].matrices())
+    energy = cover.assembler.matrix(lambda k: survey.batches[k].matrices())
     matrix = solver.matrix(lambda: energy, numbering.constant[:, None]) + solver.whole(robin)
     system = solver.prepare(matrix, _constraints(survey, ~loose), numbering.structure())
 

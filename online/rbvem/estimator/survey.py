@@ -20,9 +20,8 @@ _INCOMPATIBLE = 1e-2  # the net source that `solve` still takes off, as a share 
 
 def require_certifiable(problem: Problem) -> None:
     """Raise what `certify` would raise for the problem's solution, without solving."""
-    numbering = problem.space.discretization.numbering
-    constraints = problem.conditions.constraints(numbering)
-    values = constraints.values[constraints.leaders()] + problem.conditions.offsets(numbering)
+    constraints = problem.conditions.constraints()
+    values = constraints.values[constraints.leaders()] + problem.conditions.offsets()
     # The solution's size is not known yet, and data that are mere rounding must not look rough.
     Survey(problem, values, least=1.0)
 
@@ -41,7 +40,7 @@ class Survey:
 
     def __init__(self, problem: Problem, unknowns: Array, least: float = 0.0) -> None:
         require_energy(problem)
-        own = problem.space.discretization
+        own = problem.space._dofs.basis
         self.mesh, self.numbering, self.cover = own.mesh, own.numbering, own.elements
         self._parts, cover = problem.conditions.parts, self.cover
         nodal = np.delete(unknowns[: self.numbering.nodes], self.numbering.unused)

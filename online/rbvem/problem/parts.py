@@ -5,16 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbvem_shared.arrays import Array
+from rbvem_shared.arrays import Array, ranges
 from rbvem_shared.errors import RbvemError
 
 from ..base.callbacks import kept
 from ..base.notices import warn
-from ..mesh import Mesh, select_edges
-from ..mesh.topology import EdgeTable, edge_keys
-from ..space.numbering import Numbering
-
-_NO_EDGES, _NO_VERTICES = np.zeros((0, 2), np.intp), np.zeros(0, np.intp)
+from ..data.components import component
+from ..mesh import Mesh
+from ..mesh.places import NO_EDGES, NO_VERTICES, Places
+from ..mesh.topology import EdgeTable
 
 
 class Part(NamedTuple):
@@ -24,25 +23,31 @@ class Part(NamedTuple):
     label: str
     datum: Any
     edges: Array  # (E, 2) on the boundary, with the domain on their left
-    curve: Array = _NO_EDGES  # (C, 2) inside
-    vertices: Array = _NO_VERTICES  # (V,) named on their own
+    curve: Array = NO_EDGES  # (C, 2) inside
+    vertices: Array = NO_VERTICES  # (V,) named on their own
     name: str = ""  # of the curve
+    component: int = 0  # of the solution, to which it applies
 
-    def unknowns(self, numbering: Numbering) -> Array:
-        """Those that lie on it, ascending."""
-        along = numbering.of_edges(np.vstack([self.edges, self.curve]))
-        return np.union1d(along, self.vertices)
+    @property
+    def all_edges(self) -> Array:
+        """Those on the boundary, and then those inside."""
+        return np.vstack([self.edges, self.curve]) if self.curve.size else self.edges
 
 
 def resolve(
-    mesh: Mesh, given: dict[str, Any], essential: str, taken: Sequence[tuple[str, Array]] = ()
+    places: Places,
+    given: dict[str, Any],
+    essential: str = "",
+    taken: Sequence[tuple[str, Array]] = (),
+    curves: bool = False,
 ) -> list[Part]:
     """The parts of the arguments `given`, each one datum or a dict. No edge is in two.
 
-    The `essential` argument gives values, and so may also name a curve or a vertex set. `taken`
-    lists the labels of other conditions, with their edges by place among the boundary's.
+    The `essential` argument gives values, and so may also name a curve or a vertex set. The
+    others may name `curves` if that is set. `taken` lists the labels of other conditions, with
+    their edges by place among the boundary's.
     """
-    edges = mesh._topology.boundary_edges
+    edges = places.edges
     plain = [kind for kind, value in given.items() if not isinstance(value, Mapping)]
     if len(plain) > 1:
         raise RbvemError(
@@ -50,87 +55,140 @@ def resolve(
             "make one a dict from parts to data"
         )
     parts = [Part(kind, kind, kept(given[kind], kind), edges) for kind in plain]
-    owner = np.full(len(edges), 0 if plain else -1)
-    for label, places in taken:
-        owner[places] = len(parts)
+    owners = np.full(len(edges), 0 if plain else -1)
+    for label, rows in taken:
+        owners[rows] = len(parts)
         parts.append(Part("", label, None, edges))
     for kind in [kind for kind in given if kind not in plain]:
         earlier = len(parts)
-        for k, (place, datum) in enumerate(given[kind].items()):
-            label = f"{kind} part {k}" if callable(place) else f"{kind}[{place!r}]"
-            mask, curve, vertices = select(mesh, place, label, kind == essential)
-            if (clash := mask & (owner >= len(plain)) & (owner < earlier)).any():
-                edge = clash.argmax()
+        for k, (key, datum) in enumerate(given[kind].items()):
+            label = label_of(kind, key, k)
+            place = places.find(key, label, curves or kind == essential, kind == essential)
+            before = owners[place.boundary]
+            if (clash := (before >= len(plain)) & (before < earlier)).any():
+                start, end = edges[place.boundary[clash.argmax()]]
                 raise RbvemError(
-                    f"{parts[owner[edge]].label} and {label} both hold the boundary edge from "
-                    f"vertex {edges[edge, 0]} to vertex {edges[edge, 1]}"
+                    f"{parts[before[clash.argmax()]].label} and {label} both hold the boundary "
+                    f"edge from vertex {start} to vertex {end}"
                 )
-            owner[mask] = len(parts)
-            name = str(place) if curve.size else ""
-            parts.append(Part(kind, label, kept(datum, label), edges, curve, vertices, name))
+            owners[place.boundary] = len(parts)
+            name = str(key) if place.curve.size else ""
+            parts.append(Part(kind, label, kept(datum, label), edges, *place[1:], name))
+
+    order = np.argsort(owners, kind="stable")
+    runs = np.split(edges[order], owners[order].searchsorted(np.arange(len(parts))))[1:]
     result = []
-    for k, part in enumerate(parts):
-        if not part.kind:
-            continue
-        if (owner == k).any() or part.curve.size or part.vertices.size:
-            result.append(part._replace(edges=edges[owner == k]))
-        elif not (k < len(plain) and np.isscalar(part.datum) and part.datum == 0):
+    for k, (part, run) in enumerate(zip(parts, runs, strict=True)):
+        if part.kind and (run.size or part.curve.size or part.vertices.size):
+            result.append(part._replace(edges=run))
+        elif part.kind and not (k < len(plain) and np.isscalar(part.datum) and part.datum == 0):
             warn(f"{part.label} has no effect: other conditions take all of its edges")
     return result
 
 
-def select(mesh: Mesh, place: Any, label: str, anywhere: bool) -> tuple[Array, Array, Array]:
-    """A name's or a predicate's boundary edges, as a mask; its interior edges; its vertices.
+def essential_parts(
+    places: Places, name: str, given: Any, count: int, first: int = 0, taken: Any = ()
+) -> list[Part]:
+    """The Dirichlet conditions of the argument with this name, one datum or a dict by part, on
+    `count` components from number `first` on. `taken` is as in `resolve`."""
+    result = []
+    for axis in range(count if given is not None else 0):
+        if isinstance(given, Mapping):
+            data = {}
+            for k, (key, datum) in enumerate(given.items()):
+                label = label_of(name, key, k)
+                if (found := component(datum, axis, count, label)) is not None:
+                    data[key] = found
+                else:
+                    places.find(key, label)  # A name that does not exist is still an error.
+        elif (data := component(given, axis, count, name)) is None:
+            continue
+        parts = resolve(places, {name: data}, name, taken)
+        result += [part._replace(kind="dirichlet", component=first + axis) for part in parts]
+    return result
 
-    The last two are empty unless it may lie `anywhere`.
+
+def vector_parts(
+    places: Places, name: str, given: Any, forces: dict[str, Any], taken: Any = ()
+) -> tuple[list[Part], list[Part]]:
+    """For a vector with a component along each axis: the parts of the argument with this name,
+    which gives its values, and those of the `forces`, a dict with "traction" and "pressure".
+
+    An edge may be in several, as a roller with friction is. Without a dict, the values hold on
+    all edges that have no force, and a force on all that have no value.
     """
-    edges = mesh._topology.boundary_edges
-    names = dict.fromkeys([*mesh.boundaries, *[*mesh.curves, *mesh.vertex_sets] * anywhere])
-    listed = ", ".join(map(repr, names))
-    known = f"the mesh's named parts are {listed}" if names else "the mesh has no named parts"
-    if callable(place):
-        if not (mask := select_edges(mesh.points, edges, place, label)).any():
-            raise RbvemError(f"{label} holds at the midpoint of no boundary edge; {known}")
-        return mask, _NO_EDGES, _NO_VERTICES
-    name = str(place)
-    if name not in names:
-        if name in mesh.curves or name in mesh.vertex_sets:
-            kind = "an interior curve" if name in mesh.curves else "a set of vertices"
-            raise RbvemError(f"{label}: {name!r} is {kind}, and this needs edges of the boundary")
-        raise RbvemError(f"{label}: {place!r} is no part's name, nor a predicate of x, y; {known}")
-    outer = np.asarray(mesh.boundaries.get(name, _NO_EDGES))
-    mask = np.isin(edge_keys(*edges.T), edge_keys(*outer.T))
-    if not anywhere:
-        if name in mesh.curves:
-            warn(f"{label} holds on the boundary alone, not on the interior edges of that name")
-        return mask, _NO_EDGES, _NO_VERTICES
-    curve = mesh.curves.get(name, _NO_EDGES)
-    vertices = np.setdiff1d(mesh.vertex_sets.get(name, _NO_VERTICES), np.vstack([outer, curve]))
-    return mask, curve, vertices
+    count = places.mesh.points.shape[1]
+    forces = {kind: value for kind, value in forces.items() if value is not None}
+    plain = [kind for kind, value in forces.items() if not isinstance(value, Mapping)]
+    whole = given is not None and not isinstance(given, Mapping)
+    if whole and plain:
+        resolve(places, {name: given, plain[0]: forces[plain[0]]})  # which refuses that
+    supports = essential_parts(places, name, given, count, taken=taken)
+    loads = [part for kind in forces for part in resolve(places, {kind: forces[kind]}, "", taken)]
+    if whole:
+        supports = _without(supports, loads)
+    loads = _without([p for p in loads if p.kind in plain], supports) + [
+        part for part in loads if part.kind not in plain
+    ]
+    held = [_table([p for p in supports if p.component == axis]) for axis in range(count)]
+    result = []
+    for part in loads:
+        if (clash := np.all([table.find(part.edges) >= 0 for table in held], axis=0)).any():
+            start, end = part.edges[clash.argmax()]
+            raise RbvemError(
+                f"{part.label} acts on the boundary edge from vertex {start} to vertex {end}, "
+                f"where {name} gives both components: None leaves one free"
+            )
+        for axis in range(count if part.edges.size else 0):
+            if part.kind == "pressure":
+                result.append(part._replace(component=axis))
+            elif (datum := component(part.datum, axis, count, part.label)) is not None:
+                datum = kept(datum, part.label)
+                result.append(part._replace(kind="neumann", datum=datum, component=axis))
+    return supports, result
 
 
-class Lineage:
+def _table(parts: list[Part]) -> EdgeTable:
+    return EdgeTable(np.vstack([NO_EDGES, *(part.edges for part in parts)]))
+
+
+def _without(parts: list[Part], others: list[Part]) -> list[Part]:
+    """The parts, less the edges of the others."""
+    table = _table(others)
+    return [part._replace(edges=part.edges[table.find(part.edges) < 0]) for part in parts]
+
+
+def label_of(argument: str, key: Any, k: int) -> str:
+    """How messages name entry k of a dict of parts."""
+    return f"{argument} part {k}" if callable(key) else f"{argument}[{key!r}]"
+
+
+class SplitBoundary:
     """How the boundary of a `fine` mesh came from that of the `coarse` one that was split."""
 
     def __init__(self, coarse: Mesh, fine: Mesh) -> None:
         self._fine, self._old = fine, EdgeTable(coarse._topology.boundary_edges)
         edges = fine._topology.boundary_edges
         ends = edges.copy()
-        # Old vertices keep their numbers, and a new one has one boundary edge on either side.
+        # Old vertices keep their numbers, and a new one has one boundary edge on either side. So
+        # walking outward from both ends of a new edge leads to the ends of its parent.
         for side in (0, 1):
             beyond = np.empty(len(fine.points), np.intp)
             while (new := ends[:, side] >= len(coarse.points)).any():
                 beyond[edges[:, 1 - side]] = ends[:, side]
                 ends[new, side] = beyond[ends[new, side]]
-        self._parents = self._old.find(ends)
+        parents = self._old.find(ends)
+        self._order = np.argsort(parents, kind="stable")
+        self._parents = parents[self._order]
 
-    def heirs(self, edges: Array) -> Array:
+    def children(self, edges: Array) -> Array:
         """The pieces of coarse boundary edges, both by their places in the topology's list."""
-        return np.flatnonzero(np.isin(self._parents, edges))
+        first, last = (self._parents.searchsorted(edges, side) for side in ("left", "right"))
+        return np.unique(self._order[ranges(first, last - first)])
 
     def part(self, part: Part) -> Part:
         """A condition on the pieces of its edges."""
-        edges = self._fine._topology.boundary_edges[self.heirs(self._old.find(part.edges))]
+        edges = self._fine._topology.boundary_edges[self.children(self._old.find(part.edges))]
         return part._replace(
             edges=edges, curve=self._fine.curves[part.name] if part.curve.size else part.curve
         )

@@ -1,7 +1,7 @@
 """Periodic conditions: which edges of the boundary are one, and how their unknowns are tied."""
 
 from collections.abc import Callable, Sequence
-from numbers import Real
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +10,11 @@ from scipy import sparse
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from ..assembly.numbering import Numbering
+from ..base.arguments import format_point, real_array
 from ..mesh import Mesh
+from ..mesh.places import Places
 from ..mesh.topology import components
-from ..space.numbering import Numbering
-from .parts import select
 
 # How far a vertex may be from its partner's image: at most these shares of the part's length and
 # of its edge's, but never less than the last share of the part's.
@@ -30,7 +31,7 @@ class Link(NamedTuple):
     first: Array
     second: Array
     mirrored: Array  # (E,): whether partners run the same way, which a mirror image does
-    jump: float = 0.0
+    jump: Array = np.zeros(1)  # (components,), or (1,) if it is 0 in all
 
 
 class Periodic:
@@ -40,8 +41,9 @@ class Periodic:
         self.mesh, self.links, self._from_file = mesh, links, from_file
 
     @classmethod
-    def of(cls, mesh: Mesh, given: Any) -> "Periodic | None":
+    def of(cls, places: Places, given: Any, components: int) -> "Periodic | None":
         """From a list of pairs of parts, or True for the mesh's own links; None if empty."""
+        mesh = places.mesh
         if given is None or isinstance(given, bool | np.bool_):
             return cls(mesh, [_own_links(mesh)], True) if given else None
         if not isinstance(given, list | tuple):
@@ -50,67 +52,92 @@ class Periodic:
             )
         if given and (isinstance(given[0], str) or callable(given[0])):
             given = [given]
-        return cls(mesh, [_link(mesh, pair, k) for k, pair in enumerate(given)]) if given else None
+        links = [_link(places, pair, k, components) for k, pair in enumerate(given)]
+        return cls(mesh, links) if links else None
 
-    def refined(self, mesh: Mesh, heirs: Callable[[Array], Array]) -> "Periodic":
-        """The same on a refinement, where heirs(edges) are the pieces of our boundary edges."""
+    @property
+    def taken(self) -> list[tuple[str, Array]]:
+        """Each link's label and edges, which no other condition may name."""
+        return [(link.label, np.append(link.first, link.second)) for link in self.links]
+
+    def turns(self) -> str | None:
+        """The label of a link that is no translation, if there is one."""
+        edges = self.mesh._topology.boundary_edges
+        for link in self.links:
+            first, second = (np.diff(self.mesh.points[edges[side]], axis=1) for side in link[1:3])
+            misses = np.linalg.norm(first + second, axis=2) / np.linalg.norm(first, axis=2)
+            if link.mirrored.any() or np.median(misses) > _OF_EDGE:
+                return link.label
+        return None
+
+    def refined(self, mesh: Mesh, children: Callable[[Array], Array]) -> "Periodic":
+        """The same on a refinement, where children(edges) are the pieces of our boundary edges."""
         if self._from_file:
             return Periodic(mesh, [_own_links(mesh)], True)
         links = []
         for label, first, second, _, jump in self.links:
             note = f"{label} on the refined mesh (only a mesh's own periodic links stay matched)"
             links.append(
-                _match(mesh, heirs(first), heirs(second), note, jump)._replace(label=label)
+                _match(mesh, children(first), children(second), note, jump)._replace(label=label)
             )
         return Periodic(mesh, links)
 
-    def ties(self, numbering: Numbering) -> tuple[Array, Array]:
-        """Pairs (T, 2) of an unknown and its partner, and the jump (T,) from one to the other."""
+    def ties(self, numbering: Numbering, component: int = 0) -> tuple[Array, Array]:
+        """Pairs (T, 2) of an unknown and its partner, and a component's jump (T,) between them."""
         edges, pairs, jumps = self.mesh._topology.boundary_edges, [], []
         for link in self.links:
             partners = edges[link.second]
             partners = np.where(link.mirrored[:, None], partners, partners[:, ::-1])
             sides = numbering.of_edges(edges[link.first]), numbering.of_edges(partners)
             pairs.append(np.stack(sides, axis=2).reshape(-1, 2))
-            jumps.append(np.full(sides[0].size, link.jump))
+            jumps.append(np.full(sides[0].size, link.jump.take(component, mode="clip")))
         if self._from_file:  # which may also tie vertices on their own
             pairs += self.mesh.periodic
             jumps += [np.zeros(len(link)) for link in self.mesh.periodic]
         return np.vstack(pairs), np.concatenate(jumps)
 
-    def offsets(self, numbering: Numbering) -> Array:
+    def offsets(self, numbering: Numbering, component: int) -> Array:
         """The unknowns (size,) of a function that has the jumps."""
         result = np.zeros(numbering.size)
-        if not any(link.jump for link in self.links):
+        if not any(link.jump.any() for link in self.links):
             return result
-        pairs, jumps = self.ties(numbering)
+        pairs, jumps = self.ties(numbering, component)
         known = components(numbering.size, pairs) == np.arange(numbering.size)
         (start, end), steps = np.vstack([pairs, pairs[:, ::-1]]).T, np.append(jumps, -jumps)
         while (ready := known[start] & ~known[end]).any():
             result[end[ready]], known[end[ready]] = result[start[ready]] + steps[ready], True
         misses = np.abs(result[end] - result[start] - steps)
         if misses[k := misses.argmax()] > 1e-12 * np.abs(jumps).max():
-            x, y = numbering.points[start[k]]
-            raise RbvemError(f"the jumps in periodic contradict each other at ({x:.9g}, {y:.9g})")
+            point = format_point(numbering.points[start[k]])
+            raise RbvemError(f"the jumps in periodic contradict each other at {point}")
         return result
 
 
-def _link(mesh: Mesh, pair: Any, k: int) -> Link:
+def _link(places: Places, pair: Any, k: int, components: int) -> Link:
     if not isinstance(pair, list | tuple) or len(pair) not in (2, 3):
         raise RbvemError(f"periodic[{k}] must be two parts, and perhaps a jump, not {pair!r:.60}")
     names = [repr(part) for part in pair[:2] if not callable(part)]
     label = f"periodic ({', '.join(names)})" if len(names) == 2 else f"periodic[{k}]"
-    jump = pair[2] if len(pair) == 3 else 0.0
-    if not isinstance(jump, Real) or not np.isfinite(float(jump)):
-        raise RbvemError(f"{label}: the jump must be a finite number, not {jump!r:.60}")
-    first, second = (select(mesh, part, label, False)[0] for part in pair[:2])
-    if (both := first & second).any():
-        a, b = mesh._topology.boundary_edges[both.argmax()]
+    jump = _jump(pair[2] if len(pair) == 3 else 0.0, components, label)
+    first, second = (places.find(part, label, False, False).boundary for part in pair[:2])
+    if (both := np.intersect1d(first, second)).size:
+        a, b = places.edges[both[0]]
         raise RbvemError(f"{label}: both parts hold the edge from vertex {a} to vertex {b}")
-    return _match(mesh, np.flatnonzero(first), np.flatnonzero(second), label, float(jump))
+    return _match(places.mesh, first, second, label, jump)
 
 
-def _match(mesh: Mesh, first: Array, second: Array, label: str, jump: float) -> Link:
+def _jump(given: Any, components: int, label: str) -> Array:
+    """One number for each component, which for a product may be grouped by factor; or 0."""
+    with suppress(RbvemError):
+        groups = given if isinstance(given, list | tuple) else [given]
+        jump = np.concatenate([[], *(real_array(group, label).ravel() for group in groups)])
+        if np.isfinite(jump).all() and (len(jump) == components or jump.tolist() == [0]):
+            return jump
+    wanted = "a finite number" if components == 1 else f"{components} finite numbers"
+    raise RbvemError(f"{label}: the jump must be {wanted}, not {given!r:.60}")
+
+
+def _match(mesh: Mesh, first: Array, second: Array, label: str, jump: Array) -> Link:
     """Pair the edges by the rigid motion that takes one part's centroid to the other's, and turns
     the sum of its edges against the other's."""
     from scipy.spatial import KDTree

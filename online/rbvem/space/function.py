@@ -1,6 +1,8 @@
 """A function on a mesh."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
+from numbers import Complex
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,37 +12,48 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike
 
-from ..base.arguments import real_array
+from ..assembly import Basis, DofMap
+from ..assembly.batches import CellBatches
 from ..base.sampling import Datum, MeshFunction
 from ..data.coefficients import CellDatum, Tensors
 from ..mesh import Mesh
-from ..mesh.selections import select
-from .cover import Cover
-from .discretization import Discretization
 from .norms import Errors, errors
-from .output import Writer, checked_fields
+from .output import FunctionWriter, checked_fields
 from .picture import plot_function
+from .queries import at_points, region_cells
 
 
 class Origin(Protocol):
-    """The problem that a function solves. The equations provide it."""
+    """What a function knows of the problem that it solves. The equations provide it."""
 
-    @property
-    def diffusion(self) -> Tensors:
-        """The tensor of its energy."""
+    def diffusion(self) -> Tensors | None:
+        """The tensor of its energy, if it has one."""
 
-    def flux(self, u: "Function", part: Any) -> float:
-        """See `Function.flux`."""
+    def flux(self, part: Any) -> Array:
+        """`Function.flux` (components,), for all components of the problem."""
 
     def certify(self, u: "Function") -> Any:
         """See `Function.certify`."""
 
+    def bracket(self, u: "Function", goal: Any) -> tuple[float, float]:
+        """See `Function.bracket`."""
+
 
 class Function(MeshFunction):
-    """A continuous function on a mesh, or its broken projection.
+    """A function of a `Space`, or its broken projection.
 
-    It is made by `solve`, `Space.function` and their like, never directly.
+    It is made by `solve`, `Space.function` and their like, never directly. Functions of one space
+    can be added and subtracted, and multiplied by numbers. A function of a product unpacks into
+    its factors, and a vector into its components.
+
+    >>> space = rbvem.Space(rbvem.voronoi_mesh(9, seed=0), components=2)
+    >>> u = space.interpolate(lambda x, y: (x, 3 * y))
+    >>> ux, uy = 2 * u
+    >>> print(u(0.5, 0.25), f"{(uy - ux)(0.5, 0.25):.2f}")
+    [0.5  0.75] 0.50
     """
+
+    __array_ufunc__ = None  # so that a NumPy number times a Function comes here
 
     def __init__(
         self,
@@ -48,11 +61,11 @@ class Function(MeshFunction):
         unknowns: Array,
         origin: Origin | None = None,
         broken: bool = False,
-        reactions: tuple[Array, Array] | None = None,
+        first: int = 0,
     ) -> None:
-        self._space, self.broken = space, broken
-        self.unknowns, self.origin = unknowns, origin  # with the elements' moments, unlike `values`
-        self.reactions = reactions  # the constrained unknowns, and what their equations leave over
+        self._space, self._origin, self._broken = space, origin, broken
+        self._unknowns = unknowns  # the elements' own, which inside cells differ from `values`
+        self._first = first  # the number of its first component among those of the origin
         self._values: Array | None = None
         self._certified: tuple[Array, Any] | None = None  # a copy of the unknowns, and their proof
 
@@ -64,104 +77,125 @@ class Function(MeshFunction):
     @property
     def mesh(self) -> Mesh:
         """That of its space."""
-        return self._discretization.mesh
+        return self._dofs.mesh
 
     @property
     def values(self) -> Array:
         """Its unknowns (size,), the vertices' values first. After `solve`, NaN at unused ones."""
         if self._values is None:
-            self._values = self._discretization.moments.outward(self.unknowns)
-            if self._values is not self.unknowns:  # a change to this copy would go unheeded
+            self._values = self._dofs.to_values(self._unknowns)
+            if self._values is not self._unknowns:  # a change to this copy would go unheeded
                 self._values.flags.writeable = False
         return self._values
 
     @property
     def projection(self) -> "Function":
         """The usual picture of a virtual function: a polynomial on each cell, with jumps."""
-        return Function(self._space, self.unknowns, self.origin, True, self.reactions)
+        return Function(self._space, self._unknowns, self._origin, True, self._first)
 
     def __call__(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | None = None
+        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | str | None = None
     ) -> Array:
-        """The values (...) at points (..., 2), or as u(x, y) at the coordinates x and y (...).
+        """The values (...), or of a vector (..., components).
 
-        A point outside the mesh raises `RbvemError`, unless `outside` is the value to give it.
+        points, y: points (..., 2), or as in u(x, y) their coordinates (...).
+        outside: the value for a point outside the mesh, or "nearest" for the value at the nearest
+            point of the mesh. By default such a point raises `RbvemError`.
         """
-        return self._evaluate(points, y, outside, False)[..., 0]
+        return at_points(self._basis("evaluation"), self._in_cells, points, y, outside)
 
     def gradient(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | None = None
+        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | str | None = None
     ) -> Array:
-        """The gradients (..., 2) at the same; on an edge, that of one of its cells."""
-        return self._evaluate(points, y, outside, True)
+        """The gradients (..., 2), or of a vector (..., components, 2); on an edge, that of one
+        of its cells. `points`, `y` and `outside` are as for the values.
 
-    def in_cells(self, points: Array, cells: Array) -> Array:
-        where = np.repeat(cells, points.shape[1]), points.reshape(-1, 2)
-        return self._cover.evaluate(self.unknowns, *where, False).reshape(points.shape[:2])
+        >>> u = rbvem.Space(rbvem.voronoi_mesh(9, seed=0)).interpolate(lambda x, y: x + 2 * y)
+        >>> print(u.gradient(0.5, 0.5).round(6))
+        [1. 2.]
+        """
+        basis = self._basis("gradient")
+        return at_points(basis, partial(self._in_cells, gradient=True), points, y, outside)
 
-    def integral(self, region: Any = None) -> float:
-        """The integral over the mesh, or over a region: a name in `mesh.regions`, the cells'
-        indices, a mask, or a predicate of x and y, which is asked at the centroids."""
-        mesh, parts = self.mesh, self._discretization.integrals(self.unknowns, self.broken)
-        if region is None:
-            return float(parts.sum())
-        if not isinstance(region, str):
-            return float(
-                parts[select(region, len(parts), lambda: mesh.centroids, "region", "cells")].sum()
-            )
-        if region not in mesh.regions:
-            known = ", ".join(map(repr, mesh.regions)) or "none"
-            raise RbvemError(f"the mesh has no region {region!r}: it has {known}")
-        return float(parts[mesh.regions[region]].sum())
+    def integral(self, region: Any = None) -> Any:
+        """The integral over the mesh: a number, or one for each component.
 
-    def flux(self, part: Any) -> float:
+        region: the cells to integrate over, as a name in `mesh.regions`, their indices, a mask,
+            or a predicate of x and y, which is asked at the centroids. By default, all.
+
+        >>> u = rbvem.Space(rbvem.voronoi_mesh(9, seed=0)).interpolate(lambda x, y: x)
+        >>> print(f"{u.integral():.6f}")
+        0.500000
+        """
+        basis, mesh = self._basis("integral"), self.mesh
+        if self._broken and basis.family.projects_load:  # Higher projections keep the mean.
+            means = self._in_cells(np.arange(len(mesh.areas)), mesh.centroids)
+            parts = mesh.areas[:, None] * means.reshape(len(means), -1)
+        else:
+            parts = basis.integrals(self._columns)
+        return self._shaped(parts[region_cells(mesh, region)].sum(axis=0))
+
+    def flux(self, part: Any) -> Any:
         """The integral of K grad u . n over a part of the boundary, with n outward.
 
-        That is what flows in by diffusion, as in `neumann`. The part is a name or a predicate, or
-        a curve or vertex set on which `dirichlet` gave u. The fluxes of all parts balance the
-        sources to rounding.
+        That is what flows in by diffusion, as in `neumann`. The fluxes of all parts balance the
+        sources to rounding. After `solve_form` it is the reaction, for each component.
+
+        part: a name, or a predicate of x and y. On a curve or a vertex set with a condition, the
+            flux is what that supplies. On a curve with none, n points to its right.
+
+        >>> u = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), dirichlet={"left": 0, "right": 2})
+        >>> print(f"{u.flux('right'):.6f}")
+        2.000000
         """
-        if self.origin is None:
+        if self._origin is None:
             raise RbvemError(
                 "flux needs the equation that the function solves: it is for the results of "
-                "solve, evolve and eigenmodes"
+                "solve, solve_form, evolve and eigenmodes"
             )
-        return self.origin.flux(self, part)
+        if self._space._factors:
+            return tuple(factor.flux(part) for factor in self)
+        return self._shaped(self._origin.flux(part)[self._first :][: len(self._dofs.components)])
 
     def certify(self) -> Any:
         """A `Certificate`: a guaranteed bound on the energy error of what `solve` returned.
 
         It holds for a symmetric K and c, alpha >= 0, as far as quadrature resolves the data. A
         problem outside that theory raises `RbvemError`, which says why.
+
+        >>> u = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), source=1, order=3)
+        >>> print(u.certify().relative < 0.05)
+        True
         """
-        if self.origin is None:
-            raise RbvemError("only what solve returned can be certified: this solves no equation")
-        if self.broken:
-            raise RbvemError(
-                "a projection jumps between cells, so its error has no energy: certify u itself"
-            )
         if self._certificate() is None:
-            self.keep(self.origin.certify(self))
+            self._keep(self._certifiable().certify(self))
         return self._certificate()
 
-    def keep(self, certificate: Any) -> None:
-        """Remember the certificate of the unknowns as they are."""
-        self._certified = self.unknowns.copy(), certificate
+    def bracket(self, goal: Any) -> tuple[float, float]:
+        """A pair (low, high) that is proven to hold the exact value of a quantity.
+
+        goal: the quantity, from `rbvem.goals`. It works wherever `certify` does.
+        """
+        return self._certifiable().bracket(self, goal)
 
     def errors(
         self, exact: Datum, gradient: Datum | None = None, *, diffusion: CellDatum | None = None
     ) -> Errors:
-        """The norms of the difference from exact(x, y), whose gradient is gradient(x, y), a pair.
+        """The norms of the difference from a known function: `l2`, `h1`, `energy` and `max`, and
+        the same under `relative`.
 
-        The energy is that of `diffusion`: by default the one solved with, or else 1.
+        exact: a constant, or a function of x and y.
+        gradient: its gradient, likewise. Without it, `h1` and `energy` are NaN.
+        diffusion: the K of the energy: by default the one solved with, or else 1.
+
+        >>> u = rbvem.Space(rbvem.voronoi_mesh(9, seed=0)).interpolate(0)
+        >>> print(f"{u.errors(lambda x, y: 2 * x, (2, 0)).h1:.6f}")
+        2.000000
         """
-        if diffusion is None and self.origin is not None:
-            tensors = self.origin.diffusion
-        else:
-            tensors = Tensors(
-                1.0 if diffusion is None else diffusion, self._space.mesh, "diffusion"
-            )
-        return errors(self._cover, self.unknowns, exact, gradient, tensors)
+        tensors = None if diffusion is None else Tensors(diffusion, self.mesh, "diffusion")
+        if tensors is None and gradient is not None and self._origin is not None:
+            tensors = self._origin.diffusion()
+        return errors(self._batches("errors"), self._columns, exact, gradient, tensors)
 
     def write(
         self,
@@ -172,21 +206,25 @@ class Function(MeshFunction):
         refine: int | None = None,
         polygons: bool = False,
     ) -> None:
-        """Write a `.vtu` file with the point field `name`.
+        """Write a `.vtu` file for ParaView.
 
-        It holds triangles, with the cell field "cell". `refine` of them lie along each edge of a
-        cell, by default twice the order. With `polygons` it holds the cells themselves, with the
-        cell field "gradient", the projection's at the centroid, and at order 1 "error_bound".
-        A function that was certified also has the cell field "error_indicator".
+        path: the file. It holds triangles, with the cell field "cell", and for a function that
+            was certified "error_indicator".
+        name: that of its point field. A complex one is written as name_real and name_imag.
+        fields: more fields, by name. A `Function`, or any function of x and y such as
+            `u.gradient`, gives a point field; an array with a row for each cell, or a dict by
+            region, gives a cell field.
+        refine: how many triangles lie along each edge of a cell; by default twice the order.
+        polygons: whether to write the cells themselves, with the cell field "gradient", the
+            projection's at the centroid, and at order 1 "error_bound".
 
-        `fields` adds more, by name. A `Function`, or any function of x and y such as `u.gradient`,
-        gives a point field; an array with a row for each cell, or a dict by region, a cell field.
+        >>> rbvem.solve(rbvem.voronoi_mesh(9, seed=0), source=1).write("u.vtu", name="head")
         """
         fields = checked_fields(name, fields)
         if (certificate := self._certificate()) is not None and name != "error_indicator":
             fields = {"error_indicator": certificate.cells, **fields}
-        writer = Writer(self._discretization, self.broken, refine, polygons)
-        writer.write(path, self.unknowns, name, fields)
+        writer = FunctionWriter(self._basis("write"), self._broken, refine, polygons)
+        writer.write(path, self._array, name, fields)
 
     def plot(
         self,
@@ -196,56 +234,139 @@ class Function(MeshFunction):
         edges: bool = False,
         refine: int | None = None,
         colorbar: bool = True,
+        part: str | None = None,
         **style: Any,
     ) -> Any:
-        """Draw filled contours, or with kind="surface" a surface, on `ax`, and return the axes.
+        """Draw it with matplotlib, and return the axes.
 
-        `edges` adds the cells' edges. `refine` is as in `write`, by default to suit the mesh.
-        `style` goes to matplotlib's `tricontourf` or `plot_trisurf`.
+        ax: the axes to draw on; by default new ones.
+        kind: "contour" for filled contours, or "surface".
+        edges, colorbar: whether to add the cells' edges, and a colour bar.
+        refine: as in `write`; by default it suits the mesh.
+        part: "real", "imag" or "abs". By default a complex function shows its real part, and a
+            vector its length.
+        style: goes to matplotlib's `tricontourf` or `plot_trisurf`.
+
+        >>> ax = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), source=1).plot(edges=True, refine=2)
         """
-        own = self._cover, self.unknowns, self.broken
-        return plot_function(*own, ax, kind, edges, refine, colorbar, style)
+        shown = self._basis("plot"), self._array, self._broken
+        return plot_function(*shown, ax, kind, edges, refine, colorbar, part, style)
+
+    def __iter__(self) -> Iterator["Function"]:
+        if len(self._dofs.components) == 1:
+            raise TypeError("a scalar Function has no components to unpack")
+        return iter(self._parts())
+
+    def __add__(self, other: "Function") -> "Function":
+        if not isinstance(other, Function):
+            return NotImplemented
+        if not other._is_of(self._dofs) or other._broken != self._broken:
+            raise RbvemError(
+                "only functions of one Space can be added or subtracted: u.space.interpolate(v) "
+                "brings v into the space of u"
+            )
+        return Function(self._space, self._unknowns + other._unknowns, broken=self._broken)
+
+    def __sub__(self, other: "Function") -> "Function":
+        return self + -other if isinstance(other, Function) else NotImplemented
+
+    def __mul__(self, factor: complex) -> "Function":
+        if not isinstance(factor, Complex):
+            return NotImplemented
+        return Function(self._space, factor * self._unknowns, broken=self._broken)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> "Function":
+        return self * (1 / divisor) if isinstance(divisor, Complex) else NotImplemented
+
+    def __neg__(self) -> "Function":
+        return self * -1
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_values": None}
 
     def __repr__(self) -> str:
-        order = f" of order {self._space.order}" * (self._space.order > 1)
-        return f"<Function{order}{', projected,' * self.broken} on {self._space.mesh!r}>"
+        described = (self._space._description() + ", projected," * self._broken).replace(",,", ",")
+        return f"<Function{described} on {self.mesh!r}>"
 
     @property
-    def _discretization(self) -> Discretization:
-        result: Discretization = self._space.discretization
+    def _dofs(self) -> DofMap:
+        result: DofMap = self._space._dofs
         return result
 
     @property
-    def _cover(self) -> Cover[Any]:
-        return self._discretization.projections if self.broken else self._discretization.elements
+    def _columns(self) -> Array:
+        """The unknowns (scalar size, components) of a function that is of no product."""
+        return self._unknowns.reshape(-1, len(self._dofs.components))
+
+    @property
+    def _array(self) -> Array:
+        """The same, but (size,) for a scalar."""
+        return self._columns if len(self._dofs.components) > 1 else self._unknowns
+
+    def _basis(self, member: str) -> Basis:
+        basis: Basis = self._space._factor(member).basis
+        return basis
+
+    def _batches(self, member: str) -> CellBatches[Any]:
+        basis = self._basis(member)
+        return basis.projections if self._broken else basis.elements
+
+    def _shaped(self, components: Array) -> Any:
+        return components if len(components) > 1 else components[0].item()
+
+    def _in_cells(self, cells: Array, points: Array, gradient: bool = False) -> Array:
+        found = self._batches("evaluation").evaluate(self._array, cells, points, gradient)
+        return np.moveaxis(found, 1, -1) if gradient else found[:, 0]
+
+    def _locate(self, points: Array) -> Array:
+        return self._dofs.basis.locator(points)
+
+    def _parts(self) -> list["Function"]:
+        """The factors of a product's function, or else the components."""
+        dofs, space = self._dofs, self._space
+        if space._factors:
+            spaces, spans = space._factors, [factor.span for factor in dofs.factors]
+        else:
+            spans = [component.span for component in dofs.components]
+            spaces = [space._of(dofs.basis)] * len(spans)
+        firsts = np.cumsum([self._first, *(len(s._dofs.components) for s in spaces)]).tolist()
+        return [
+            Function(part, self._unknowns[span].copy(), self._origin, self._broken, first)
+            for part, span, first in zip(spaces, spans, firsts, strict=False)
+        ]
+
+    def _is_of(self, dofs: DofMap) -> bool:
+        """Whether its unknowns are numbered by these, or by others that mean the same."""
+        ours, theirs = self._dofs.factors, dofs.factors
+        return len(ours) == len(theirs) and all(
+            a.components == b.components and a.basis.equals(b.basis)
+            for a, b in zip(ours, theirs, strict=True)
+        )
+
+    def _has_unknowns_of(self, dofs: DofMap) -> bool:
+        return self._is_of(dofs) and not self._broken
+
+    def _snapshot(self) -> "Function":
+        """A copy that later changes to `values` do not reach: see `Callback`."""
+        return Function(self._space, self._unknowns.copy(), broken=self._broken)
+
+    def _certifiable(self) -> Origin:
+        if self._origin is None:
+            raise RbvemError("only what solve returned can be certified: this solves no equation")
+        if self._broken:
+            raise RbvemError(
+                "a projection jumps between cells, so its error has no energy: certify u itself"
+            )
+        return self._origin
+
+    def _keep(self, certificate: Any) -> None:
+        """Remember the certificate of the unknowns as they are."""
+        self._certified = self._unknowns.copy(), certificate
 
     def _certificate(self) -> Any:
         """The one that was kept, unless `values` has been changed since."""
-        if self._certified and np.array_equal(self._certified[0], self.unknowns, equal_nan=True):
+        if self._certified and np.array_equal(self._certified[0], self._unknowns, equal_nan=True):
             return self._certified[1]
         return None
-
-    def _evaluate(
-        self, points: ArrayLike, y: ArrayLike | None, outside: float | None, gradient: bool
-    ) -> Array:
-        if outside is not None and real_array(outside, "outside").ndim:
-            raise RbvemError(f"outside must be one number, not {outside!r:.60}")
-        flat, cells, shape = self._discretization.locator.find(as_points(points, y), outside)
-        inside = slice(None) if (cells >= 0).all() else cells >= 0
-        result = np.full((len(flat), 1 + gradient), outside, float)
-        result[inside] = self._cover.evaluate(self.unknowns, cells[inside], flat[inside], gradient)
-        return result.reshape(*shape, 1 + gradient)
-
-
-def as_points(points: ArrayLike, y: ArrayLike | None) -> ArrayLike:
-    """Points (..., 2) as they are, or made of their coordinates x and y (...)."""
-    if y is None:
-        return points
-    x, y = real_array(points, "x"), real_array(y, "y")
-    try:
-        return np.stack(np.broadcast_arrays(x, y), axis=-1)
-    except ValueError:
-        raise RbvemError(f"x and y must have one shape, not {x.shape} and {y.shape}") from None

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, dot
-from rbvem_shared.fan import following
+from rbvem_shared.arrays import Array
 
+from ..assembly import Facets
+from ..assembly.batches import CellBatches
 from ..base.sampling import Datum, sample
 from ..base.threads import thread_map
 from ..data.coefficients import Tensors
-from .cover import Cover
 
 
 @dataclass(frozen=True)
@@ -37,41 +37,64 @@ class Errors(Norms):
 
 
 def errors(
-    cover: Cover[Any], values: Array, exact: Datum, gradient: Datum | None, tensors: Tensors
+    batches: CellBatches[Any],
+    unknowns: Array,
+    exact: Datum,
+    gradient: Datum | None,
+    tensors: Tensors | None,
 ) -> Errors:
-    """The errors of the function with the unknowns `values`."""
+    """The errors of the function with the `unknowns` (size, components). With no `tensors`, the
+    energy is that of K = 1. Of a complex K it takes the real part."""
+    mesh, count = batches.numbering.mesh, unknowns.shape[1]
+    shape, columns = (count,) * (count > 1), np.ascontiguousarray(unknowns).view(float)
+
+    def truth(datum: Datum, points: Array, name: str, *axes: int) -> Array:
+        if count > 1 and np.isscalar(datum):
+            datum = np.full(shape + axes, datum)
+        found = sample(datum, points, name, shape + axes, allow_complex=True)
+        return found.reshape(*points.shape[:-1], count, *axes)
+
+    def joined(parts: list[Array]) -> Array:
+        """The arrays (...) of all real `columns`, as one (..., components)."""
+        return np.stack(parts, axis=-1).view(unknowns.dtype)
 
     def work(k: int) -> Array:
         """Three squared norms and the maximum (2, 4), of the error and of the exact function."""
-        batch, local = cover.batches[k], values[cover.unknowns[k]]
-        polygons, corners = batch.polygons, batch.polygons.points
-        rim = np.hstack([corners, (corners + following(corners)) / 2]).reshape(-1, 2)
-        rows = np.repeat(np.arange(len(local)), 2 * polygons.vertices)
-        heights = batch.evaluate(local[..., None], rows, rim, False).ravel()
-        truth = sample(exact, rim, "exact")
-        sums = np.zeros((2, 4))
-        sums[:, 3] = np.abs(truth - heights).max(), np.abs(truth).max()
-        for rows, points, weights, heights, slopes in batch.samples(local):
-            truth = sample(exact, points, "exact")
-            for row, value in zip(sums, (truth - heights, truth), strict=True):
-                row[0] += (weights * value**2).sum()
-                row[3] = max(row[3], np.abs(value).max())
-            if gradient is not None:
-                truth = sample(gradient, points, "gradient", (2,))
-                (a, b), (c, d) = np.moveaxis(
-                    tensors.at(points, polygons.cells[rows]), (2, 3), (0, 1)
+        batch, local, sums = batches.batches[k], columns[batches.unknowns[k]], np.zeros((2, 4))
+        cells, n = batch.polygons.cells, batch.polygons.vertices
+        ring = mesh._topology.vertices[mesh._topology.offsets[cells, None] + np.arange(n)]
+        edges = np.stack([ring, np.roll(ring, -1, axis=1)], axis=2).reshape(-1, 2)
+        points = Facets(mesh, edges).at(np.array([0, 0.5])).reshape(2 * len(edges), -1)
+        found = batch.evaluate(local, np.repeat(np.arange(len(cells)), 2 * n), points, False)
+        values = truth(exact, points, "exact")
+        misses = values - np.ascontiguousarray(found[:, 0]).view(unknowns.dtype)
+        sums[:, 3] = [np.linalg.norm(array, axis=-1).max() for array in (misses, values)]
+        for parts in zip(*map(batch.samples, np.moveaxis(local, 2, 0)), strict=True):
+            rows, points, weights = parts[0][:3]
+            values = truth(exact, points, "exact")
+            misses = values - joined([part.values for part in parts])
+            for row, array in zip(sums, (misses, values), strict=True):
+                squares = (np.abs(array) ** 2).sum(axis=2)
+                row[0], row[3] = (
+                    row[0] + (weights * squares).sum(),
+                    max(row[3], squares.max() ** 0.5),
                 )
-                for row, slope in zip(sums, (truth - slopes, truth), strict=True):
-                    x, y = slope[..., 0], slope[..., 1]
-                    row[1] += (weights * dot(slope, slope)).sum()
-                    row[2] += (weights * ((a * x + (b + c) * y) * x + d * y * y)).sum()
+            if gradient is None:
+                continue
+            slopes = truth(gradient, points, "gradient", points.shape[2])
+            misses = slopes - joined([part.gradients for part in parts]).swapaxes(2, 3)
+            metric = None if tensors is None else tensors.values(points, cells[rows]).real
+            for row, array in zip(sums, (misses, slopes), strict=True):
+                products = np.einsum("gqci,gqcj,gq->gqij", array.conj(), array, weights).real
+                row[1] += (square := np.einsum("gqii->", products))
+                row[2] += square if metric is None else (metric * products).sum()
         return sums
 
-    parts = np.array(thread_map(work, range(len(cover.batches))))
-    norms = np.column_stack([np.sqrt(parts[..., :3].sum(axis=0)), parts[..., 3].max(axis=0)])
-    if gradient is None:
-        norms[:, 1:3] = math.nan
+    parts = np.array(thread_map(work, range(len(batches.batches))))
     with np.errstate(divide="ignore", invalid="ignore"):
+        norms = np.column_stack([np.sqrt(parts[..., :3].sum(axis=0)), parts[..., 3].max(axis=0)])
+        if gradient is None:
+            norms[:, 1:3] = math.nan
         relative = Norms(*(norms[0] / norms[1]).tolist())
     l2, h1, energy, largest = norms[0].tolist()
     return Errors(l2, h1, energy, largest, relative)

@@ -10,48 +10,49 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike
 
+from ..assembly import Basis
 from ..base.arguments import numbers
-from ..base.sampling import MeshFunction, sample
+from ..base.sampling import sample
 from ..data.coefficients import Scalars
 from ..formats import write_vtu
-from .cover import Cover
-from .discretization import Discretization
-from .subdivision import Lattices, lay_lattices
+from .subdivision import Subdivision, subdivide
 
 
-class Writer:
+class FunctionWriter:
     """Writes the functions of one space, or their `broken` projections: see `Function.write`."""
 
-    def __init__(
-        self, discretization: Discretization, broken: bool, refine: int | None, polygons: bool
-    ) -> None:
-        self._own, self._polygons, mesh = discretization, polygons, discretization.mesh
-        self._cover: Cover[Any] = discretization.projections if broken else discretization.elements
+    def __init__(self, basis: Basis, broken: bool, refine: int | None, polygons: bool) -> None:
+        self._basis, self._polygons, mesh = basis, polygons, basis.mesh
+        self._batches = basis.projections if broken else basis.elements
+        broken = broken or not basis.continuous
         if polygons:
             cells, self._offsets = np.arange(len(mesh.areas)), mesh._topology.offsets
             vertices, slots = mesh._topology.vertices, np.repeat(cells, np.diff(self._offsets))
             if broken:  # every cell has its own vertices
-                self._grid = Lattices(mesh.points[vertices], np.arange(len(slots)), cells, slots, 0)
+                self._grid = Subdivision(
+                    mesh.points[vertices], np.arange(len(slots)), cells, slots, 0
+                )
             else:
                 owners = np.full(len(mesh.points), -1)
                 owners[vertices] = slots
-                self._grid = Lattices(mesh.points, vertices, cells, owners, len(owners))
+                self._grid = Subdivision(mesh.points, vertices, cells, owners, len(owners))
         else:
-            refine = 2 * discretization.order if refine is None else refine
-            self._grid = lay_lattices(self._cover, refine, broken)
+            self._grid = subdivide(
+                basis, max(2 * basis.order, 1) if refine is None else refine, broken
+            )
             self._offsets = np.arange(0, self._grid.corners.size + 1, 3)
 
     def write(self, path: PathLike, unknowns: Array, name: str, fields: Any) -> None:
-        """One file, with the function that has these unknowns and the further `fields`."""
+        """One file, with the function that has the unknowns (size, ...) and further `fields`."""
         if Path(path).suffix.lower() != ".vtu":
             raise RbvemError(f"cannot write {path}: a function is written as a .vtu file")
-        own, grid = self._own, self._grid
-        on_points, on_cells = {name: grid.values(self._cover, unknowns)}, {"cell": grid.cells}
+        basis, grid = self._basis, self._grid
+        on_points, on_cells = {name: grid.values(self._batches, unknowns)}, {"cell": grid.cells}
         if self._polygons:
-            slopes = own.projections.evaluate(unknowns, grid.cells, own.mesh.centroids, True)
-            on_cells = {"gradient": slopes}
-            if own.order == 1:
-                on_cells["error_bound"] = own.error_bounds()
+            slopes = basis.projections.evaluate(unknowns, grid.cells, basis.mesh.centroids, True)
+            on_cells = {"gradient": np.moveaxis(slopes, 1, -1)}
+            if basis.family.projects_load and basis.mesh._topology.angles is None:
+                on_cells["error_bound"] = basis.error_bounds()
         for key, datum in checked_fields(name, fields).items():
             label = f"fields[{key!r}]"
             if callable(datum):
@@ -61,22 +62,25 @@ class Writer:
         write_vtu(path, grid.points, self._offsets, grid.corners.ravel(), on_points, on_cells)
 
     def _at_points(self, function: Any, label: str) -> Array:
-        used = self._grid.owners >= 0
+        mesh, used = self._basis.mesh, self._grid.owners >= 0
         points, owners = self._grid.points[used], self._grid.owners[used]
-        if isinstance(function, MeshFunction) and function.mesh is self._own.mesh:
-            values = function.in_cells(points[:, None], owners)[:, 0]
-        else:
-            values = sample(function, points, label, None)
-        result = np.full((len(used), *values.shape[1:]), np.nan)
+
+        def inside() -> Array:
+            return points + 1e-7 * (mesh.centroids[owners] - points)
+
+        values = sample(
+            function, points, label, None, allow_complex=True, cells=(mesh, owners), inside=inside
+        )
+        result = np.full((len(used), *values.shape[1:]), np.nan, values.dtype)
         result[used] = values
         return result
 
     def _on_cells(self, datum: Any, label: str) -> Array:
-        mesh, count = self._own.mesh, len(self._own.mesh.areas)
+        mesh, count = self._basis.mesh, len(self._basis.mesh.areas)
         if isinstance(datum, Mapping):
             where = mesh.centroids[:, None], np.arange(count)
             return np.broadcast_to(Scalars(datum, mesh, label).at(*where)[:, 0], count)
-        array = numbers(datum, label, "biuf")
+        array = numbers(datum, label, "biufc")
         if array.ndim and len(array) != count:
             raise RbvemError(
                 f"{label} must be a function, or have a row for each of the {count} cells, not the "

@@ -5,44 +5,44 @@ from typing import Any
 import numpy as np
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.fan import following
+from rbvem_shared.errors import RbvemError
 
+from ..assembly import Basis
 from ..base.arguments import choice
 from ..drawing import KINDS, draw_field
-from .cover import Cover
-from .subdivision import subdivide
+from .subdivision import edge_lines, refine_for, subdivide
+
+_PARTS: dict[str, Any] = {"real": np.real, "imag": np.imag, "abs": np.abs}
+_TRIANGLES = {"contour": 100_000, "surface": 20_000}  # that matplotlib draws in about a second
 
 
 def plot_function(
-    cover: Cover[Any],
-    values: Array,
+    basis: Basis,
+    unknowns: Array,
     broken: bool,
     ax: Any,
     kind: str,
     edges: bool,
     refine: int | None,
     colorbar: bool,
+    part: str | None,
     style: dict[str, Any],
 ) -> Any:
-    """See `Function.plot`."""
-    surface = choice(kind, "kind", KINDS) == "surface"
-    if refine is None:
-        wanted = 20_000 if surface else 100_000
-        refine = int(np.clip(np.sqrt(wanted / len(cover.numbering.mesh._topology.vertices)), 1, 16))
-    points, triangles, _, heights = subdivide(cover, values, refine, broken)
-    lines = _raised_edges(cover, values) if edges else None
-    return draw_field(
-        points, triangles, heights, ax=ax, kind=kind, edges=lines, colorbar=colorbar, style=style
-    )
+    """See `Function.plot`. The `unknowns` are (size,), or of a vector (size, components)."""
+    vector = unknowns.ndim > 1
+    part = choice(("abs" if vector else "real") if part is None else part, "part", tuple(_PARTS))
+    if vector and part != "abs":
+        raise RbvemError("a vector is drawn by its length: for a component, unpack it as x, y = u")
 
+    def shown(values: Array) -> Array:
+        return np.linalg.norm(values, axis=-1) if vector else _PARTS[part](values)
 
-def _raised_edges(cover: Cover[Any], values: Array) -> Array:
-    """Every cell's edges (edges, P, 3) at the function's height."""
-    along, lines = np.linspace(0, 1, 3 * cover.numbering.order - 1)[:, None], []
-    for batch in cover.batches:
-        start = batch.polygons.points[:, :, None]
-        points = (start + along * (following(start) - start)).reshape(-1, 2)
-        cells = np.repeat(batch.polygons.cells, batch.polygons.vertices * len(along))
-        heights = cover.evaluate(values, cells, points, False)
-        lines.append(np.hstack([points, heights]).reshape(-1, len(along), 3))
-    return np.concatenate(lines)
+    triangles = _TRIANGLES[choice(kind, "kind", KINDS)]
+    refine = refine_for(basis, triangles, 16) if refine is None else refine
+    batches = basis.projections if broken else basis.elements
+    grid, lines = subdivide(basis, refine, broken or not basis.continuous), None
+    if edges:
+        points, values = edge_lines(batches, unknowns)
+        lines = np.dstack([points, shown(values)])
+    field = grid.points, grid.corners, shown(grid.values(batches, unknowns))
+    return draw_field(*field, ax=ax, kind=kind, edges=lines, colorbar=colorbar, style=style)

@@ -12,11 +12,17 @@ from ..base.progress import stage
 from ..base.times import at_time
 from ..formats import write_pvd
 from .function import Function
-from .output import Writer, checked_fields
+from .output import FunctionWriter, checked_fields
 
 
 class Series(Sequence[Function]):
-    """A `Function` for each of the `times`. It is made by `evolve`, and a slice is a series too."""
+    """A `Function` for each of the `times`. It is made by `evolve`, and a slice is a series too.
+
+    >>> mesh = rbvem.voronoi_mesh(9, seed=0)
+    >>> series = rbvem.evolve(mesh, [0, 1, 2], initial=0, source=3, neumann=0)
+    >>> print(series[1:].times, f"{series[-1].integral():.6f}")
+    [1. 2.] 6.000000
+    """
 
     def __init__(self, times: Array, functions: Sequence[Function]) -> None:
         self.times, self._functions = times, functions
@@ -47,9 +53,11 @@ class Series(Sequence[Function]):
     ) -> None:
         """Write a `.pvd` file for ParaView, and beside it a `.vtu` file for each time.
 
-        For u.pvd those are u_0000.vtu and so on; all are written, or none. The keywords are those
-        of `Function.write`. A field may also be a function of x, y and t, or a list or series with
-        a `Function` for each time.
+        path: the file. For u.pvd the others are u_0000.vtu and so on. All are written, or none.
+        name, fields, refine, polygons: as in `Function.write`. A field may also be a function of
+            x, y and t, or a list or series with a `Function` for each time.
+
+        >>> rbvem.evolve(rbvem.voronoi_mesh(9, seed=0), [0, 1], initial=1).write("heat.pvd")
         """
         path, fields = Path(path), checked_fields(name, fields)
         if path.suffix.lower() != ".pvd":
@@ -62,14 +70,14 @@ class Series(Sequence[Function]):
                 raise RbvemError(
                     f"fields[{key!r}] has {len(datum)} functions for {len(self)} times"
                 )
-        writer = Writer(self[0].space.discretization, False, refine, polygons)
+        writer = FunctionWriter(self[0]._dofs.basis, False, refine, polygons)
         names = [f"{path.stem}_{k:04}.vtu" for k in range(len(self))]
         with stage(f"writing {path}") as show:
             for k, (time, u) in enumerate(zip(self.times.tolist(), self, strict=True)):
                 show(f"writing {path}, time {k + 1} of {len(self)}")
-                own = {key: at_time(datum, time) for key, datum in fields.items()}
-                own |= {key: datum[k] for key, datum in lists.items()}
-                writer.write(path.with_name(names[k]), u.unknowns, name, own)
+                now = {key: at_time(datum, time) for key, datum in fields.items()}
+                now |= {key: datum[k] for key, datum in lists.items()}
+                writer.write(path.with_name(names[k]), u._unknowns, name, now)
         write_pvd(path, self.times, names)
 
     def __repr__(self) -> str:

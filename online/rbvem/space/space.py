@@ -1,7 +1,7 @@
-"""The basis functions of a mesh."""
+"""The space of functions on a mesh, as users hold it."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,31 +12,45 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike
 
-from ..base.arguments import real_array
-from ..base.threads import thread_map
-from ..data.coefficients import CellDatum, Scalars, Tensors
-from ..element.family import Family
+from ..assembly import Basis, DofMap, assemble, terms
+from ..assembly.dofmap import Factor, for_components
+from ..assembly.interpolation import average, interpolate
+from ..base.arguments import number_array
+from ..base.notices import warn
+from ..data.coefficients import CellDatum, Tensors
+from ..data.components import cell_components
 from ..mesh import Mesh
-from .discretization import Discretization
+from ..mesh.places import Places
+from ..weak import assemble_integrand
 from .function import Function
-from .numbering import Numbering
-from .weak import assemble
 
 
 class Space:
-    """The basis functions of `mesh`, computed once, when first needed.
+    """The basis functions of a mesh. They are computed once, when they are first needed.
 
-    order: the degree of the polynomials that the space holds, from 1 to 8. Order 1 has one
+    mesh: a `Mesh`.
+    order: the degree of the polynomials that the space holds, from 1 to 12. Order 1 has one
         unknown for each vertex. Order k adds the values at the k - 1 inner Gauss-Lobatto points
         of each edge, and each cell's moments of degree up to k - 2.
+    enriched: whether the moments go up to degree k, which makes the space far more accurate.
+    components: that of a vector space. Component j of unknown k has the number components k + j.
+    continuous: if False, the space has any polynomial of degree `order`, from 0, on each cell.
     adapt_to: a diffusion K, in any form that `stiffness` takes. The basis functions then have
         the least energy in K's mean on each cell, in place of the Laplacian's.
 
-    At order 1 only:
-    modes: the size of the reduced basis on every cell that the library serves; by default 2.
+    At order 1 only, where the basis functions come from a reduced basis:
+    modes: its size on every cell that the library serves; by default 2.
     tol: in place of `modes`, a limit on every cell's `error_bounds`. Each cell gets the cheapest
         treatment that meets it, at once; an `RbvemWarning` names the cells where none does.
     library: "joint", "paper", or the directory of a library made by `rbvem-offline`.
+
+    The product of two spaces on one mesh has the unknowns of the first and then of the second.
+
+    >>> square = rbvem.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2, 3]])
+    >>> velocity = rbvem.Space(square, order=2, components=2)
+    >>> pressure = rbvem.Space(square, order=1, continuous=False)
+    >>> velocity.size, pressure.size, (velocity * pressure).size
+    (18, 3, 21)
     """
 
     def __init__(
@@ -47,71 +61,174 @@ class Space:
         modes: int | None = None,
         tol: float | None = None,
         library: PathLike = "joint",
-        adapt_to: CellDatum | Tensors | None = None,
+        adapt_to: CellDatum | None = None,
+        enriched: bool = False,
+        components: int = 1,
+        continuous: bool = True,
     ) -> None:
         if not isinstance(mesh, Mesh):
             raise RbvemError(f"mesh must be a Mesh, not a {type(mesh).__name__}")
-        if adapt_to is not None and not isinstance(adapt_to, Tensors):
-            adapt_to = Tensors(adapt_to, mesh, "adapt_to")
-        recipe = Family(list(mesh._topology.groups), order, modes, tol, library, adapt_to)
-        self.discretization = Discretization(Numbering(mesh, recipe.order), recipe)
+        if type(components) is bool or not isinstance(components, Integral) or components < 1:
+            raise RbvemError(f"components must be a positive integer, not {components!r}")
+        if not isinstance(continuous, bool | np.bool_):
+            raise RbvemError(f"continuous must be True or False, not {continuous!r}")
+        metrics = None if adapt_to is None else Tensors(adapt_to, mesh, "adapt_to")
+        basis = Basis(mesh, order, modes, tol, library, metrics, enriched, bool(continuous))
+        self._dofs: DofMap = DofMap.of((basis, int(components)))
+        self._factors: list[Space] = []  # of a product
         if tol is not None:
-            _ = self.discretization.elements
+            _ = basis.elements
+
+    @classmethod
+    def _of(cls, basis: Basis, components: int = 1) -> "Space":
+        """The space with these basis functions for each component."""
+        space = cls.__new__(cls)
+        space._dofs, space._factors = DofMap.of((basis, components)), []
+        return space
+
+    def __mul__(self, other: "Space") -> "Space":
+        if not isinstance(other, Space):
+            return NotImplemented
+        if other.mesh is not self.mesh:
+            raise RbvemError("the two spaces of a product must be on the same Mesh")
+        product = Space.__new__(Space)
+        product._factors = (self._factors or [self]) + (other._factors or [other])
+        pairs = ((f.basis, f.components) for f in self._dofs.factors + other._dofs.factors)
+        product._dofs = DofMap.of(*pairs)
+        return product
 
     @property
     def mesh(self) -> Mesh:
         """The mesh."""
-        return self.discretization.mesh
+        return self._dofs.mesh
 
     @property
     def order(self) -> int:
-        """The degree of the polynomials that the space holds."""
-        return self.discretization.order
+        """The degree of the polynomials that the space holds; of a product, the highest."""
+        return max(factor.basis.order for factor in self._dofs.factors)
 
     @property
     def size(self) -> int:
         """The number of unknowns: the vertices first, then the edges' points, then the moments."""
-        return self.discretization.numbering.size
+        return self._dofs.size
 
     def stiffness(self, diffusion: CellDatum = 1.0, stabilization: str = "rb") -> sparse.csr_matrix:
         """The matrix whose entry (i, j) is the integral of K grad e_j . grad e_i.
 
-        `diffusion` is K: a number or a positive definite 2 x 2 matrix, one of either for each
-        cell, a function of x and y that gives either, or a dict from regions to any of these. At
-        order 1 a function is averaged over each cell, and `stabilization` may also be "dofi" or
-        "d-recipe".
+        diffusion: K. It is a number or a positive definite 2 x 2 matrix, one of either for each
+            cell, a function of x and y that gives either, or a dict from regions to any of these.
+            At order 1 a function is averaged over each cell.
+        stabilization: "rb" uses the basis functions themselves. At order 1, "dofi" and "d-recipe"
+            give the matrices of other virtual element codes.
+
+        >>> space = rbvem.Space(rbvem.voronoi_mesh(9, seed=0))
+        >>> x = space.interpolate(lambda x, y: x).values
+        >>> print(f"{x @ space.stiffness(3.0) @ x:.6f}")
+        3.000000
         """
-        own = self.discretization
-        tensors = Tensors(diffusion, self.mesh, "diffusion")
-        return own.stiffness(tensors, stabilization, own.moments.of_forms)
+        self._factor("stiffness")
+        tensors = Tensors(diffusion, self.mesh, "diffusion", allow_complex=True)
+        return assemble(terms.stiffness(self._dofs, tensors, stabilization), for_user=True)
 
     def mass(self) -> sparse.csr_matrix:
-        """The matrix of the integrals of e_i e_j: exact, with no stabilization."""
-        return self.discretization.mass(None, self.discretization.moments.of_forms)
+        """The matrix of the integrals of e_i e_j: exact, with no stabilization.
+
+        >>> print(f"{rbvem.Space(rbvem.voronoi_mesh(9, seed=0)).mass().sum():.6f}")
+        1.000000
+        """
+        if self._factors:
+            return sparse.block_diag([factor.mass() for factor in self._factors], "csr")
+        return assemble(terms.mass(self._dofs), for_user=True)
 
     def load(self, f: CellDatum) -> Array:
         """The integrals (size,) of f against the basis functions; at order 1, their projections.
 
-        `f` is a number, one for each cell, a function of x and y, or a dict from regions to those.
-        """
-        own = self.discretization
-        return own.moments.of_load(own.load(Scalars(f, self.mesh, "f")))
+        f: a number, one for each cell, a function of x and y, or a dict from regions to those.
+            For a vector space it has as many components.
 
-    def probes(self, points: ArrayLike, *, outside: float | None = None) -> sparse.csr_matrix:
-        """The matrix (P, size) from the unknowns to the values at points (..., 2).
-
-        A point outside the mesh raises `RbvemError`, unless `outside` is 0 or NaN: its row then
-        gives that value.
+        >>> print(f"{rbvem.Space(rbvem.voronoi_mesh(9, seed=0)).load(lambda x, y: x).sum():.6f}")
+        0.500000
         """
-        if outside is not None and outside != 0 and outside == outside:
-            raise RbvemError(f"a matrix can give only outside=0 or outside=nan, not {outside!r}")
-        own = self.discretization
-        flat, cells, _ = own.locator.find(points, outside)
-        result = own.moments.of_rows(own.probes(cells, flat))
+        sources = cell_components(f, self.mesh, self._factor("load").components, "f", True)
+        return assemble(terms.load(self._dofs, sources), for_user=True)
+
+    def assemble(
+        self,
+        form: Callable[..., Any],
+        *,
+        degree: int | None = None,
+        on: Any = None,
+        trial: "Space | None" = None,
+        by_cell: bool = False,
+        **fields: Any,
+    ) -> Any:
+        """The integral of a weak form over the mesh, for all basis functions.
+
+        form: form(u, v, x) gives a CSR matrix, with rows for v; form(v, x) a vector (size,); and
+            form(x) a number. It is called on batches of P quadrature points, and returns an array
+            (P,) that is linear in u and in v. `u.value` is (P,), and `u.grad` and `x` are (2, P).
+            In a vector space both have the components first. In a product, u and v are tuples.
+        degree: that of the polynomials integrated exactly: by default 2 order + 1, and at least 5.
+        on: a boundary part or a curve, to integrate along. The form may then take the normal `n`.
+        trial: another space on the same mesh, for u.
+        by_cell: for form(x), whether to give the integral on each cell (cells,).
+        fields: data that go to the form by name, as `on`, `trial` and `by_cell` do too if it has
+            such a parameter. A `Function` arrives with `value` and `grad`, and a number, an array
+            with a row for each cell or a dict by region as an array (..., P).
+
+        >>> space = rbvem.Space(rbvem.voronoi_mesh(9, seed=0))
+        >>> print(f"{space.assemble(lambda x, n: x[0] * n[0], on='right'):.6f}")
+        1.000000
+        """
+        options = {"on": on, "trial": trial, "by_cell": by_cell}
+        given = {k: v for k, v in options.items() if v is not None and v is not False}
+        return assemble_integrand(self._dofs, form, degree, given, fields)
+
+    def probes(self, points: ArrayLike, *, outside: float | str | None = None) -> sparse.csr_matrix:
+        """The matrix (P, size) from the unknowns to the values at points, or with a row for each
+        component of each point.
+
+        points: an array (..., 2).
+        outside: what a point outside the mesh gives: 0, NaN, or the value at the "nearest" point.
+            By default it raises `RbvemError`.
+
+        >>> space = rbvem.Space(rbvem.voronoi_mesh(9, seed=0))
+        >>> print(space.probes([[0.25, 0.5]]) @ space.interpolate(lambda x, y: x).values)
+        [0.25]
+        """
+        basis, components, _ = self._factor("probes")
+        if outside not in (None, 0, "nearest") and outside == outside:
+            raise RbvemError(
+                f"a matrix can give only outside=0 or outside=nan, or 'nearest', not {outside!r}"
+            )
+        flat, cells, _ = basis.locator.find(points, outside)
+        result = basis.elements.probes(cells, flat)
+        if basis.change:
+            result = result @ basis.change.matrix(basis.numbering.size, outward=False)
         if outside != 0 and (lost := np.flatnonzero(cells < 0)).size:
-            used = np.full(len(lost), self.mesh._topology.vertices[0])
+            used = np.full(len(lost), basis.elements.unknowns[0][0, 0])
             result += sparse.csr_matrix((np.full(len(lost), np.nan), (lost, used)), result.shape)
-        return result
+        return for_components(result, components)
+
+    def boundary_unknowns(self, part: Any = None) -> Array:
+        """The ascending numbers of the unknowns on a part, which are values at points.
+
+        part: a boundary part, a curve or a vertex set by its name, or a predicate of x and y,
+            which is asked at the midpoints of boundary edges. By default, the whole boundary.
+
+        >>> square = rbvem.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2, 3]])
+        >>> print(rbvem.Space(square, order=2).boundary_unknowns(lambda x, y: y == 0))
+        [0 1 4]
+        """
+        places = Places(self.mesh)
+        place = places.boundary if part is None else places.find(part, "boundary_unknowns")
+        edges = np.vstack([places.edges[place.boundary], place.curve])
+        found = [
+            component.number(np.append(component.numbering.of_edges(edges), place.vertices))
+            for component in self._dofs.components
+            if component.numbering.continuous
+        ]
+        return np.unique(np.concatenate([np.zeros(0, np.intp), *found]))
 
     def error_bounds(self) -> Array:
         """A guaranteed bound (cells,) on each cell's error, at order 1.
@@ -119,99 +236,140 @@ class Space:
         That is the largest relative error, in the cell's energy norm, of any function of the
         space against the exact virtual function with the same vertex values. The energy is the
         Laplacian's, or that of `adapt_to`. The plain projection has error 1.
+
+        >>> print(rbvem.Space(rbvem.voronoi_mesh(9, seed=0), tol=0.2).error_bounds().max() <= 0.2)
+        True
         """
-        return self.discretization.error_bounds()
+        return self._factor("error_bounds").basis.error_bounds()
 
     def treatments(self) -> Array:
-        """What each cell got (cells,): the string "triangle", "modes=M" or "direct".
+        """How each cell's functions were made (cells,), as a string such as "modes=2".
 
-        Above order 1, polynomials on the cell's fan count as "modes=0".
+        >>> print(rbvem.Space(rbvem.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]])).treatments())
+        ['triangle']
         """
-        elements = self.discretization.elements
+        elements = self._factor("treatments").basis.elements
         return elements.by_cell([np.full(len(e.polygons), e.treatment) for e in elements.batches])
 
     def function(self, values: ArrayLike) -> Function:
-        """The function with the unknowns `values` (size,). Unused vertices may hold anything."""
-        array, size, vertices = real_array(values, "values"), self.size, len(self.mesh.points)
-        if array.shape not in ((size,), (size, 1), (1, size)):
-            kind = "vertices" if self.order == 1 else f"unknowns of order {self.order}"
+        """The function with these unknowns.
+
+        values: real or complex numbers (size,). Vertices of no cell may hold anything.
+
+        >>> square = rbvem.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2, 3]])
+        >>> print(f"{rbvem.Space(square).function([0, 1, 1, 0])(0.25, 0.5):.6f}")
+        0.250000
+        """
+        array, size, dofs = number_array(values, "values"), self.size, self._dofs
+        nodal = dofs.basis.numbering.vertices * (len(dofs.components) == 1)
+        shapes = [(size,), (size, 1), (1, size)]
+        shapes += [] if self._factors else [(dofs.basis.numbering.size, len(dofs.components))]
+        if array.shape not in shapes:
+            kind = "vertices" if size == nodal else f"unknowns of order {self.order}"
             raise RbvemError(
                 f"values must be one number for each of the {size} {kind}, "
                 f"not an array of shape {array.shape}"
             )
         array = array.flatten()
         finite = np.isfinite(array)
-        finite[self.discretization.numbering.unused] = True
+        finite[dofs.unused] = True
         if not finite[k := finite.argmin()]:
             raise RbvemError(
-                f"the value at {'vertex' if k < vertices else 'unknown'} {k} is not finite"
+                f"the value at {'vertex' if k < nodal else 'unknown'} {k} is not finite"
             )
-        return Function(self, self.discretization.moments.inward(array))
+        return Function(self, dofs.from_values(array))
 
-    def interpolate(self, f: CellDatum) -> Function:
-        """The function that has the same unknowns as f: a number, or a function of x and y.
+    def interpolate(self, f: Any) -> Function:
+        """The function that has the same unknowns as f.
 
-        f may also be one number for each cell, or a dict by region. Where cells meet, their values
-        are then averaged.
+        f: a number, or a function of x and y. It may also be one number for each cell, or a dict
+            by region, whose values are then averaged where cells meet. For a vector space it has
+            as many components, and for a product it is a list with an entry for each factor.
+
+        >>> space = rbvem.Space(rbvem.voronoi_mesh(9, seed=0), order=2)
+        >>> print(f"{space.interpolate(lambda x, y: x * y)(0.5, 0.3):.6f}")
+        0.150000
         """
-        return Function(self, self.unknowns_of(f, "f"))
-
-    def unknowns_of(self, datum: Any, name: str) -> Array:
-        """The `unknowns` (size,) of the interpolant of the argument with this name."""
-        own = self.discretization
-        if isinstance(datum, Function) and datum.space is self and not datum.broken:
-            return np.nan_to_num(datum.unknowns)
-        if callable(datum) or np.isscalar(datum):
-            return own.interpolate(datum, name)
-        return own.average(Scalars(datum, self.mesh, name))
-
-    def assemble(
-        self, form: Callable[..., Any], *, degree: int | None = None, **fields: Any
-    ) -> Any:
-        """The integral of a weak form over the mesh, for all basis functions.
-
-        form(u, v, x) gives a CSR matrix, with rows for v; form(v, x) a vector (size,); and form(x)
-        a number. It is called on batches of P quadrature points, and returns an array (P,) that is
-        linear in u and in v. `u.value` is (P,); `u.grad` and `x` are (2, P).
-
-        The `fields` go to the form by name. A `Function` arrives with `value` and `grad`, and a
-        number, an array with a row for each cell or a dict by region as an array (..., P).
-        `degree` is that of the polynomials integrated exactly: by default 2 order + 1, or 5.
-        """
-        return assemble(self.discretization, form, degree, fields)
-
-    def refined(self, mesh: Mesh, parents: Array) -> "Space":
-        """The space with these options on a mesh whose cells lie in the cells `parents` of ours."""
-        recipe = self.discretization.recipe
-        return Space(
-            mesh, **recipe.options, adapt_to=recipe.metrics and recipe.metrics.inherited(parents)
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """The arguments alone: the basis is quicker to compute than to send."""
-        own, metrics = self.discretization, self.discretization.recipe.metrics
-        if metrics and metrics.varies:
-            means = np.empty((len(self.mesh.areas), 2, 2))
-            for polygons, part in zip(
-                own.polygons, thread_map(metrics.on, own.polygons), strict=True
-            ):
-                means[polygons.cells] = part
-            metrics = Tensors(means, self.mesh, "adapt_to")
-        return partial(Space, **own.recipe.options, adapt_to=metrics), (self.mesh,)
+        return Function(self, self._interpolant(f, "f"))
 
     def __repr__(self) -> str:
-        return f"<Space{f' of order {self.order}' * (self.order > 1)} on {self.mesh!r}>"
+        return f"<Space{self._description()} on {self.mesh!r}>"
+
+    def _description(self) -> str:
+        if self._factors:
+            return f", a product of {len(self._factors)},"
+        basis, components, _ = self._dofs.factors[0]
+        traits = ["enriched"] * basis.family.enriched + ["discontinuous"] * (not basis.continuous)
+        traits += [f"{components} components"] * (components > 1)
+        return f" of order {self.order}" * (self.order != 1) + "".join(
+            f", {t}," for t in traits
+        ).replace(",,", ",")
+
+    def _factor(self, member: str) -> Factor:
+        """The one factor, for a member that a product does not have."""
+        if self._factors:
+            raise RbvemError(
+                f"{member} is for a single space, not a product: ask one of its factors. The "
+                "functions of a product unpack, as in u, p = w"
+            )
+        return self._dofs.factors[0]
+
+    def _initial(self, datum: Any) -> Array:
+        """Our unknowns (size,) for the argument `initial`, which may be a function's values."""
+        if not (
+            isinstance(datum, np.ndarray | list) and np.iterable(datum) and len(datum) == self.size
+        ):
+            return self._interpolant(datum, "initial")
+        if self.size == len(self.mesh.areas) and self._dofs.basis.continuous:
+            warn(
+                f"initial has {self.size:,} values, and the mesh has as many cells as unknowns: "
+                "they are taken for the values at the vertices. For values on cells, give "
+                "space.interpolate(values), and for those at vertices, space.function(values)"
+            )
+        return self.function(datum)._unknowns
+
+    def _interpolant(self, datum: Any, name: str) -> Array:
+        """Our unknowns (size,) of the interpolant of the argument with this name."""
+        if isinstance(datum, Function) and datum._has_unknowns_of(self._dofs):
+            return np.nan_to_num(datum._unknowns)
+        if self._factors:
+            data = [datum] * len(self._factors) if np.isscalar(datum) else datum
+            if not isinstance(data, Sequence | Function) or len([*data]) != len(self._factors):
+                raise RbvemError(f"for a product, {name} must have an entry for each factor")
+            pairs = enumerate(zip(self._factors, data, strict=True))
+            parts = (f._interpolant(0 if d is None else d, f"{name}[{k}]") for k, (f, d) in pairs)
+            return np.concatenate(list(parts))
+        basis, components, _ = factor = self._dofs.factors[0]
+        if callable(datum) or (np.isscalar(datum) and components == 1):
+            return interpolate(basis, datum, name, factor.shape).ravel()
+        data = cell_components(datum, self.mesh, components, name, True)
+        return np.hstack([average(basis, part) for part in data]).ravel()
 
 
-def as_space(space_or_mesh: Space | Mesh, order: int | None, caller: str) -> Space:
-    """A space as it is, or that of a mesh. `order` must not contradict a space's own."""
+def as_space(
+    space_or_mesh: Space | Mesh, order: Any, enriched: bool | None, caller: str, components: int = 1
+) -> Space:
+    """A continuous space as it is, or the scalar one of a mesh. It may have this many
+    `components` too. `order` and `enriched` must not contradict a space's own."""
     if isinstance(space_or_mesh, Mesh):
-        return Space(space_or_mesh, order=1 if order is None else order)
-    if not isinstance(space_or_mesh, Space):
-        raise RbvemError(f"{caller} takes a Space or a Mesh, not a {type(space_or_mesh).__name__}")
-    if order is not None and order != space_or_mesh.order:
+        order, enriched = 1 if order is None else order, False if enriched is None else enriched
+        return Space(space_or_mesh, order=order, enriched=enriched)
+    if not isinstance(space := space_or_mesh, Space):
+        raise RbvemError(f"{caller} takes a Space or a Mesh, not a {type(space).__name__}")
+    basis = space._dofs.basis
+    if space._factors or not basis.continuous or len(space._dofs.components) not in (1, components):
         raise RbvemError(
-            f"order={order!r} was given with a Space of order {space_or_mesh.order}: leave it out, "
+            f"{caller} takes a continuous scalar space, not {space!r:.70}...: for others, give "
+            "the equation to solve_form"
+        )
+    if order is not None and order != space.order:
+        raise RbvemError(
+            f"order={order!r} was given with a Space of order {space.order}: leave it out, "
             f"or make the space with Space(mesh, order={order!r})"
         )
-    return space_or_mesh
+    if enriched is not None and enriched != basis.family.enriched:
+        raise RbvemError(
+            f"enriched={enriched!r} contradicts the Space: leave it out, or make the space with "
+            f"Space(mesh, enriched={enriched!r})"
+        )
+    return space

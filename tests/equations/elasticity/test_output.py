@@ -113,10 +113,10 @@ def test_odd_cells_and_a_body_at_rest(tmp_path):
     ("call", "message"),
     [
         (lambda d: d.write("d.vtk"), "written as a .vtu file"),
-        (lambda d: d.plot("zz"), "field must be one of"),
+        (lambda d: d.plot("yz"), "field must be one of"),
         (lambda d: d.plot(scale=np.inf), "scale must be a finite number"),
         (lambda d: d.reaction("lft"), "'lft' is no part's name"),
-        (lambda d: d.vertex_stresses("steel"), "no region 'steel'; it has 'below', 'above'"),
+        (lambda d: d.vertex_stresses("steel"), "no region 'steel': it has 'below', 'above'"),
     ],
 )
 def test_bad_requests(call, message):

@@ -1,6 +1,5 @@
 """The solution of an elastic problem."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,31 +7,45 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike
 
-from ...base.arguments import real_array
-from ...mesh.selections import select
+from ...assembly import Basis, Form, assemble
+from ...element.element import Element
 from ...mesh.topology import take_cells
+from ...problem.reactions import Reactions
 from ...space import Function, Space
-from ...space.function import as_points
-from .material import Moduli
-from .output import Output
-from .reactions import Held, reaction
+from ...space.queries import at_points, region_cells
+from .energy import cell_energy
+from .material import Material
+from .output import DisplacementWriter
 from .stresses import Stresses, von_mises
 
 
 class Displacement:
     """How each point of a body moves, and the strains, stresses and reactions that follow.
 
-    It is made by `solve` and `vibrations`, never directly. Each function of points takes an array
-    (..., 2), or the coordinates x and y (...). A point outside the mesh raises `RbvemError`,
-    unless `outside` is the value to give it.
+    It is made by `solve` and `vibrations`, never directly. Each function of points takes the
+    `points`, `y` and `outside` of a `Function`.
+
+    >>> d = rbvem.elasticity.solve(
+    ...     rbvem.voronoi_mesh(9, seed=0), young=100, poisson=0, plane="stress",
+    ...     displacement={"left": (0, 0)}, traction={"right": (1, 0)},
+    ... )
+    >>> print(f"{d(1, 0.5)[0]:.4f} {d.strain(0.5, 0.5)[0, 0]:.4f} {d.stress(0.5, 0.5)[0, 0]:.4f}")
+    0.0100 0.0100 1.0000
+    >>> print(f"{d.von_mises(0.5, 0.5):.4f} {d.vertex_stresses()[0, 0, 0]:.4f}")
+    1.0000 1.0000
+    >>> print(f"{d.reaction('left')[0]:.4f} {d.energies.sum():.4f}")
+    -1.0000 0.0050
+    >>> d.write("bar.vtu")
+    >>> ax = d.plot("xx", refine=2)
     """
 
-    def __init__(self, space: Space, unknowns: Array, moduli: Moduli, supports: list[Held]) -> None:
-        self._space, self._unknowns = space, unknowns  # (size, 2), with the elements' moments
-        self._moduli, self._supports = moduli, supports
+    def __init__(
+        self, space: Space, unknowns: Array, material: Material, reactions: Reactions
+    ) -> None:
+        self._space, self._unknowns = space, unknowns  # (size, 2), as the elements have them
+        self._material, self._reactions = material, reactions
 
     @property
     def space(self) -> Space:
@@ -52,78 +65,103 @@ class Displacement:
         result.flags.writeable = False
         return result
 
+    @cached_property
+    def energies(self) -> Array:
+        """The strain energy of each cell (cells,)."""
+        basis, material = self._basis, self._material
+        material.restore()
+
+        def kernel(element: Element) -> Array:
+            scalar = basis.numbering.of_cells(element.polygons)
+            local = self._unknowns[scalar]
+            # A translation stores no energy, and would only cost digits.
+            shift = local[:, :1] * [not material.revolved, 1]
+            local = local - basis.numbering.constant[scalar, None] * shift
+            return cell_energy(element, material).of(local.reshape(len(local), -1))
+
+        result = assemble(Form(kernel, basis)).clip(0)
+        result.flags.writeable = False
+        return result
+
     def __call__(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | None = None
+        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
     ) -> Array:
-        """The displacements (..., 2)."""
-        cover, fields = self._space.discretization.elements, self._unknowns.T
-        return self._evaluate(
-            lambda cells, at: np.hstack([cover.evaluate(u, cells, at, False) for u in fields]),
-            as_points(points, y),
-            outside,
-        )
+        """The displacements (..., 2) at `points`, or at x and `y`; for `outside`, see the class."""
+
+        def field(cells: Array, at: Array) -> Array:
+            return self._basis.elements.evaluate(self._unknowns, cells, at, False)[:, 0]
+
+        return at_points(self._basis, field, points, y, outside)
 
     def strain(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | None = None
+        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
     ) -> Array:
-        """The strains (..., 2, 2) that Hooke's law turns into `stress`.
+        """The strains (..., 2, 2), thermal expansion included, that Hooke's law turns into
+        `stress`. They are the gradient's, but for the projected part of the divergence.
 
-        Their trace comes from the projection of the divergence, and the rest from the gradient.
+        points, y, outside: as for a `Function`.
         """
-        return self._evaluate(
-            lambda *at: self._stresses.at(*at).strain(), as_points(points, y), outside
-        )
+        return at_points(self._basis, self._stresses.strain, points, y, outside)
 
     def stress(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | None = None
+        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
     ) -> Array:
-        """The stresses (..., 2, 2), positive in tension; on an edge, that of one of its cells."""
-        return self._evaluate(
-            lambda *at: self._stresses.at(*at).stress()[:, :2, :2], as_points(points, y), outside
-        )
+        """The stresses (..., 2, 2), positive in tension; on an edge, that of one of its cells.
+
+        points, y, outside: as for a `Function`.
+        """
+        return at_points(self._basis, self._stresses.stress, points, y, outside)[..., :2, :2]
+
+    def stress_zz(
+        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
+    ) -> Array:
+        """The normal stresses (...) across the plane: in a body of revolution, the hoop stress.
+
+        points, y, outside: as for a `Function`.
+        """
+        return at_points(self._basis, self._stresses.stress, points, y, outside)[..., 2, 2]
 
     def von_mises(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | None = None
+        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
     ) -> Array:
-        """The equivalent stresses (...). In plane strain they count the stress across the plane."""
-        return self._evaluate(
-            lambda *at: von_mises(self._stresses.at(*at).stress()), as_points(points, y), outside
-        )
+        """The equivalent stresses (...), which count the stress across the plane.
+
+        points, y, outside: as for a `Function`.
+        """
+        stress = self._stresses.stress
+        return at_points(self._basis, lambda *at: von_mises(stress(*at)), points, y, outside)
 
     def vertex_stresses(self, region: Any = None) -> Array:
-        """The smoothed stresses (vertices, 2, 2), from all cells or from those of a `region`.
+        """The smoothed stresses (vertices, 2, 2).
 
-        That is a name in `mesh.regions`, or cells given as a region is. A vertex gets NaN if none
-        of these cells has it, or if it has two stresses: where two of their materials meet, or
-        on a curve that holds the body.
+        region: the cells to take them from, as in `Function.integral`; by default, all.
+
+        A vertex gets NaN if none of these cells has it, or if it has two stresses: where two of
+        their materials meet, or on a curve that holds the body.
         """
         mesh = self._space.mesh
-        cells = np.arange(len(mesh.areas))
-        if isinstance(region, str):
-            if region not in mesh.regions:
-                known = ", ".join(map(repr, mesh.regions)) or "none"
-                raise RbvemError(f"the mesh has no region {region!r}; it has {known}")
-            cells = mesh.regions[region]
-        elif region is not None:
-            cells = select(region, len(cells), lambda: mesh.centroids, "region", "cells")
+        cells = region_cells(mesh, region)
         offsets, vertices = take_cells(mesh._topology.offsets, mesh._topology.vertices, cells)
         nodes, stress = self._stresses.smoothed(mesh.points, offsets, vertices, cells)
         stress[nodes.points[len(mesh.points) :]] = np.nan
         return stress[: len(mesh.points), :2, :2]
 
     def reaction(self, part: Any) -> Array:
-        """The force (2,) that the supports on a part exert on the body, for unit thickness.
+        """The force (2,) that the supports or periodic neighbours on a part exert on the body.
 
-        `part` is a name or a predicate, as in `solve`. A component that is free there gets 0.
+        part: a name or a predicate, as in `solve`. A component that is free there gets 0.
         """
-        return reaction(self._space.discretization.numbering, self._supports, self._stresses, part)
+        passages = self._reactions.through(
+            part, "reaction", lambda *at: self._stresses.traction(*at)
+        )
+        return np.array([passage.reaction for passage in passages], float)
 
     def write(self, path: PathLike, *, refine: int | None = None, polygons: bool = False) -> None:
         """Write a `.vtu` file with the point fields "displacement", "stress" and "von_mises".
 
-        The stresses are smoothed, and a point where materials meet is written once for each. The
-        file holds triangles, `refine` of them along each edge of a cell and by default twice the
-        order, or with `polygons` the cells themselves. The cell field "cell" numbers the cells.
+        path: the file. The stresses are smoothed, and a point where materials meet is written once
+            for each. The cell field "cell" numbers the cells.
+        refine, polygons: as in `Function.write`.
         """
         self._output.write(path, refine, polygons)
 
@@ -140,36 +178,28 @@ class Displacement:
     ) -> Any:
         """Draw the deformed body over its outline at rest, and return the axes.
 
-        `field` gives the colours: the smoothed stress "von_mises", "xx", "yy", "xy" or "pressure",
-        or the length of the "displacement". That is drawn `scale` times as large, by default so
-        that it reaches about a tenth of the body's size. The rest is as in `Function.plot`.
+        field: what the colours show: the smoothed stress "von_mises", "xx", "yy", "xy", "zz" or
+            "pressure", or the length of the "displacement".
+        scale: the factor on the deformation; by default it reaches a tenth of the body's size.
+        ax, edges, refine, colorbar, style: as in `Function.plot`.
         """
         return self._output.plot(field, scale, ax, edges, refine, colorbar, style)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Displacement, (self._space, self._unknowns, self._moduli, self._supports)
+        return Displacement, (self._space, self._unknowns, self._material, self._reactions)
 
     def __repr__(self) -> str:
         order = f" of order {self._space.order}" * (self._space.order > 1)
         return f"<Displacement{order} on {self._space.mesh!r}>"
 
+    @property
+    def _basis(self) -> Basis:
+        return self._space._dofs.basis
+
     @cached_property
     def _stresses(self) -> Stresses:
-        edges = np.vstack([held.edges for held in self._supports])
-        return Stresses(self._space.discretization, self._moduli, self._unknowns, edges)
+        return Stresses(self._basis, self._material, self._unknowns, self._reactions.held_edges)
 
     @property
-    def _output(self) -> Output:
-        return Output(self._space.discretization, self._unknowns, self._stresses)
-
-    def _evaluate(
-        self, field: Callable[[Array, Array], Array], points: ArrayLike, outside: float | None
-    ) -> Array:
-        """field(cells, points) at the points that lie in the mesh."""
-        if outside is not None and real_array(outside, "outside").ndim:
-            raise RbvemError(f"outside must be one number, not {outside!r:.60}")
-        flat, cells, shape = self._space.discretization.locator.find(points, outside)
-        found = field(cells[cells >= 0], flat[cells >= 0])
-        result = np.full((len(flat), *found.shape[1:]), outside, float)
-        result[cells >= 0] = found
-        return result.reshape((*shape, *found.shape[1:]))
+    def _output(self) -> DisplacementWriter:
+        return DisplacementWriter(self._basis, self._unknowns, self._stresses)

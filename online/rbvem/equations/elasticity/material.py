@@ -1,39 +1,139 @@
-"""An isotropic material, as the two moduli of the plane.
+"""Hooke's law, in the form in which the cells use it.
 
-The stress is 2 mu dev(strain) + kappa div(u) I, with the shear modulus mu and the plane's bulk
-modulus kappa. That is lambda + mu in plane strain, and grows without bound as nu nears 1/2.
+Strains are in Voigt's notation, with S entries: xx, yy and twice xy, and in a body of revolution
+also the hoop strain. With m the identity in that notation, the moduli are split as
+
+    C = rest + bulk m m^T.
+
+Only `bulk` grows without bound as the material becomes incompressible. It acts on a projection of
+the divergence, which keeps the cells from locking. For an isotropic material it is Lame's lambda,
+or 0 if that is negative. At the lowest order it is the whole bulk modulus.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ...base.arguments import choice
+from ...assembly import Basis
+from ...base.arguments import choice, real_array
 from ...base.notices import warn
+from ...base.sampling import sample
 from ...base.threads import thread_map
 from ...data.coefficients import CellDatum, Scalars
 from ...geometry.polygons import Polygons
 from ...geometry.polynomials import Polynomials, dimension
-from ...space.discretization import Discretization
 
-PLANES = ("stress", "strain")
+PLANES = ("stress", "strain", "axisymmetric")
+IDENTITY = np.array([1.0, 1.0, 0.0, 1.0])  # m, of which a plane problem has the first three
+VOIGT = np.array([[0, 2], [2, 1]])  # the entry of each pair of axes
 # Triangles of order 1 lock above this ratio, if they are more than this share of those cells.
 _LOCKING_RATIO, _LOCKING_SHARE = 0.45, 0.1
 
 
-class Moduli(NamedTuple):
-    """A material on every cell, without the user's functions.
+class Law(NamedTuple):
+    """The law at some points (...)."""
 
-    The three moduli are mu, 1 / kappa, and the stress across the plane over the sum of the other
-    two normal stresses. M is the dimension of the `Polynomials` of degree order - 1.
+    rest: Array  # (..., S, S)
+    bulk: Array  # (...)
+    thermal: Array  # (..., S): the strain at which the stress vanishes
+    compliance: Array  # (..., S): C^-1 m, the strain under a unit tension from all sides
+    across: Array  # (..., 4): the stress across the plane, as the factors of the other three and 1
+
+    def packed(self) -> Array:
+        """All in one array (..., L)."""
+        size = self.thermal.shape[-1]
+        parts = [self.rest.reshape(*self.rest.shape[:-2], size**2), self.bulk[..., None], *self[2:]]
+        shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+        return np.concatenate([np.broadcast_to(p, shape + p.shape[-1:]) for p in parts], axis=-1)
+
+    @classmethod
+    def unpacked(cls, array: Array) -> "Law":
+        """The inverse of `packed`, as views."""
+        size = 3 if array.shape[-1] == 20 else 4
+        rest, bulk, *others = np.split(array, np.cumsum([size**2, 1, size, size]), axis=-1)
+        return cls(rest.reshape(*array.shape[:-1], size, size), bulk[..., 0], *others)
+
+
+def circumference(points: Array) -> Array:
+    """The weight (...) of points (..., 2) in a body of revolution about x = 0."""
+    return 2 * np.pi * points[..., 0]
+
+
+class Material:
+    """The arguments of `elasticity.solve` that describe the material, on the cells of a basis.
+
+    With M the dimension of the cells' `Polynomials` p of degree order - 1, it has these arrays, in
+    which M is 1 if the law is constant on each cell. In a body of revolution, means are weighted.
+
+    series (cells, M, L): the packed law, projected on those polynomials.
+    spreads (cells, L): its standard deviations within each cell.
+    roots (cells, M, M): R^T R holds the means of bulk p_a p_b.
+    inverse_grams (cells, M, M): the inverse of the means of p_a p_b, if that is no identity.
     """
 
-    series: Array  # (cells, M, 3) in those polynomials, or (cells, 1, 3) if constant on each cell
-    spreads: Array  # (cells, 3): the standard deviations within a cell
-    roots: Array  # (cells, M, M) or (cells, 1, 1): R^T R inverts the mean of p_a p_b / kappa
+    def __init__(
+        self,
+        basis: Basis,
+        young: Any,
+        poisson: Any,
+        plane: str | None,
+        moduli: Any = None,
+        expansion: CellDatum | None = None,
+    ) -> None:
+        mesh, count = basis.mesh, len(basis.mesh.areas)
+        self.lowest, self._degree = basis.family.projects_load, basis.order - 1
+        if (moduli is None) != (young is not None) or (young is None) != (poisson is None):
+            raise RbvemError("give the material by young and poisson, or else by moduli")
+        if moduli is None:
+            self._data = [Scalars(young, mesh, "young"), Scalars(poisson, mesh, "poisson")]
+        else:
+            self._data = [Moduli(moduli, basis)]
+        reduced = moduli is not None and self._data[0].size == 3  # type: ignore[attr-defined]
+        self._plane = choice("stress" if reduced and plane is None else plane, "plane", PLANES)
+        self.revolved = self._plane == "axisymmetric"
+        self._expansion = Scalars(0.0 if expansion is None else expansion, mesh, "expansion")
+        self.heated = not self._expansion.vanishes
+        if reduced and (self.revolved or (self.heated and self._plane == "strain")):
+            need = "a body of revolution" if self.revolved else "expansion in plane strain"
+            raise RbvemError(f"{need} involves the third direction: give moduli as 6 x 6")
+
+        self.varies = self.revolved or any(d.varies for d in (*self._data, self._expansion))
+        self.inverse_grams: Array | None = None
+        if self.varies:
+            size, length = dimension(self._degree), 29 if self.revolved else 20
+            self.series, self.spreads = np.empty((count, size, length)), np.empty((count, length))
+            self.roots = np.empty((count, size, size))
+            self.inverse_grams = np.empty_like(self.roots) if self.revolved else None
+            thread_map(self._project, basis.polygons)
+        else:
+            law = self.at(mesh.points[None, :1], np.arange(count))
+            packed = law.packed()
+            self.series = np.broadcast_to(packed, (count, *packed.shape[1:]))
+            self.spreads = np.broadcast_to(0.0, (count, packed.shape[2]))
+            self.roots = np.broadcast_to(np.sqrt(law.bulk)[..., None], (count, 1, 1))
+        if self.lowest and 3 in mesh._topology.groups:
+            self._warn_of_locking(mesh._topology.groups[3][0])
+
+    def at(self, points: Array, cells: Array) -> Law:
+        """The law, whose arrays broadcast to (G, Q, ...), at points (G, Q, 2) in `cells` (G,)."""
+        data = [datum.at(points, cells) for datum in self._data]
+        if len(data) == 1:
+            shear, bulk, rest, compliance, ratios, stiffness = self._anisotropic(cells, *data)
+        else:
+            shear, bulk, rest, compliance, ratios, stiffness = self._isotropic(cells, *data)
+        m = IDENTITY[: rest.shape[-1]]
+        kept = 0 * bulk if self.lowest else np.minimum(2 * shear / m.sum(), bulk)
+        # In plane strain the body cannot expand across the plane, and expands the more within it.
+        expansion = self._expansion.at(points, cells)[..., None]
+        thermal = expansion * (m if self.revolved else m + ratios)
+        ratios, pushed = np.broadcast_arrays(ratios, -stiffness[..., None] * expansion)
+        across = np.concatenate([ratios, pushed[..., :1]], axis=-1)
+        rest = rest + kept[..., None, None] * np.outer(m, m)
+        return Law(rest, bulk - kept, thermal, compliance, across)
 
     def rooted(self, cells: Array, series: Array, transposed: bool = False) -> Array:
         """R or its transpose times polynomials (B, M, k) on the `cells` (B,)."""
@@ -42,58 +142,83 @@ class Moduli(NamedTuple):
             return roots * series
         return (roots.swapaxes(1, 2) if transposed else roots) @ series
 
+    def projected(self, cells: Array, means: Array) -> Array:
+        """The series (B, M, k) of functions, from their weighted means against the polynomials."""
+        return means if self.inverse_grams is None else self.inverse_grams[cells] @ means
 
-class Material:
-    """Young's modulus and Poisson's ratio on a space's cells, checked."""
+    def free_dilatation(self, cells: Array, size: int) -> Array:
+        """The series (B, `size`, 1) of the divergence at which the stress vanishes."""
+        thermal = Law.unpacked(self.series[cells]).thermal
+        series = thermal @ IDENTITY[: thermal.shape[2], None]
+        return np.pad(series, [(0, 0), (0, size - series.shape[1]), (0, 0)])
 
-    def __init__(
-        self, discretization: Discretization, young: CellDatum, poisson: CellDatum, plane: str
-    ) -> None:
-        mesh, self._order = discretization.mesh, discretization.order
-        self._strain = choice(plane, "plane", PLANES) == "strain"
-        self._young = Scalars(young, mesh, "young")
-        self._poisson = Scalars(poisson, mesh, "poisson")
-        self.varies = self._young.varies or self._poisson.varies
-        count = len(mesh.areas)
-        if self.varies:
-            size = dimension(self._order - 1)
-            shapes = (count, size, 3), (count, 3), (count, size, size)
-            self.moduli = Moduli._make(map(np.empty, shapes))
-            thread_map(self._project, discretization.polygons)
-        else:
-            values = self.at(mesh.points[None, :1], np.arange(count))
-            self.moduli = Moduli(
-                np.broadcast_to(values, (count, 1, 3)),
-                np.broadcast_to(0.0, (count, 3)),
-                np.broadcast_to(values[..., 1:2] ** -0.5, (count, 1, 1)),
-            )
-        if self._order == 1 and 3 in mesh._topology.groups:
-            self._warn_of_locking(mesh._topology.groups[3][0])
+    def restore(self) -> None:
+        """Make the user's functions answer as they did during the solve, or raise."""
+        for datum in (*self._data, self._expansion):
+            datum.restore()
 
-    def at(self, points: Array, cells: Array) -> Array:
-        """The three moduli, which broadcast to (G, Q, 3), at points (G, Q, 2) in `cells` (G,)."""
-        young, nu = self._young.at(points, cells), self._poisson.at(points, cells)
-        require(young > 0, young, cells, "young must be positive")
-        require((nu > -1) & (nu <= 0.5), nu, cells, "poisson must be above -1, and at most 0.5")
-        if self._strain:
+    def _isotropic(self, cells: Array, young: Array, nu: Array) -> tuple[Array, ...]:
+        """The shear and bulk moduli; C less all of its bulk part; C^-1 m; and in plane strain the
+        stress across the plane for each stress within it, and for a strain across it."""
+        _require(young > 0, young, cells, "young must be positive")
+        _require((nu > -1) & (nu <= 0.5), nu, cells, "poisson must be above -1, and at most 0.5")
+        strain, m = self._plane == "strain", IDENTITY[: 3 + self.revolved]
+        if self._plane != "stress":
+            where = "in plane strain" if strain else "in a body of revolution"
             advice = "for an incompressible material, such as rubber, give 0.4999"
-            require(nu < 0.5, nu, cells, "in plane strain, poisson must be below 0.5", advice)
-        compliance = 2 * ((1 + nu) * (1 - 2 * nu) if self._strain else 1 - nu) / young
-        moduli = young / (2 + 2 * nu), compliance, nu * self._strain
-        return np.stack(np.broadcast_arrays(*moduli), axis=2)
+            _require(nu < 0.5, nu, cells, f"{where}, poisson must be below 0.5", advice)
+        young, nu = np.broadcast_arrays(young, nu)
+        softness = 1 - 2 * nu if self.revolved else (1 + nu) * (1 - 2 * nu) if strain else 1 - nu
+        shear, compliance = young / (2 + 2 * nu), (softness / young)[..., None] * m
+        deviator = np.diag(1 + m) - 2 * np.outer(m, m) / m.sum()
+        rest, ratios = shear[..., None, None] * deviator, strain * nu[..., None] * IDENTITY[:3]
+        return shear, 1 / (compliance @ m), rest, compliance, ratios, strain * young
+
+    def _anisotropic(self, cells: Array, moduli: Array) -> tuple[Array, ...]:
+        """The same from a matrix of moduli."""
+        if self._data[0].varies:
+            self._data[0].require_valid(moduli, cells)
+        ratios, stiffness = np.zeros((*moduli.shape[:2], 3)), np.zeros(moduli.shape[:2])
+        if moduli.shape[2] == 6:
+            kept = np.array([0, 1, 5, 2])
+            if self._plane == "stress":
+                moduli = np.linalg.inv(np.linalg.inv(moduli)[..., kept[:3, None], kept[:3]])
+            else:
+                moduli = moduli[..., kept[:, None], kept]
+            if self._plane == "strain":
+                ratios = np.linalg.solve(moduli[..., :3, :3], moduli[..., :3, 3:])[..., 0]
+                stiffness = moduli[..., 3, 3] - (ratios * moduli[..., 3, :3]).sum(axis=-1)
+                moduli = moduli[..., :3, :3]
+        m = IDENTITY[: moduli.shape[2]]
+        compliance = np.linalg.inv(moduli) @ m
+        bulk = 1 / (compliance @ m)  # the most that can be taken off, as in Reuss's bound
+        shear = (moduli[..., 0, 0] + moduli[..., 1, 1] - 2 * moduli[..., 0, 1]) / 8
+        rest = moduli - bulk[..., None, None] * np.outer(m, m)
+        return shear + moduli[..., 2, 2] / 2, bulk, rest, compliance, ratios, stiffness
 
     def _project(self, polygons: Polygons) -> None:
-        points, weights = polygons.quadrature(self._order + 1)
-        values, cells = self.at(points, polygons.cells), polygons.cells
-        shares = (weights / weights.sum(axis=1, keepdims=True))[:, None]
-        table = Polynomials(polygons, self._order - 1).values(points)
-        self.moduli.series[cells] = series = (table * shares) @ values
-        self.moduli.spreads[cells] = np.sqrt(shares @ (values - series[:, :1]) ** 2)[:, 0]
-        products = (table * shares * values[:, None, :, 1]) @ table.swapaxes(1, 2)
-        self.moduli.roots[cells] = np.linalg.inv(np.linalg.cholesky(products))
+        cells, (points, weights) = polygons.cells, polygons.quadrature(self._degree + 2)
+        law, shares = self.at(points, cells), weights / weights.sum(axis=1, keepdims=True)
+        values = np.broadcast_to(law.packed(), (*weights.shape, self.spreads.shape[1]))
+        self.spreads[cells] = np.sqrt(shares[:, None] @ (values - shares[:, None] @ values) ** 2)[
+            :, 0
+        ]
+        table = Polynomials(polygons, self._degree).values(points)
+        tests = table * (shares * circumference(points) if self.revolved else shares)[:, None]
+        if self.inverse_grams is not None:
+            self.inverse_grams[cells] = np.linalg.inv(tests @ table.swapaxes(1, 2))
+        series, bulk = self.projected(cells, tests @ values), law.bulk
+        if self.lowest:  # One mean stress serves the whole cell, so the compliances add up.
+            bulk = 1 / (shares / bulk).sum(axis=1, keepdims=True)
+            Law.unpacked(series).bulk[:] = bulk
+        self.series[cells] = series
+        squares, axes = np.linalg.eigh((tests * bulk[:, None]) @ table.swapaxes(1, 2))
+        self.roots[cells] = np.sqrt(squares.clip(0))[..., None] * axes.swapaxes(1, 2)
 
     def _warn_of_locking(self, triangles: Array) -> None:
-        ratios = self.moduli.series[:, 0, 2]
+        law = Law.unpacked(self.series[:, 0])
+        shear = law.rest[:, 2, 2]
+        ratios = (1 - shear / (law.bulk + self.revolved * shear / 3)) / 2  # Poisson's, if isotropic
         stiff = ratios > _LOCKING_RATIO + 1e-12
         if stiff[triangles].sum() > _LOCKING_SHARE * stiff.sum():
             warn(
@@ -102,7 +227,37 @@ class Material:
             )
 
 
-def require(good: Array, values: Array, cells: Array, rule: str, advice: str = "") -> None:
+class Moduli(Scalars):
+    """The argument of that name: a symmetric, positive definite matrix of `size` 3 or 6."""
+
+    def __init__(self, datum: Any, basis: Basis) -> None:
+        example, cell = datum, 0
+        if isinstance(datum, Mapping) and datum:
+            key, example = next(iter(datum.items()))
+            cell = next(iter(basis.mesh.regions.get(str(key), ())), 0)
+        if callable(example):
+            shape = sample(example, basis.mesh.centroids[cell], "moduli", None).shape
+        else:
+            shape = real_array(example, "moduli").shape
+        if shape[-2:] not in ((3, 3), (6, 6)):
+            raise RbvemError(
+                "moduli must be a 3 x 3 matrix for (xx, yy, xy), or a 6 x 6 one for "
+                f"(xx, yy, zz, yz, xz, xy), not of shape {shape}"
+            )
+        self.size, self._shape = shape[-1], shape[-2:]
+        self._kind = f"a {self.size} x {self.size} matrix"
+        super().__init__(datum, basis.mesh, "moduli")
+
+    def _check(self, values: Array, cells: Array | None) -> None:
+        super()._check(values, cells)
+        sizes = np.abs(values).max(axis=(1, 2))
+        skew = np.abs(values - values.swapaxes(1, 2)).max(axis=(1, 2))
+        self._require(skew <= 1e-10 * sizes, "is not symmetric", values, cells)
+        least = np.linalg.eigvalsh(values)[:, 0]
+        self._require(least > 1e-14 * sizes, "is not positive definite", values, cells)
+
+
+def _require(good: Array, values: Array, cells: Array, rule: str, advice: str = "") -> None:
     """Raise unless all values (G or 1, Q) on the `cells` (G,) are `good`."""
     if not good.all():
         row, point = np.argwhere(~good)[0]

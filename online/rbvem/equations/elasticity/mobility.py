@@ -20,10 +20,11 @@ _SLACK = 1e-13
 _MOST_LISTED = 4
 
 
-def require_held(mesh: Mesh, fixed: Array) -> None:
-    """Raise if anything can move while the unknowns `fixed` (2 size,) stay in place."""
+def require_held(mesh: Mesh, fixed: Array, ties: Array) -> None:
+    """Raise if anything can move while the components `fixed` (vertices, 2) stay in place, and
+    the pairs of vertices `ties` (T, 2) move alike."""
     pieces = _Pieces(mesh)
-    motions = pieces.motions(fixed)
+    motions = pieces.motions(fixed, ties)
     if not (loose := np.flatnonzero(np.abs(motions).max(axis=(1, 2)) > 1e-4)).size:
         return
     clauses = []
@@ -40,9 +41,9 @@ def require_held(mesh: Mesh, fixed: Array) -> None:
     )
 
 
-def count_motions(mesh: Mesh, fixed: Array, most: int) -> int:
-    """How many independent rigid motions those unknowns leave, up to `most`."""
-    motions = _Pieces(mesh).motions(fixed, most + 6)
+def count_motions(mesh: Mesh, fixed: Array, ties: Array, most: int) -> int:
+    """How many independent rigid motions those leave, up to `most`."""
+    motions = _Pieces(mesh).motions(fixed, ties, most + 6)
     return min(int(np.linalg.matrix_rank(motions.reshape(-1, most + 6), 1e-4)), most)
 
 
@@ -68,9 +69,9 @@ class _Pieces:
         shared = np.flatnonzero(np.diff(vertices) == 0)
         self.hinges = np.column_stack([vertices[shared], pieces[shared], pieces[shared + 1]])
 
-    def motions(self, fixed: Array, count: int = 6) -> Array:
+    def motions(self, fixed: Array, ties: Array, count: int = 6) -> Array:
         """Random ones (P, 3, count) of the motions that the pieces can make together."""
-        rows, fixed = [], fixed.reshape(-1, 2)[: len(self._points)]
+        rows, ties = [], ties[(self._pieces[ties] >= 0).all(axis=1)]
         for axis in range(2):
             # Of the vertices that hold one component of a piece, the outermost two are enough.
             held = np.flatnonzero(fixed[:, axis] & (self._pieces >= 0))
@@ -82,6 +83,8 @@ class _Pieces:
             rows.append(
                 self._velocities(vertices, first, axis) - self._velocities(vertices, second, axis)
             )
+            first, second = (self._velocities(ends, self._pieces[ends], axis) for ends in ties.T)
+            rows.append(first - second)
         stops = sparse.vstack(rows)
         # Inverse iteration keeps the null space of the stops, and damps all else.
         factor = splu((stops.T @ stops + _SLACK * sparse.identity(stops.shape[1])).tocsc())

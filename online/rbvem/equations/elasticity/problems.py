@@ -1,6 +1,5 @@
 """The user's functions: the body at rest under its loads, its matrix, and its vibrations."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,98 +8,115 @@ from scipy import sparse
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ...algebra import choose_solver
+from ...assembly import DofMap, assemble
 from ...data.coefficients import Capacities, CellDatum
-from ...element.element import Element
+from ...data.components import cell_components
 from ...mesh import Mesh
+from ...problem.linear import LinearSystem, solve_linear
+from ...problem.points import PointSources
+from ...problem.reactions import Reactions
 from ...problem.spectrum import lowest_modes
 from ...space import Space
-from ...space.forms import Forms
 from ...space.space import as_space
-from ...space.vector import VectorForms, vector_matrix
+from .body import Body, require_beside_axis, stiffness_form
 from .displacement import Displacement
-from .energy import cell_terms
-from .loads import Boundary, body_load, point_load
 from .material import Material
 from .mobility import count_motions, require_held
-from .reactions import Held
 
 
 def solve(
     space_or_mesh: Space | Mesh,
     *,
-    young: CellDatum,
-    poisson: CellDatum,
-    plane: str,
+    young: CellDatum | None = None,
+    poisson: CellDatum | None = None,
+    plane: str | None = None,
+    moduli: Any = None,
+    expansion: CellDatum | None = None,
     displacement: Any = None,
     traction: Any = None,
     pressure: Any = None,
     body_force: Any = None,
     point_loads: Any = None,
+    periodic: Any = None,
     order: int | None = None,
+    enriched: bool | None = None,
     solver: str = "auto",
 ) -> Displacement:
-    """The small displacement of a linear, isotropic body of unit thickness under its loads.
+    """The small displacement of a linear elastic body under its loads.
 
+    space_or_mesh, order, enriched, solver: as in `rbvem.solve`.
     young, poisson: Young's modulus and Poisson's ratio. Each is a number, one for each cell, a
         function of x and y, or a dict from the mesh's regions to any of those.
-    plane: "stress" for a thin plate, or "strain" for the section of a long body.
+    moduli: in their place, and in the same forms, a Voigt matrix with engineering shears, for
+        (xx, yy, xy) or for (xx, yy, zz, yz, xz, xy).
+    plane: "stress" for a thin plate, "strain" for the section of a long body, both of unit
+        thickness; or "axisymmetric" for a body of revolution about x = 0, whose point loads,
+        reactions and energies are those of the whole circle. 3 x 3 moduli need none.
+    expansion: the thermal strain, alpha times the change of temperature, in the forms of `young`.
     displacement: a dict from parts to pairs (x, y). A part is the name of a boundary part, a curve
         or a vertex set, or a predicate of x and y, asked at the midpoints of boundary edges. A
         component is a number, a function of x and y, or None to leave it free. One function may
         also give both. A body that can still move rigidly raises `RbvemError`.
-    traction: a dict from parts of the boundary to such pairs, the force on a unit of length.
+    traction: a dict from parts of the boundary to such pairs, the force on a unit of its area.
     pressure: the same for a number or a function; a positive one pushes on the body.
-    body_force: a pair, the force on a unit of area, with components in the forms of `young`; a
+    body_force: a pair, the force on a unit of volume, with components in the forms of `young`; a
         function that gives pairs; or a dict from regions to either.
     point_loads: a list of (point, force).
-    order: that of the space made for a mesh; by default 1.
-    solver: as in `rbvem.solve`.
+    periodic: as in `rbvem.solve`, for parts that a translation matches. A jump is a pair. Where
+        nothing else holds the body, its mean displacement is zero.
 
     In place of a dict, one `displacement` holds on all edges that have no force, and one
     `traction` or `pressure` on all that have no displacement.
-    """
-    space = as_space(space_or_mesh, order, "solve")
-    forms = VectorForms(Forms(space.discretization, choose_solver(solver)))
-    material = Material(space.discretization, young, poisson, plane)
-    boundary = Boundary(space.mesh, displacement, traction, pressure)
-    constraints = boundary.constraints(forms)
-    require_held(space.mesh, constraints.fixed)
 
-    forces = (
-        body_load(forms, body_force),
-        boundary.load(forms),
-        point_load(forms, space, point_loads),
-    )
-    load = np.sum(forces, axis=0).ravel()
-    matrix = forms.stiffness(partial(cell_terms, material=material))
-    unknowns = forms.system(matrix, constraints).solve(load)
-    return _displacement(space, material, boundary, unknowns, matrix @ unknowns - load)
+    >>> rollers = {"left": (0, None), "bottom": (None, 0)}
+    >>> d = rbvem.elasticity.solve(
+    ...     rbvem.voronoi_mesh(9, seed=0), young=100, poisson=0.3, plane="stress",
+    ...     displacement=rollers, traction={"right": (1, 0)},
+    ... )
+    >>> print(d(1, 1).round(6))
+    [ 0.01  -0.003]
+    """
+    space = as_space(space_or_mesh, order, enriched, "elasticity.solve", 2)
+    basis, mesh = space._dofs.basis, space.mesh
+    material = _material(space, young, poisson, plane, moduli, expansion)
+    forces = {"traction": traction, "pressure": pressure}
+    body = Body.of(basis, material, solver, displacement, forces, periodic)
+    body.body_force = cell_components(body_force, mesh, 2, "body_force")
+    body.point_loads = PointSources.of(basis, point_loads, "point_loads", (2,))
+    constraints = body.conditions.constraints()
+    if not body.conditions.periodic:
+        require_held(mesh, *_stops(body, constraints.fixed))
+    system = LinearSystem(body, constraints, body.jacobian(constraints))
+    if body.conditions.periodic:
+        constraints.fixed[system.free.pins] = True
+        require_held(mesh, *_stops(body, constraints.fixed))
+    return _displacement(space, body, *solve_linear(body, system=system))
 
 
 def stiffness(
     space_or_mesh: Space | Mesh,
     *,
-    young: CellDatum,
-    poisson: CellDatum,
-    plane: str,
+    young: CellDatum | None = None,
+    poisson: CellDatum | None = None,
+    plane: str | None = None,
+    moduli: Any = None,
     order: int | None = None,
+    enriched: bool | None = None,
 ) -> sparse.csr_matrix:
-    """The stiffness matrix (2 size, 2 size) of the free body, with the arguments of `solve`.
+    """The stiffness matrix of the free body.
 
-    Unknown k of the space has the rows 2 k for x and 2 k + 1 for y, as in `d.values.ravel()`.
+    space_or_mesh, young, poisson, plane, moduli, order, enriched: as in `solve`.
+
+    Unknown k of the scalar space has the rows 2 k for x and 2 k + 1 for y, as in
+    `d.values.ravel()`, and in a `Space` with components=2.
+
+    >>> triangle = rbvem.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]])
+    >>> print(rbvem.elasticity.stiffness(triangle, young=1, poisson=0, plane="stress").shape)
+    (6, 6)
     """
-    own = as_space(space_or_mesh, order, "stiffness").discretization
-    material, moments = Material(own, young, poisson, plane), own.moments
-
-    def local(element: Element) -> Array:
-        matrices, factors = cell_terms(element, material)
-        matrices += (factors.swapaxes(1, 2) @ factors).reshape(matrices.shape)
-        for a, b in np.ndindex(2, 2):
-            moments.of_forms(element.polygons, matrices[:, :, a, :, b])
-        return matrices
-
-    return vector_matrix(own.elements, local)
+    space = as_space(space_or_mesh, order, enriched, "elasticity.stiffness", 2)
+    material = _material(space, young, poisson, plane, moduli, None)
+    return assemble(stiffness_form(DofMap.of((space._dofs.basis, 2)), material), for_user=True)
 
 
 def vibrations(
@@ -108,48 +124,75 @@ def vibrations(
     count: int,
     *,
     density: CellDatum,
-    young: CellDatum,
-    poisson: CellDatum,
-    plane: str,
+    young: CellDatum | None = None,
+    poisson: CellDatum | None = None,
+    plane: str | None = None,
+    moduli: Any = None,
     displacement: Any = None,
+    periodic: Any = None,
     order: int | None = None,
+    enriched: bool | None = None,
     solver: str = "auto",
 ) -> tuple[Array, list[Displacement]]:
-    """The `count` lowest natural frequencies (count,), ascending, and the modes that go with them.
+    """The lowest natural frequencies (count,), ascending, and the modes that go with them.
 
-    They are in cycles for a unit of time: in Hz, if the data are in SI units. `density` has the
-    forms of `young`. The rest is as in `solve`, but a `displacement` must be 0, and the body may
-    be free: each rigid motion is then a mode of frequency 0. The integral of the density times
-    the product of two modes is 0, and 1 for a mode with itself.
+    They are in cycles for a unit of time: in Hz, if the data are in SI units. The integral of the
+    density times the product of two modes is 0, and 1 for a mode with itself.
+
+    count: how many are wanted.
+    density: the mass of a unit of volume, in the forms of `young`.
+    space_or_mesh, young, poisson, plane, moduli, displacement, periodic, order, enriched, solver:
+        as in `solve`. But a `displacement` or a jump must be 0, and the body may be free: each
+        rigid motion is then a mode of frequency 0.
+
+    >>> hertz, modes = rbvem.elasticity.vibrations(
+    ...     rbvem.voronoi_mesh(9, seed=0), 1, density=1, young=1, poisson=0, plane="stress",
+    ...     displacement={"left": 0, "top": (None, 0), "bottom": (None, 0)}, order=3,
+    ... )
+    >>> print(hertz.round(4))
+    [0.25]
     """
-    space = as_space(space_or_mesh, order, "vibrations")
-    forms = VectorForms(Forms(space.discretization, choose_solver(solver)))
-    material = Material(space.discretization, young, poisson, plane)
-    boundary = Boundary(space.mesh, displacement, None, None)
-    constraints = boundary.constraints(forms)
-    if constraints.values.any():
+    space = as_space(space_or_mesh, order, enriched, "elasticity.vibrations", 2)
+    material = _material(space, young, poisson, plane, moduli, None)
+    body = Body.of(space._dofs.basis, material, solver, displacement, {}, periodic)
+    constraints = body.conditions.constraints()
+    if constraints.values.any() or body.conditions.offsets().any():
         raise RbvemError(
-            "for vibrations, displacement must be 0: a multiple of a mode must be a mode too"
+            "for vibrations, displacement must be 0, and so must a periodic jump: a multiple of a "
+            "mode must be a mode too"
         )
-
-    mass = forms.mass(Capacities(density, space.mesh, "density"))
-    matrix = forms.stiffness(partial(cell_terms, material=material))
+    mass = body.mass(Capacities(density, space.mesh, "density"))
+    matrix = body.jacobian(constraints).matrix
     squares, vectors = lowest_modes(
-        matrix, mass, constraints, forms.structure(), forms.solver, count
+        matrix, mass, constraints, body.structure(), body.linear_solver, count
     )
-    squares[: count_motions(space.mesh, constraints.fixed, len(squares))] = 0
+    squares[: count_motions(space.mesh, *_stops(body, constraints.fixed), len(squares))] = 0
     modes = [
-        _displacement(space, material, boundary, vector, matrix @ vector - square * (mass @ vector))
+        _displacement(space, body, vector, matrix @ vector - square * (mass @ vector))
         for square, vector in zip(squares, vectors, strict=True)
     ]
     return np.sqrt(squares.clip(0)) / (2 * np.pi), modes
 
 
-def _displacement(
-    space: Space, material: Material, boundary: Boundary, unknowns: Array, residual: Array
-) -> Displacement:
-    """The result with these unknowns (2 size,), whose equations leave the `residual`."""
-    numbering, field = space.discretization.numbering, unknowns.reshape(-1, 2).copy()
-    field[numbering.unused] = np.nan
-    supports = [Held.of(numbering, boundary, axis, residual[axis::2]) for axis in range(2)]
-    return Displacement(space, field, material.moduli, supports)
+def _material(space: Space, young: Any, poisson: Any, plane: Any, *others: Any) -> Material:
+    if plane == "axisymmetric":
+        require_beside_axis(space._dofs.basis)
+    return Material(space._dofs.basis, young, poisson, plane, *others)
+
+
+def _stops(body: Body, fixed: Array) -> tuple[Array, Array]:
+    """What hinders a rigid motion: the components (vertices, 2) that cannot move, and the pairs
+    of vertices (T, 2) that move alike. A ring cannot move outward without stretching."""
+    count, periodic = len(body.dofs.mesh.points), body.conditions.periodic
+    held = fixed[: 2 * count].reshape(count, 2) | [body.material.revolved, False]
+    ties = periodic.ties(body.dofs.basis.numbering)[0] if periodic else np.zeros((0, 2), np.intp)
+    return held, ties[(ties < count).all(axis=1)]
+
+
+def _displacement(space: Space, body: Body, unknowns: Array, residual: Array) -> Displacement:
+    """The result with these unknowns (size,), whose equations leave the `residual`."""
+    unknowns = unknowns.copy()
+    unknowns[body.dofs.unused] = np.nan
+    reactions = Reactions(body.conditions, residual, body.conditions.applied(unknowns))
+    scalar = space if len(space._dofs.components) == 1 else Space._of(body.dofs.basis)
+    return Displacement(scalar, unknowns.reshape(-1, 2), body.material, reactions)

@@ -9,7 +9,7 @@ from rbvem_shared.arrays import Array, slices
 
 from ...mesh import Mesh
 from ...mesh.topology import components, edge_keys, next_slots
-from .material import Moduli
+from .material import Law, Material
 
 # Two cells' moduli jump if they differ by more than this many of their standard deviations.
 _JUMP = 5.0
@@ -17,7 +17,7 @@ _JUMP = 5.0
 # variance of the cell's own vertices, as across a single layer of cells.
 _FLAT = 0.1
 # The weight of a vertex with fewer than three cells, whose checkerboard would not cancel.
-_RIM = 1e-4
+_LONE_WEIGHT = 1e-4
 
 
 def twins(offsets: Array, vertices: Array) -> Array:
@@ -28,16 +28,27 @@ def twins(offsets: Array, vertices: Array) -> Array:
     return np.column_stack([order[first], order[first + 1]])
 
 
-def find_seams(mesh: Mesh, moduli: Moduli, held: Array) -> Array:
+def find_seams(mesh: Mesh, material: Material, held: Array) -> Array:
     """The `edge_keys` of the pairs of cells between which the material jumps, or which one of the
     edges `held` (E, 2) by a support separates."""
-    means, offsets, vertices = moduli.series[:, 0], mesh._topology.offsets, mesh._topology.vertices
+    means, offsets, vertices = (
+        material.series[:, 0],
+        mesh._topology.offsets,
+        mesh._topology.vertices,
+    )
     if not mesh.curves and (means == means[0]).all():
         return np.zeros(0, np.int64)
     slots = twins(offsets, vertices)
     a, b = np.repeat(np.arange(len(means)), np.diff(offsets))[slots.T]
-    limits = _JUMP * (moduli.spreads[a] + moduli.spreads[b]) + 1e-9 * means[a]
-    jumps = (np.abs(means[a] - means[b]) > limits)[:, :2].any(axis=1)
+    jumps = np.zeros(len(slots), bool)
+    for values, spreads in zip(
+        Law.unpacked(means)[:3], Law.unpacked(material.spreads), strict=False
+    ):
+        values, spreads = values.reshape(len(means), -1), spreads.reshape(len(means), -1)
+        rounding = 1e-9 * np.abs(values).max(axis=1, keepdims=True)
+        for rows in slices(len(slots), 100_000):
+            limits = _JUMP * (spreads[a[rows]] + spreads[b[rows]]) + rounding[a[rows]]
+            jumps[rows] |= (np.abs(values[a[rows]] - values[b[rows]]) > limits).any(axis=1)
     return edge_keys(a, b)[jumps | np.isin(edge_keys(*vertices[slots.T]), edge_keys(*held.T))]
 
 
@@ -77,7 +88,7 @@ def linear_fits(mesh: Mesh, seams: Array, means: Array) -> Array:
     owners = np.repeat(np.arange(len(means)), np.diff(offsets))
     nodes = Nodes.of(len(mesh.points), offsets, vertices, owners, seams)
     incidence = sparse.csr_matrix((np.ones(len(owners)), nodes.numbers, offsets))
-    weights = np.where(np.bincount(nodes.numbers) < 3, _RIM, 1.0)
+    weights = np.where(np.bincount(nodes.numbers) < 3, _LONE_WEIGHT, 1.0)
     weighted = (sparse.diags(weights) @ incidence.T @ sparse.diags(mesh.areas)).tocsr()
     result = np.empty((len(means), 3, means.shape[1]))
     for rows in slices(len(means), 20_000):

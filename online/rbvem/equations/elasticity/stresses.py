@@ -9,31 +9,40 @@ from scipy import sparse
 
 from rbvem_shared.arrays import Array, slices
 
+from ...assembly import Basis, Facets
 from ...base.threads import thread_map
 from ...element.element import Element, Table
 from ...geometry.polynomials import Polynomials
 from ...mesh.topology import key_pairs, offsets_of, pair_keys
-from ...space.discretization import Discretization
-from .material import Moduli
+from .energy import strains
+from .material import IDENTITY, VOIGT, Law, Material, circumference
 from .smoothing import Nodes, find_seams, linear_fits
 
+_POINTS_AT_ONCE = 20_000  # each has a copy of its cell's law
 
-class State(NamedTuple):
+
+class ElasticState(NamedTuple):
     """What the strain and the stress are made of, at P points."""
 
-    mean: Array  # (P,): the mean of the two normal stresses
-    shear: Array  # (P, 2): half the difference of the normal strains, and the strain xy
-    moduli: Array  # (P, 3), as in `Moduli`
+    strains: Array  # (P, S), in Voigt's notation
+    tension: Array  # (P,): the normal stress that the law's `bulk` adds in all directions
+    law: Law
 
     def strain(self) -> Array:
-        """The tensors (P, 2, 2)."""
-        return _tensors(self.mean * self.moduli[:, 1] / 2, self.shear)
+        """The tensors (P, 2, 2) that Hooke's law turns into the stress."""
+        law, m = self.law, IDENTITY[: self.strains.shape[1]]
+        missing = self.tension - law.bulk * ((self.strains - law.thermal) @ m)
+        return (self.strains + missing[:, None] * law.compliance)[:, VOIGT] * (1 + np.eye(2)) / 2
 
     def stress(self) -> Array:
         """The tensors (P, 3, 3), with the stress across the plane."""
-        result = np.zeros((len(self.mean), 3, 3))
-        result[:, :2, :2] = _tensors(self.mean, 2 * self.moduli[:, :1] * self.shear)
-        result[:, 2, 2] = 2 * self.moduli[:, 2] * self.mean
+        law, size = self.law, self.strains.shape[1]
+        voigt = np.einsum("pij,pj->pi", law.rest, self.strains - law.thermal)
+        voigt += self.tension[:, None] * IDENTITY[:size]
+        result = np.zeros((len(voigt), 3, 3))
+        result[:, :2, :2] = voigt[:, VOIGT]
+        across = (law.across[:, :3] * voigt[:, :3]).sum(axis=1) + law.across[:, 3]
+        result[:, 2, 2] = across if size == 3 else voigt[:, 3]
         return result
 
 
@@ -46,24 +55,36 @@ def von_mises(stress: Array) -> Array:
 class Stresses:
     """The states of the field with the `unknowns` (size, 2), whose supports hold `edges` (E, 2).
 
-    The mean stress comes from the projection of the divergence that the stiffness has. At order 1
+    The tension comes from the projection of the divergence that the stiffness has. At order 1
     that is one number for a cell, and on quadrilaterals it can alternate from cell to cell. So
     there a cell takes the linear function that fits the numbers around it.
     """
 
-    def __init__(
-        self, discretization: Discretization, moduli: Moduli, unknowns: Array, edges: Array
-    ) -> None:
-        self._discretization, self._moduli, self._unknowns = discretization, moduli, unknowns
-        self._seams = find_seams(discretization.mesh, moduli, edges)
+    def __init__(self, basis: Basis, material: Material, unknowns: Array, edges: Array) -> None:
+        self._basis, self._material, self._unknowns = basis, material, unknowns
+        self._seams = find_seams(basis.mesh, material, edges)
 
-    def at(self, cells: Array, points: Array) -> State:
-        """The state at points (P, 2) in `cells` (P,)."""
-        u, v = (
-            self._discretization.elements.evaluate(unknowns, cells, points, True)
-            for unknowns in self._unknowns.T
-        )
-        return self._recovered(cells, points)._replace(shear=_shear(u, v))
+    def strain(self, cells: Array, points: Array) -> Array:
+        """The tensors (P, 2, 2) at points (P, 2) in `cells` (P,)."""
+        result = np.empty((len(cells), 2, 2))
+        for index, state in self._states(cells, points, self._strains(cells, points)):
+            result[index] = state.strain()
+        return result
+
+    def stress(self, cells: Array, points: Array, smooth: bool = False) -> Array:
+        """The same (P, 3, 3); if `smooth`, from the cells' polynomials alone."""
+        result = np.empty((len(cells), 3, 3))
+        exact = None if smooth else self._strains(cells, points)
+        for index, state in self._states(cells, points, exact):
+            result[index] = state.stress()
+        return result
+
+    def traction(self, facets: Facets, axis: int) -> tuple[Array, Array]:
+        """See `FluxEstimate`."""
+        cells, shape = facets.cells, facets.weights.shape
+        stress = self.stress(np.repeat(cells, shape[1]), facets.points.reshape(-1, 2))
+        tractions = (stress[:, axis, :2].reshape(*shape, 2) * facets.normals).sum(axis=2)
+        return tractions, Law.unpacked(self._material.series[cells, :1]).rest[..., 2, 2]
 
     def smoothed(
         self, points: Array, offsets: Array, vertices: Array, cells: Array
@@ -78,76 +99,100 @@ class Stresses:
             (1 / counts[numbers], np.arange(len(numbers)), offsets_of(counts)),
             (len(counts), len(numbers)),
         )
-        stress = self._recovered(cells, points[nodes.points[numbers]]).stress()
-        means = gather @ stress.reshape(-1, 9)
+        means = gather @ self.stress(cells, points[nodes.points[numbers]], True).reshape(-1, 9)
         means[counts == 0] = np.nan
         return nodes, means.reshape(-1, 3, 3)
 
-    def _recovered(self, cells: Array, points: Array) -> State:
-        """The state that the cells' polynomials give."""
-        series, moduli = self._series, self._moduli.series
-        result = np.empty((len(cells), 6))
+    def _strains(self, cells: Array, points: Array) -> Array:
+        """Those (P, S) of the displacement itself."""
+        elements = self._basis.elements
+        (ux, vx), (uy, vy) = elements.evaluate(self._unknowns, cells, points, True).transpose(
+            1, 2, 0
+        )
+        if not self._material.revolved:
+            return np.column_stack([ux, vy, uy + vx])
+        # On the axis, the hoop strain u / r is the derivative of u.
+        radial = elements.evaluate(self._unknowns[:, 0], cells, points, False)[:, 0]
+        off_axis = points[:, 0] > 1e-8 * np.sqrt(self._basis.mesh.areas[cells])
+        hoop = np.divide(radial, points[:, 0], out=ux.copy(), where=off_axis)
+        return np.column_stack([ux, vy, uy + vx, hoop])
+
+    def _states(
+        self, cells: Array, points: Array, exact: Array | None
+    ) -> Iterator[tuple[Array | slice, ElasticState]]:
+        """Piece by piece, some of the points and their state: with the strains `exact` (P, S), or
+        else with those of the cells' polynomials."""
+        laws = self._material.series
         for index, table in self._tables(cells, points):
-            own = cells[index]
-            result[index, :3] = (table @ series[own])[:, 0]
-            result[index, 3:] = (table[..., : moduli.shape[1]] @ moduli[own])[:, 0]
-        return State(result[:, 0], result[:, 1:3], result[:, 3:])
+            found = (table @ self._series[cells[index]])[:, 0]
+            law = Law.unpacked((table[..., : laws.shape[1]] @ laws[cells[index]])[:, 0])
+            yield (
+                index,
+                ElasticState(found[:, 1:] if exact is None else exact[index], found[:, 0], law),
+            )
 
     def _tables(self, cells: Array, points: Array) -> Iterator[tuple[Array | slice, Array]]:
         """Piece by piece, some of the points, and the polynomials (P, 1, M) of `_series` there."""
-        own = self._discretization
-        if own.order == 1:
-            for piece in slices(len(cells), 100_000):
-                offsets = points[piece] - own.mesh.centroids[cells[piece]]
+        basis = self._basis
+        if basis.order == 1:
+            for piece in slices(len(cells), _POINTS_AT_ONCE):
+                offsets = points[piece] - basis.mesh.centroids[cells[piece]]
                 yield piece, np.insert(offsets, 0, 1.0, axis=1)[:, None]
             return
-        for k, index, rows in own.elements.jobs(cells):
-            for piece in slices(len(index), 400_000 // self._series.shape[1] ** 2):
+        for k, index, rows in basis.elements.jobs(cells):
+            for piece in slices(len(index), 20 * _POINTS_AT_ONCE // self._series.shape[1] ** 2):
                 table = self._polynomials[k].values(points[index[piece], None], rows[piece])
                 yield index[piece], table.swapaxes(1, 2)
 
     @cached_property
     def _polynomials(self) -> list[Polynomials]:
-        own = self._discretization
-        return thread_map(lambda e: Polynomials(e.polygons, own.order - 1), own.elements.batches)
+        degree = self._basis.order - 1
+        return thread_map(lambda e: Polynomials(e.polygons, degree), self._basis.elements.batches)
 
     @cached_property
     def _series(self) -> Array:
-        """The mean stress and the two shear strains (cells, M, 3), as polynomials on each cell."""
-        own, moduli = self._discretization, self._moduli
-        cover = own.projections if own.order == 1 else own.elements
-        polynomials = [] if own.order == 1 else self._polynomials
+        """The tension and the strains (cells, M, 1 + S), as polynomials on each cell."""
+        basis, material = self._basis, self._material
+        quick = material.lowest and not material.revolved
+        batches, polynomials = (
+            (basis.projections, []) if quick else (basis.elements, self._polynomials)
+        )
 
         def project(k: int) -> Array:
-            batch, local = cover.batches[k], self._unknowns[cover.unknowns[k]]
-            if own.order == 1:
-                slopes = (batch.polygons.gradients @ (local - local[:, :1]))[:, None]
+            polygons, local = batches.batches[k].polygons, self._unknowns[batches.unknowns[k]]
+            if quick:
+                (ux, vx), (uy, vy) = (polygons.gradients @ (local - local[:, :1])).transpose(
+                    1, 2, 0
+                )
+                means = np.column_stack([ux, vy, uy + vx])[:, None]
             else:
-                slopes = _projected_slopes(batch, polynomials[k], local)
-            u, v, cells = slopes[..., 0], slopes[..., 1], batch.polygons.cells
-            mean = moduli.rooted(cells, moduli.rooted(cells, u[..., :1] + v[..., 1:]), True)
-            return np.concatenate([mean, _shear(u, v)], axis=2)
+                means = _strain_moments(
+                    batches.batches[k], polynomials[k], local, material.revolved
+                )
+            cells = polygons.cells
+            series = material.projected(cells, means)
+            dilatation = series @ IDENTITY[: series.shape[2], None]
+            dilatation -= material.free_dilatation(cells, series.shape[1])
+            tension = material.rooted(cells, material.rooted(cells, dilatation), True)
+            return np.concatenate([material.projected(cells, tension), series], axis=2)
 
-        series = cover.by_cell(thread_map(project, range(len(cover.batches))))
-        return linear_fits(own.mesh, self._seams, series[:, 0]) if own.order == 1 else series
+        series = batches.by_cell(thread_map(project, range(len(batches.batches))))
+        return linear_fits(basis.mesh, self._seams, series[:, 0]) if basis.order == 1 else series
 
 
-def _projected_slopes(element: Element, polynomials: Polynomials, local: Array) -> Array:
-    """The projections (B, M, 2, 2) of the derivatives by x and y of two functions (B, n, 2)."""
+def _strain_moments(
+    element: Element, polynomials: Polynomials, local: Array, revolved: bool
+) -> Array:
+    """The means (B, M, S) of the polynomials times the strains, for the unknowns (B, n, 2)."""
 
     def integrals(table: Table) -> Array:
-        tests = polynomials.values(table.points, table.rows) * table.weights[:, None]
-        return tests[:, None] @ (table.gradients @ local[table.rows, None])
+        weights = table.weights * circumference(table.points) if revolved else table.weights
+        tests, unknowns = polynomials.values(table.points, table.rows), local[table.rows]
+        # As a table of two functions, u and v: u along x and v along y make up the displacement.
+        pair = table._replace(
+            values=table.values @ unknowns, gradients=table.gradients @ unknowns[:, None]
+        )
+        return (tests * weights[:, None]) @ (strains(pair, revolved) @ np.eye(2).ravel())
 
-    sums = element.integrate(integrals, element.order).swapaxes(1, 2)
-    return sums / element.polygons.areas[:, None, None, None]
-
-
-def _shear(u: Array, v: Array) -> Array:
-    """The two shear strains (..., 2), from the gradients (..., 2) of the two components."""
-    return np.stack([u[..., 0] - v[..., 1], u[..., 1] + v[..., 0]], axis=-1) / 2
-
-
-def _tensors(mean: Array, shear: Array) -> Array:
-    along, across = shear.T
-    return np.stack([mean + along, across, across, mean - along], axis=1).reshape(-1, 2, 2)
+    points = max(element.degree, 2) + 1 if revolved else element.degree
+    return element.integrate(integrals, points) / element.polygons.areas[:, None, None]

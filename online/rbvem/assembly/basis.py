@@ -1,0 +1,164 @@
+"""The basis functions of a scalar space: a family's elements on all cells of a mesh."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.files import PathLike
+
+from ..algebra import Solver
+from ..base.threads import thread_map
+from ..data.coefficients import Tensors
+from ..element.discontinuous import DiscontinuousFamily
+from ..element.element import Element
+from ..element.family import Family
+from ..element.linear import Projection
+from ..geometry.polygons import Polygons
+from ..mesh import Mesh
+from ..mesh.locator import Locator
+from .batches import CellBatches
+from .moments import ChangeOfBasis
+from .numbering import Numbering
+
+
+class Basis:
+    """The elements of a mesh's cells, made on first need. The arguments are those of `Space`."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        order: int = 1,
+        modes: int | None = None,
+        tol: float | None = None,
+        library: PathLike = "joint",
+        metrics: Tensors | None = None,
+        enriched: bool = False,
+        continuous: bool = True,
+    ) -> None:
+        kind, counts = Family if continuous else DiscontinuousFamily, list(mesh._topology.groups)
+        self.family = family = kind(counts, order, modes, tol, library, metrics, enriched)
+        self.mesh, self.order, self.continuous = mesh, family.order, continuous
+        self.numbering = Numbering(mesh, self.order, family.cell_unknowns, continuous)
+        self.mask: Array | None = None  # (cells,): if given, only these cells have elements
+        # These are not cached properties, because Python 3.11 holds one lock for all instances of
+        # those. It would block a thread whose `adapt_to` evaluates a function of another space.
+        self._elements: CellBatches[Element] | None = None
+        self._projections: CellBatches[Any] | None = None
+        self._change: ChangeOfBasis | None = None
+        self._shares: dict[str, Basis | None] = {}
+
+    @cached_property
+    def polygons(self) -> list[Polygons]:
+        """The cells, in batches of one vertex count."""
+        jobs = [
+            (cells[rows], vertices[rows], None if angles is None else angles[rows])
+            for cells, vertices, angles in self.mesh._topology.uniform_groups(self.mask)
+            for rows in self.family.chunks(*vertices.shape)
+        ]
+        points = self.mesh.points
+        return thread_map(lambda job: Polygons(job[0], points.take(job[1], axis=0), job[2]), jobs)
+
+    @property
+    def elements(self) -> CellBatches[Element]:
+        """The cells with their basis functions."""
+        if self._elements is None:
+            self._elements = CellBatches(self.numbering, self.family.elements(self.polygons))
+        return self._elements
+
+    @property
+    def projections(self) -> CellBatches[Any]:
+        """The cells with their broken polynomials. Linear ones follow from the cells alone."""
+        if self._projections is None:
+            if self.family.projects_load:
+                batches: list[Any] = [Projection(polygons) for polygons in self.polygons]
+            else:
+                batches = thread_map(lambda element: element.projection(), self.elements.batches)
+            self._projections = CellBatches(self.numbering, batches)
+        return self._projections
+
+    @property
+    def best_gradients(self) -> CellBatches[Any]:
+        """The batches whose gradients are best on the edges of cells. At the lowest order those
+        of the basis functions are rough there, and the projection's are the better guess."""
+        return self.projections if self.family.projects_load else self.elements
+
+    @property
+    def change(self) -> ChangeOfBasis:
+        """Converts between our unknowns and the user's."""
+        if self._change is None:
+            elements = self.elements if self.numbering.moments else None
+            self._change = ChangeOfBasis(self.family, elements)
+        return self._change
+
+    @cached_property
+    def locator(self) -> Locator:
+        """Finds the cell of a point."""
+        return Locator(self.mesh)
+
+    def integrals(self, unknowns: Array) -> Array:
+        """The integrals over each cell (cells, k) of the functions with the unknowns (size, k)."""
+        pairs = zip(self.local_integrals, self.elements.unknowns, strict=True)
+        return self.elements.by_cell([np.einsum("cn,cnk->ck", w, unknowns[u]) for w, u in pairs])
+
+    @cached_property
+    def local_integrals(self) -> list[Array]:
+        """The integrals (B, n) of each batch's basis functions."""
+        return thread_map(lambda element: element.integrals(), self.elements.batches)
+
+    def error_bounds(self) -> Array:
+        """Each cell's bound (cells,) on the error of its basis."""
+        return self.elements.by_cell(thread_map(lambda e: e.bounds(), self.elements.batches))
+
+    def batches(self, projected: bool, solver: Solver | None) -> CellBatches[Any]:
+        """The `projections` or the `elements`. If one of the solver's processes cannot make
+        its share of them, all raise the error."""
+
+        def make() -> Array:
+            _ = self.projections if projected else self.elements
+            return np.zeros(0)
+
+        if solver is not None and self.mask is not None:
+            solver.vector(make)
+        return self.projections if projected else self.elements
+
+    def share(self, solver: Solver | None) -> "Basis":
+        """The same on the cells that this process assembles for a solver: by default, all."""
+        if solver is None:
+            return self
+        if solver.name not in self._shares:
+            points, topology = self.mesh.points, self.mesh._topology
+            places = points.take(topology.vertices[topology.offsets[:-1]], axis=0)
+            mask, part = solver.share(places, points, topology.vertices), None
+            if mask is not None:
+                part = self._like(self.mesh, self.family.metrics)()
+                part.mask, part.numbering = mask, self.numbering
+            self._shares[solver.name] = part
+        return self._shares[solver.name] or self
+
+    def equals(self, other: "Basis") -> bool:
+        """Whether the two are known to have the same functions."""
+        ours, theirs = self.family, other.family
+        alike = ours.options == theirs.options and ours.metrics is theirs.metrics
+        return self.mesh is other.mesh and self.continuous == other.continuous and alike
+
+    def refined(self, mesh: Mesh, parents: Array, **options: Any) -> "Basis":
+        """The same on a mesh whose cells lie in our cells `parents`, but for the `options`."""
+        metrics = self.family.metrics
+        return self._like(mesh, metrics and metrics.inherited(parents))(**options)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The arguments alone: the elements are quicker to compute than to send."""
+        metrics = self.family.metrics
+        if metrics and metrics.varies:
+            means = np.empty((len(self.mesh.areas), 2, 2))
+            for polygons in self.polygons:
+                means[polygons.cells] = metrics.on(polygons)
+            metrics = Tensors(means, self.mesh, "adapt_to")
+        make = self._like(self.mesh, metrics)
+        return partial(Basis, **make.keywords), (self.mesh,)
+
+    def _like(self, mesh: Mesh, metrics: Tensors | None) -> partial["Basis"]:
+        options = self.family.options
+        return partial(Basis, mesh, **options, metrics=metrics, continuous=self.continuous)

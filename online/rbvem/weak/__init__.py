@@ -1,0 +1,7 @@
+"""The user's own weak forms: from an integrand, written with NumPy, to a `Form`."""
+
+from .forms import assemble_integrand, field_of, forms_of
+from .integrand import Integrand, Jet
+from .sites import Site
+
+__all__ = ["Integrand", "Jet", "Site", "assemble_integrand", "field_of", "forms_of"]

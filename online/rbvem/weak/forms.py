@@ -1,0 +1,159 @@
+"""From an integrand's coefficients to the forms that `assemble` takes."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
+
+from ..assembly import Basis, DofMap, Facets, Form, assemble
+from ..assembly.form import FacetBatch
+from ..base.arguments import number_array
+from ..base.sampling import MeshFunction, cells_of_points
+from ..data.coefficients import Scalars
+from ..element.element import Element, Table
+from ..mesh import Mesh
+from ..mesh.places import Places
+from .integrand import Field, Integrand, as_argument, takes
+from .sites import Coefficients, Group, Site
+
+_HIGHEST_DEGREE = 30  # of a rule, which then has 256 points in each triangle
+
+
+def assemble_integrand(
+    dofs: DofMap, function: Any, degree: Any, options: dict[str, Any], fields: dict[str, Any]
+) -> Any:
+    """See `Space.assemble`. The `options` are on, trial and by_cell, as far as they are given."""
+    for name, value in list(options.items()):
+        # Before these were options, they were names for fields like any other.
+        if takes(function, name) and not (isinstance(value, str) or hasattr(value, "_factors")):
+            fields[name] = options.pop(name)
+    on, space, by_cell = (options.get(name) for name in ("on", "trial", "by_cell"))
+    edges = None if on is None else edges_of(dofs.mesh, on, "on")
+    known = {name: field_of(dofs.mesh, datum, name) for name, datum in fields.items()}
+    integrand = Integrand(function, known, edges is not None)
+    if space is not None and not (hasattr(space, "_factors") and space.mesh is dofs.mesh):
+        raise RbvemError(f"trial must be a Space on the same Mesh, not {space!r:.60}")
+    if space is not None and integrand.rank != 2:
+        raise RbvemError("trial is the space of u, so the form must be a function of (u, v, x)")
+    if by_cell and integrand.rank:
+        raise RbvemError("by_cell gives a number for each cell, so the form must take x alone")
+    trial = dofs if space is None else space._dofs
+    terms = partial(integrand.coefficients, test=dofs, trial=trial)
+    forms = forms_of(terms, integrand.rank, dofs, trial, degree, edges)
+    first, *rest = (assemble(form, for_user=True) for form in forms)
+    result = sum(rest, first)
+    return result if integrand.rank or by_cell else result.sum().item()
+
+
+def forms_of(
+    terms: Callable[[Site], Coefficients],
+    rank: int,
+    test: DofMap,
+    trial: DofMap,
+    degree: Any = None,
+    edges: Array | None = None,
+) -> list[Form]:
+    """The forms that add up to the integral with these terms, over the cells or the `edges`.
+
+    A basis function is smooth only piece by piece, and each continuous basis has a rule of its
+    own that follows its pieces. Its equations are integrated by that rule, which keeps them exact
+    for polynomial solutions. Broken polynomials suit any rule, and share that of the highest order.
+    """
+    bases = [factor.basis for factor in test.factors + trial.factors]
+    order = max(basis.order for basis in bases)
+    if degree is None:
+        degree = 2 * max(order, 2) + 1  # The functions of order 1 need more than linear ones do.
+    if not isinstance(degree, Integral) or not 2 * order <= int(degree) <= _HIGHEST_DEGREE:
+        raise RbvemError(
+            f"degree must be an integer from {2 * order}, twice the order, to {_HIGHEST_DEGREE}, "
+            f"not {degree!r}"
+        )
+    leader = max(bases, key=lambda basis: (basis.continuous, basis.order))
+    hosts: dict[Basis, list[Any]] = {}
+    for factor in test.factors:
+        host = factor.basis if factor.basis.continuous and edges is None and rank else leader
+        hosts.setdefault(next((b for b in hosts if b.equals(host)), host), []).append(factor)
+
+    def form(host: Basis, factors: list[Any]) -> Form:
+        rows = None if not rank else test if len(hosts) == 1 else DofMap(factors, test.size)
+        columns, points = trial if rank == 2 else None, int(degree) // 2 + 1
+
+        def integrals(site: Site) -> Array:
+            return site.integrals(terms(site), test.components, rows, columns)
+
+        def on_cells(element: Element) -> Array:
+            polygons = element.polygons
+
+            def on_table(table: Table) -> Array:
+                group = Group(polygons.cells[table.rows], polygons.vertices)
+                site = Site(group, table.points, table.weights)
+                site.know(host, table.values, table.gradients)
+                return integrals(site)
+
+            return element.integrate(on_table, points + element.degree - element.order)
+
+        def on_facets(batch: FacetBatch) -> Array:
+            return integrals(facet_site(Facets(test.mesh, batch.edges, points), batch))
+
+        return Form(on_cells if edges is None else on_facets, host, rows, columns, edges)
+
+    return [form(host, factors) for host, factors in hosts.items()]
+
+
+def facet_site(facets: Facets, batch: FacetBatch) -> Site:
+    """The rule on the facets of a batch."""
+    facets.cells = batch.cells
+    return Site(Group(batch.cells, batch.vertices), facets.points, facets.weights, facets)
+
+
+def edges_of(mesh: Mesh, key: Any, label: str) -> Array:
+    """The edges (E, 2) of a boundary part or a curve."""
+    places = Places(mesh)
+    place = places.find(key, label, vertices=False, both=True)
+    return np.vstack([places.edges[place.boundary], place.curve])
+
+
+def field_of(mesh: Mesh, datum: Any, name: str) -> Field:
+    """A `Function` as a `Jet`, or a tuple of them, and other data as arrays (..., P)."""
+    if isinstance(datum, MeshFunction):
+        return partial(_function_at, datum, mesh, name)
+    if not callable(datum) and not isinstance(datum, Mapping | Scalars):
+        array = number_array(datum, name)
+        if array.ndim > 1 and len(array) == len(mesh.areas):
+            return lambda site: site.flat(array[site.group.cells, None])
+    scalars = datum if isinstance(datum, Scalars) else Scalars(datum, mesh, name, True)
+
+    def at(site: Site) -> Array:  # On a facet, data that jump there are taken from its cell.
+        points = (
+            site.points
+            if site.facets is None or not scalars.varies
+            else site.facets.inside(depth=1e-12)
+        )
+        return site.flat(scalars.values(points, site.group.cells))
+
+    return at
+
+
+def _function_at(function: Any, mesh: Mesh, name: str, site: Site) -> Any:
+    dofs = function._dofs
+    if not function._broken and all(site.knows(factor.basis) for factor in dofs.factors):
+        slots = site.slots(dofs, function._unknowns)
+    elif len(dofs.factors) > 1:
+        return tuple(_function_at(factor, mesh, name, site) for factor in function)
+    else:
+        points = site.points.reshape(site.weights.size, -1)
+        if function.mesh is mesh:
+            cells = np.repeat(site.group.cells, site.weights.shape[1])
+        else:
+            inside = None if site.facets is None else site.facets.inside
+            cells = cells_of_points(function, points, inside, name)
+        parts = (function._in_cells(cells, points, gradient) for gradient in (False, True))
+        slots = np.dstack([part.reshape(len(points), len(dofs.components), -1) for part in parts])
+        slots = np.ascontiguousarray(slots.transpose(1, 2, 0))
+    slots.flags.writeable = False
+    return as_argument(dofs, slots)
