@@ -47,7 +47,7 @@ def test_value_at_a_named_vertex():
         ({"diffusion": {"sand": 1}}, "leaves 8 of the 16 cells without a value, such as cell 8"),
         ({"source": {"clay": 1}}, r"source\['clay'\]: the mesh has no such region.*'sand'"),
         ({"diffusion": {"sand": 1, "7": -1}}, "not positive definite on cell 8"),
-        ({"neumann": {"drain": 1}}, "'drain' is an interior curve"),
+        ({"periodic": [("drain", "left")]}, "'drain' is an interior curve"),
         ({"robin": {"well": (1, 1)}}, "'well' is a set of vertices"),
     ],
 )

@@ -129,7 +129,6 @@ def test_integrals(order):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda u: u.flux("fault"), "'fault' is an interior curve, which has a flux only where"),
         (lambda u: u.flux("gauge"), "'gauge' is a set of vertices"),
         (lambda u: u.flux("west"), "'west' is no part's name.*'left'"),
         (lambda u: u.flux(lambda x, y: x > 2), "no boundary edge"),

@@ -77,14 +77,14 @@ class DiscontinuousElement(Element):
 class DiscontinuousFamily(Family):
     """The options of a `Space` with continuous=False, checked."""
 
-    def __init__(self, counts: list[int], order: int, *options: Any, **_: Any) -> None:
+    def __init__(self, counts: list[int], order: int, *options: Any) -> None:
         if (
             type(order) is bool
             or not isinstance(order, Integral)
             or not 0 <= order <= HIGHEST_ORDER
         ):
             raise RbvemError(f"order must be an integer from 0 to {HIGHEST_ORDER}, not {order!r}")
-        if options != (None, None, "joint", None, False):
+        if options[:5] != (None, None, "joint", None, False):
             raise RbvemError(
                 "with continuous=False the functions are plain polynomials, so modes, tol, "
                 "library, adapt_to and enriched do not apply"
