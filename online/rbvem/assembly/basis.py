@@ -38,7 +38,7 @@ class Basis:
         continuous: bool = True,
     ) -> None:
         kind, counts = Family if continuous else DiscontinuousFamily, list(mesh._topology.groups)
-        self.family = family = kind(counts, order, modes, tol, library, metrics, enriched)
+        self.family = family = kind(counts, order, modes, tol, library, metrics, enriched, mesh)
         self.mesh, self.order, self.continuous = mesh, family.order, continuous
         self.numbering = Numbering(mesh, self.order, family.cell_unknowns, continuous)
         self.mask: Array | None = None  # (cells,): if given, only these cells have elements

@@ -139,7 +139,9 @@ class Stepper:
     def _given(self, equations: Semidiscrete) -> Array:
         return equations.constraints.values + self._offsets
 
-    def _stage(self, now: Semidiscrete, mass: Matrix, load: Array, loss: Array, base: Array) -> Array:
+    def _stage(
+        self, now: Semidiscrete, mass: Matrix, load: Array, loss: Array, base: Array
+    ) -> Array:
         """The change (size,) from `base` that an implicit stage makes, driven by load - loss."""
         problem, operator, span = self._problem, now.operator, _INNER * self._step / 2
         changing = self._changes.mass or self._changes.operator
