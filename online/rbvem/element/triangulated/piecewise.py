@@ -1,7 +1,7 @@
 """Continuous piecewise polynomials on the triangles of a batch of cells."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -38,8 +38,8 @@ class PiecewisePolynomials:
 
     def __getitem__(self, rows: Array | slice) -> "PiecewisePolynomials":
         nodes = self.nodes[rows] if len(self.nodes) > 1 else self.nodes
-        triangles = self.triangles.part(rows)
-        return replace(self, triangles=triangles, nodes=nodes, weights=self.weights[rows])
+        triangles, weights = self.triangles.part(rows), self.weights[rows]
+        return PiecewisePolynomials(self.reference, triangles, nodes, weights, self.implied)
 
     def nodal(self, values: Array | None = None) -> Array:
         """The functions (B, S, n) at all nodes, or their combinations by `values` (B, n, k)."""

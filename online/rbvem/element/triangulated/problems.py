@@ -7,6 +7,7 @@ import numpy as np
 from rbvem_shared import quadratic
 from rbvem_shared.arrays import Array
 
+from ...geometry.half_edges import after, before
 from ...geometry.lattice import along_side, lattice, number_lattices
 from ...geometry.quadrature import lobatto_functions, lobatto_points
 from . import banded
@@ -31,8 +32,9 @@ class CellProblems:
         self, mesh: CellMeshes, vertices: Array, degree: int, metrics: Array | None = None
     ) -> None:
         self.reference, self._most_vertices = lagrange(degree), int(vertices.max())
-        self._starts = np.flatnonzero(np.diff(mesh.owner, prepend=-1))
-        self.counts = np.diff(self._starts, append=len(mesh.owner))  # of each polygon's triangles
+        counts = np.bincount(mesh.owner)
+        self.counts = counts[counts > 0]  # of each polygon's triangles
+        self._starts = np.cumsum(self.counts) - self.counts
         sides, first = mesh.sides(), mesh.triangles[:, 0]
         jacobians = quadratic.double_areas(sides)
         corners = plane(mesh.high[first]), plane(mesh.low[first])
@@ -51,13 +53,13 @@ class CellProblems:
         numbers[np.argsort(places)] = np.arange(self.size)
         self._nodes = numbers[nodes]
         self._firsts = np.minimum.reduceat(self._nodes.ravel(), self._starts * nodes.shape[1])
-        self._widths = np.diff(self._firsts, append=self.size)
+        self._widths = np.append(self._firsts[1:], self.size) - self._firsts
 
         # The E sides on the boundary: their nodes, their polygon's edge and their extent on it.
         outer = np.flatnonzero(mesh.twin < 0)
         along = np.array([along_side(degree, side) for side in range(3)])
         self._boundary = self._nodes[outer[:, None] // 3, along[outer % 3]]
-        begin, finish = (mesh.position[points[outer]] for points in mesh.ends())
+        begin, finish = mesh.position[mesh.triangles.ravel()[[after(outer), before(outer)]]]
         self._vertices = n = np.repeat(vertices, self.counts)[outer // 3]
         edges = begin.astype(int)
         self._ends = np.stack([edges % n, (edges + 1) % n])

@@ -1,6 +1,5 @@
 """The triangles of a batch of cells, as images of the reference triangle."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,8 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ...geometry.quadrature import triangle_rule
+
+_TURN = np.array([[1.0, -1.0], [-1.0, 1.0]])[..., None, None]  # the signs of an adjugate matrix
 
 
 class Triangles(NamedTuple):
@@ -44,7 +45,7 @@ class Triangles(NamedTuple):
 
     def gradients(self) -> Array:
         """The gradients (B, T, 2, 2) of s and of t."""
-        turned = self.sides[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
+        turned = self.sides[..., ::-1, ::-1] * _TURN[..., 0, 0]
         return turned / self.jacobians[..., None, None]
 
     def barycentric(self, high: Array, low: Array) -> Array:
@@ -58,14 +59,11 @@ class Triangles(NamedTuple):
         """Those (B, T, 4, Q) of the stiffness bricks, for tensors K that broadcast to
         (B, T, Q, 2, 2): the entries of |det J| J^-1 K J^-T."""
         (a, b), (c, d) = tensors.transpose(3, 4, 0, 1, 2)
-        (sx, sy), (tx, ty) = self.sides.transpose(2, 3, 0, 1)[..., None]
-        normals = (ty, -tx), (-sy, sx)
+        # The normals to the lines of constant s and of constant t, along the first axis.
+        x, y = np.multiply(self.sides.T[::-1, ::-1].swapaxes(2, 3), _TURN, order="C")[..., None]
         scale = (self.measures / self.jacobians / self.jacobians)[..., None]
-        fluxes = [((a * x + b * y) * scale, (c * x + d * y) * scale) for x, y in normals]
-        result = np.empty((*self.jacobians.shape, 4, tensors.shape[2]))
-        for k, ((x, y), (along_x, along_y)) in enumerate(product(normals, fluxes)):
-            result[:, :, k] = x * along_x + y * along_y
-        return result
+        products = x[:, None] * ((a * x + b * y) * scale) + y[:, None] * ((c * x + d * y) * scale)
+        return products.reshape(4, *products.shape[2:]).transpose(1, 2, 0, 3)
 
 
 def unit_metrics(metrics: Array | None) -> Array:
