@@ -8,6 +8,7 @@ values on the boundary and its moments, it has the least energy. The modules are
     element, harmonic   the `Element`, and what order 1 adds to it
     problems            the finite element problems, solved for many cells at once
     piecewise           their solutions: matrices, tables and values at points
+    lagrange, triangles the reference triangle, and the maps from it
     meshes              the triangulations, which coarse_meshes and triangulation make
 """
 

@@ -1,5 +1,0 @@
-"""The broken polynomial that other virtual element codes show."""
-
-from .element import PolynomialProjection
-
-__all__ = ["PolynomialProjection"]
