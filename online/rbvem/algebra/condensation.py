@@ -77,7 +77,7 @@ def _by_cholesky(matrices: Array, interior: int) -> tuple[Factors, Array]:
             dtrtri(block, 0, 0, 1)
     upper = inverse @ matrices[:, count:, :count]
     lower = upper.swapaxes(1, 2)
-    schur = lower.copy() @ upper  # Without the copy, NumPy takes a slower path for a Gram matrix.
+    schur = lower @ upper
     np.subtract(matrices[:, :count, :count], schur, out=schur)
     return Factors(inverse, lower, upper, inverse.swapaxes(1, 2)), schur
 
