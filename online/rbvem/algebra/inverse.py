@@ -14,6 +14,10 @@ from .reduction import Method, Reduced, Reduction
 from .scaling import find_scaling
 from .structure import Structure
 
+# The weight of a condensed unknown in an error. At a high order, a cell's functions are so nearly
+# dependent that rounding changes their coefficients far more than it changes their sum.
+_INTERIOR = 1e-4
+
 
 @dataclass(frozen=True)
 class Equations:
@@ -57,7 +61,9 @@ class ApproximateInverse:
         elif assembled and structure.interior and not any_cells:
             matrix = as_cells(matrix.entries, structure.interior, structure.block)
             interior, any_cells = structure.block, True
-        self.scaling = scaling
+        # The share with which each unknown counts in the size of an error.
+        self.weights = scaling.weights if scaling else np.ones(len(free))
+        self.multipliers = scaling.multipliers if scaling else np.zeros(len(free), bool)
         self._condensed = cells and any_cells
         if self._condensed:
             coupled = np.zeros(len(free))
@@ -69,7 +75,8 @@ class ApproximateInverse:
             eliminated = np.zeros(len(free))
             if self._cells:
                 eliminated[self._cells.pivots] = 1
-            free = free & (total(eliminated) == 0)
+            inside = total(eliminated) > 0
+            free, self.weights = free & ~inside, self.weights * np.where(inside, _INTERIOR, 1)
         self._reduction = Reduction(leaders, free, structure)
         system = replace(self._reduction.reduce(matrix, scaling), analysis=equations.analysis)
         del matrix

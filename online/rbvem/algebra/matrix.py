@@ -10,11 +10,8 @@ from scipy import sparse
 from rbvem_shared.arrays import Array
 
 from .assembly import Assembler
-from .terms import CellTerm, SparseTerm
-from .terms import Term as AnyTerm
+from .terms import CellTerm, SparseTerm, Term
 from .unassembled import CellMatrices, Unassembled
-
-Term = SparseTerm
 
 
 class Matrix:
@@ -22,7 +19,7 @@ class Matrix:
 
     __array_ufunc__ = None  # so that a NumPy number times a Matrix comes here
 
-    def __init__(self, terms: Iterable[tuple[complex, AnyTerm]]) -> None:
+    def __init__(self, terms: Iterable[tuple[complex, Term]]) -> None:
         self.terms = list(terms)
         self.shape = (self.terms[0][1].size,) * 2
 

@@ -163,7 +163,7 @@ class System:
         if self._tested or not (len(self._constants) or self._equations.definite):
             return
         assert self._inverse is not None
-        watched = self._unknown & self._ordinary
+        watched = self._unknown & ~self._inverse.multipliers
         if len(self._constants):
             watched &= self._constants.any(axis=0)
         error = 1.0 * watched
@@ -175,21 +175,16 @@ class System:
                 return
         raise self._failure(left)
 
-    @property
-    def _ordinary(self) -> Array:
-        """The mask (size,) of the unknowns that are no Lagrange multipliers."""
-        scaling = self._inverse and self._inverse.scaling
-        return ~scaling.multipliers if scaling else np.ones(len(self._fixed), bool)
-
     def _norm(self, vector: Array) -> float:
-        """The largest entry, with Lagrange multipliers in the units of their neighbours."""
-        scaling = self._inverse and self._inverse.scaling
-        return np.abs(vector * scaling.weights if scaling else vector).max()
+        """The largest weighted entry: Lagrange multipliers count in their neighbours' units."""
+        assert self._inverse is not None
+        return np.abs(vector * self._inverse.weights).max()
 
     def _range(self, solution: Array) -> float:
         """How much the solution varies: the same as its norm, but blind to added constants."""
+        assert self._inverse is not None
         levelled = solution.copy()
-        for constant in self._constants if len(self._constants) else [self._ordinary]:
+        for constant in self._constants if len(self._constants) else [~self._inverse.multipliers]:
             if (inside := constant & (self._unknown | self._fixed)).any():
                 levelled[inside] -= solution[inside].min()
         return self._norm(levelled)

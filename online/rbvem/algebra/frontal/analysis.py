@@ -6,6 +6,7 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
+from ..scaling import Scaling
 from ..unassembled import Unassembled
 from .dissection import Dissection, dissect
 from .layout import Layout
@@ -26,16 +27,16 @@ class Analysis:
         self.layouts = self.layouts or {}
         return self
 
-    def tree(self, matrix: Unassembled, points: Array, late: Array | None) -> Dissection:
+    def tree(self, matrix: Unassembled, points: Array, scaling: Scaling | None) -> Dissection:
         """See `dissect`. It is made anew only if the pattern has changed."""
         arrays = [
             matrix.entries.indptr,
             matrix.entries.indices,
             *(b.unknowns for b in matrix.cells),
         ]
-        arrays += [] if late is None else [late]
+        arrays += [scaling.multipliers] if scaling else []
         pattern = [(array.shape, zlib.crc32(np.ascontiguousarray(array).data)) for array in arrays]
         if pattern != self._pattern:
-            self._tree, self._pattern = dissect(matrix, points, late), pattern
+            self._tree, self._pattern = dissect(matrix, points, scaling), pattern
             self.layouts = None if self.layouts is None else {}
         return self._tree

@@ -7,6 +7,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ..rows import over_neighbours
+from ..scaling import Scaling
 from ..unassembled import Unassembled
 from .multipliers import delay
 
@@ -33,10 +34,10 @@ class Dissection:
     leaves: list[Array]
 
 
-def dissect(matrix: Unassembled, points: Array, late: Array | None = None) -> Dissection:
+def dissect(matrix: Unassembled, points: Array, scaling: Scaling | None = None) -> Dissection:
     """The dissection of a matrix whose unknowns are at `points` (size, d).
 
-    Its sparse entries have a symmetric pattern. The mask `late` (size,) marks Lagrange multipliers.
+    Its sparse entries have a symmetric pattern. The `scaling` tells of Lagrange multipliers.
     """
     size = matrix.size
     depth = max(0, round(np.log2(size / (_LEAF + matrix.nnz / size)))) if size > _WHOLE else 0
@@ -49,8 +50,8 @@ def dissect(matrix: Unassembled, points: Array, late: Array | None = None) -> Di
     # The ranges of two neighbours overlap, so their nodes are nested.
     low, high, axes, leaves = (_by_cells if matrix.cells else _by_unknowns)(matrix, places, depth)
     own = depth - np.frexp(low ^ high)[1]
-    if late is not None and late.any():
-        own = delay(matrix, late, own, places)
+    if scaling and scaling.multipliers.any():
+        own = delay(matrix, scaling, own, places)
     heap = (1 << own) + (high >> (depth - own))
 
     counts = np.bincount(own, minlength=depth + 1) / 2.0 ** np.arange(depth + 1)

@@ -43,7 +43,7 @@ class Factorization:
             raise np.linalg.LinAlgError("an equation is empty")
         entries, mirror = _mirrored(matrix.entries, symmetric)
         matrix, self._analysis = Unassembled(entries, matrix.cells), analysis or Analysis()
-        self._tree = tree = self._analysis.tree(matrix, points, scaling and scaling.multipliers)
+        self._tree = tree = self._analysis.tree(matrix, points, scaling)
         self._scales, self._kind = scales[tree.order], kind
         fronts = Fronts(matrix, mirror, tree, self._scales, kind)
         batches: list[list[Elimination]] = [[] for _ in tree.depths]

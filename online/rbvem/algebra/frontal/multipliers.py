@@ -10,20 +10,22 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ..rows import over_neighbours
+from ..scaling import Scaling
 from ..unassembled import Unassembled
 
-# The least share of its largest entry by which a multiplier may hang. Its pivot is the square of
-# that, so a very short edge would cost digits.
+# The least share of its largest scaled entry by which a multiplier may hang. Its pivot is the square
+# of that, so a very short edge, or a much stiffer neighbour, would cost digits.
 _STRONG = 0.05
 
 
-def delay(matrix: Unassembled, multipliers: Array, depths: Array, places: Array) -> Array:
-    """The `depths` (size,) of all unknowns in the tree, with those in the mask `multipliers`
-    (size,) raised. The unknowns are at `places` (d, size).
+def delay(matrix: Unassembled, scaling: Scaling, depths: Array, places: Array) -> Array:
+    """The `depths` (size,) of all unknowns in the tree, with the `scaling`'s multipliers moved
+    towards the root. The unknowns are at `places` (d, size).
 
     It is always safe for a multiplier to wait for all its neighbours. But that makes separators
     half as long again, which the common case avoids: see `_along_a_tree`.
     """
+    multipliers = scaling.multipliers
     if not matrix.cells:
         nearby = over_neighbours(np.minimum, matrix.entries, depths)
         return np.where(multipliers, np.minimum(depths, nearby), depths)
@@ -32,21 +34,22 @@ def delay(matrix: Unassembled, multipliers: Array, depths: Array, places: Array)
     for unknowns, _, _ in matrix.cells:
         least = depths[unknowns].min(axis=1).repeat(unknowns.shape[1])
         np.minimum.at(nearby, unknowns.ravel(), least)
-    _along_a_tree(matrix, multipliers, depths, places, nearby)
+    _along_a_tree(matrix, scaling, depths, places, nearby)
     np.minimum.at(nearby, entries.row, depths[entries.col])
     return np.where(multipliers, nearby, depths)[:-1]
 
 
 def _along_a_tree(
-    matrix: Unassembled, multipliers: Array, depths: Array, places: Array, result: Array
+    matrix: Unassembled, scaling: Scaling, depths: Array, places: Array, result: Array
 ) -> None:
-    """Put the multipliers' depths in `result` (size + 1,), if no cell has two and no two cells
-    share one. They are then the mean pressures of a flow.
+    """Improve on the safe depths in `result` (size + 1,), if no cell has two multipliers and no two
+    cells share one. They are then the mean pressures of a flow.
 
     Each waits only for one velocity that its cell shares with a cell that lies lower along a fixed
     direction. These links form a tree, so every subdomain keeps a pressure that is not eliminated,
     and the others are fixed relative to it.
     """
+    multipliers, scales = np.append(scaling.multipliers, False), np.append(scaling.scales, 0)
     masks = [multipliers[batch.unknowns] for batch in matrix.cells]
     if sum(mask.sum() for mask in masks) != multipliers.sum() or any(
         mask.sum(axis=1).max() > 1 for mask in masks
@@ -64,6 +67,8 @@ def _along_a_tree(
         batches.append((pressures, unknowns[cells], np.abs(matrices[cells, slots])))
     lowest[-1] = np.inf
     for pressures, unknowns, sizes in batches:
-        links = sizes > _STRONG * sizes.max(axis=1, keepdims=True)
-        links &= lowest[unknowns] < heights[pressures, None]
-        result[pressures] = np.where(links, depths[unknowns], 0).max(axis=1)
+        sizes *= scales[unknowns]
+        links = lowest[unknowns] < heights[pressures, None]
+        strong = sizes > _STRONG * sizes.max(axis=1, keepdims=True)
+        waits = np.where(strong, depths[unknowns], result[pressures, None])
+        result[pressures] = np.where(links, waits, 0).max(axis=1)
