@@ -43,7 +43,7 @@ HIGHEST_ORDER = 12
 _MOST_VERTICES, _MOST_UNKNOWNS = 2000, 4000  # at the plain order 1, and otherwise
 _BATCH_ENTRIES = 600_000  # in the matrices of one batch, above order 1
 # From this order on, cones give the plain functions and their moments sooner than triangles do.
-_LOWEST_PLAIN_CONES = 13
+_LOWEST_PLAIN_CONES = 5
 
 
 def higher_elements(
@@ -180,7 +180,7 @@ class Family:
 
     @cached_property
     def _corners(self) -> Array | None:
-        """The mask (cells,) of those at corners of the domain, if cones may serve straight cells."""
+        """The mask (cells,) of those at corners of the domain, if it matters to the choice."""
         if self._mesh is None or not (self.enriched or self.order >= _LOWEST_PLAIN_CONES):
             return None
         return cells_at_corners(self._mesh)

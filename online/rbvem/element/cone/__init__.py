@@ -3,7 +3,7 @@
 The modules are, from the top:
 
     choice         which cells the functions suit
-    constrained    the element with the plain unknowns
+    combined       the element with the plain unknowns
     element        the enriched element
     tabulated      the matrices of both, by quadrature
     stiffness      the stiffness matrix in closed form

@@ -8,7 +8,7 @@ from rbvem_shared.arrays import Array
 from ...geometry.polygons import Polygons
 from ...mesh import Mesh
 from ..element import Element
-from .constrained import ConstrainedCones
+from .combined import CombinedCones, PlainCones, orthogonalized
 from .element import ConeElement
 from .sectors import Sectors, as_complex
 
@@ -20,6 +20,8 @@ _LEAST_CLEARANCE, _LEAST_JACOBIAN = 0.02, 1e-5
 # of the bubbles' scaled matrix stays above 1e-11 on convex cells up to order 12, and on dented ones
 # within these limits. A cell is dented if its right turns sum to more than _DENT, in radians.
 _DENT, _LEAST_FILL, _HIGHEST_DENTED_ORDER = 0.3, 0.2, 8
+# No other element serves a cell with an arc. Up to this order, monomials do even on a crescent.
+_HIGHEST_CRESCENT_ORDER = 4
 # A smaller turn of the domain's boundary is taken for rounding in the coordinates.
 _LEAST_CORNER = 1e-4
 
@@ -36,12 +38,14 @@ def cone_element(
 ) -> Element:
     """The element of star-shaped cells. The plain one has the least energy in the `metrics`
     (B or 1, 2, 2). The enriched one needs none: an affine map does not change its space."""
-    cones = ConeElement(polygons, sectors, order)
+    cones: ConeElement | CombinedCones = (raw := ConeElement(polygons, sectors, order))
+    if polygons.angles is not None and order > _HIGHEST_CRESCENT_ORDER:
+        cones = orthogonalized(raw)
     if enriched:
         return cones
     metrics = np.eye(2)[None] if metrics is None else metrics
     traces = metrics[:, :1, :1] + metrics[:, 1:, 1:]
-    return ConstrainedCones(cones, (metrics + metrics.swapaxes(1, 2)) / traces)
+    return PlainCones(cones, (metrics + metrics.swapaxes(1, 2)) / traces)
 
 
 def well_shaped(sectors: Sectors, order: int) -> Array:
