@@ -189,6 +189,8 @@ def test_shapes_that_cones_do_not_suit():
 def test_corners_are_where_the_tangent_turns():
     points = [(x, y) for y in (0, 1) for x in range(5)]
     cells = [[k, k + 1, k + 6, k + 5] for k in range(4)]
-    assert cells_at_corners(rbvem.Mesh(points, cells)).tolist() == [True, False, False, True]
+    assert cells_at_corners(rbvem.Mesh(points, cells), 8).tolist() == [True, False, False, True]
     rounded = rbvem.Mesh(points, cells, arcs=([[4, 9]], [[4.5, 0.5]]))
-    assert cells_at_corners(rounded).tolist() == [True, False, False, False]
+    assert cells_at_corners(rounded, 8).tolist() == [True, False, False, False]
+    points[7] = 2, 0.8  # a dent, between two corners that point outwards
+    assert cells_at_corners(rbvem.Mesh(points, cells), 9).tolist() == [False, True, True, False]

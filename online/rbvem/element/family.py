@@ -5,7 +5,7 @@ plain order 1       a triangle                              linear finite elemen
                     a cell that the library serves          reduced
                     any other                               triangulated; with `tol`, adaptively
 plain 2 to 4        any other                               triangulated
-plain from 5,       well shaped, at no corner of the domain cone
+plain from 5,       well shaped, away from singular corners cone
 and enriched        any other                               triangulated
 """
 
@@ -183,7 +183,7 @@ class Family:
         """The mask (cells,) of those at corners of the domain, if it matters to the choice."""
         if self._mesh is None or not (self.enriched or self.order >= _LOWEST_PLAIN_CONES):
             return None
-        return cells_at_corners(self._mesh)
+        return cells_at_corners(self._mesh, self.order)
 
     def _lowest(self, batches: list[Polygons]) -> list[Element]:
         """The elements of straight cells at the plain order 1."""

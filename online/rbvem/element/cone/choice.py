@@ -24,6 +24,9 @@ _DENT, _LEAST_FILL, _HIGHEST_DENTED_ORDER = 0.3, 0.2, 8
 _HIGHEST_CRESCENT_ORDER = 4
 # A smaller turn of the domain's boundary is taken for rounding in the coordinates.
 _LEAST_CORNER = 1e-4
+# From this order on, cones also serve at corners that point outwards. Triangles there would double
+# the time of a small solve, for an error that two more orders make up for.
+_LOWEST_OUTWARD_ORDER = 9
 
 
 def sectors_of(polygons: Polygons) -> Sectors:
@@ -61,12 +64,12 @@ def well_shaped(sectors: Sectors, order: int) -> Array:
     return (jacobians > least).all(axis=1) & conditioned
 
 
-def cells_at_corners(mesh: Mesh) -> Array:
-    """The mask (cells,) of those with a vertex at which the domain's boundary turns.
+def cells_at_corners(mesh: Mesh, order: int) -> Array:
+    """The mask (cells,) of those that a corner of the domain keeps from cones of this order.
 
-    Solutions are singular there, even at a corner that points outwards. Cone functions have too
-    little freedom near a single vertex for that: at order 8 their error is up to three times that
-    of all the polynomials on the same sectors.
+    Solutions are singular where the boundary turns, even if the corner points outwards. Cone
+    functions have little freedom near a single vertex: at order 8 their error there is two to three
+    times that of all the polynomials on the same sectors.
     """
     topology = mesh._topology
     tails, heads = topology.boundary_edges.T
@@ -76,6 +79,9 @@ def cells_at_corners(mesh: Mesh) -> Array:
     )
     arriving = np.zeros(len(mesh.points), complex)
     arriving[heads] = chords * turns
+    left = np.angle(chords / turns * arriving[tails].conj())
+    # A slit's tip turns by half a circle, to either side as rounding has it.
+    harmless = np.pi - _LEAST_CORNER if order >= _LOWEST_OUTWARD_ORDER else _LEAST_CORNER
     corners = np.zeros(len(mesh.points), bool)
-    corners[tails[np.abs(np.angle(chords / turns * arriving[tails].conj())) > _LEAST_CORNER]] = True
+    corners[tails[(left < -_LEAST_CORNER) | (left > harmless)]] = True
     return np.logical_or.reduceat(corners[topology.vertices], topology.offsets[:-1])
