@@ -88,7 +88,7 @@ def solve(
     outflow = places.edges[named.find(places.edges) < 0]
     _require_a_way_out(conditions, places)
 
-    densities = Scalars(density, mesh, "density")
+    densities = _Densities(density, mesh, "density")
     fields: dict[str, Scalars] = {"mu": Capacities(viscosity, mesh, "viscosity")}
     fields |= {} if densities.vanishes else {"rho": densities}
     boundary = [(_outflow, outflow)] if outflow.size else []
@@ -153,6 +153,12 @@ def _body_load(force: list[Scalars], element: Element) -> Array:
     sums = element.integrate(integrals, count)
     projected = (sums[:, 1:, -1:] * sums[:, 1:, :-1]).sum(axis=1) / polygons.areas[:, None]
     return sums[:, 0, :-1] - projected
+
+
+class _Densities(Scalars):
+    def _check(self, values: Array, cells: Array | None) -> None:
+        super()._check(values, cells)
+        self._require(values >= 0, "is negative", values, cells)
 
 
 class _SlowerWins(Conditions):

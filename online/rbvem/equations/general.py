@@ -22,7 +22,7 @@ from ..problem.problem import Operator
 from ..problem.reactions import Reactions
 from ..space import Function, Space
 from ..weak import Integrand, field_of, forms_of
-from ..weak.forms import edges_of, facet_site
+from ..weak.forms import edges_of, facet_rule
 from ..weak.integrand import takes
 
 
@@ -146,9 +146,9 @@ class WeakProblem(NonlinearProblem):
         dofs, (count, points, d) = self.dofs, facets.points.shape
         result = np.zeros((len(dofs.components) * (1 + d), count, points), complex)
         for batch in facet_batches(dofs.basis, facets.edges):
-            site = facet_site(facets[batch.rows], batch)
-            for (_, slot), values in integrand.linearized(site, dofs, unknowns, False).items():
-                result[slot, batch.rows] = site.grouped(values)
+            rule = facet_rule(facets[batch.rows], batch)
+            for (_, slot), values in integrand.linearized(rule, dofs, unknowns, False).items():
+                result[slot, batch.rows] = rule.grouped(values)
         result = result.reshape(-1, 1 + d, count, points)
         return result if np.iscomplexobj(unknowns) else result.real
 

@@ -172,7 +172,8 @@ class _Newton:
             checked = (sizes > 0) & (free.components != self._problem.unchecked_balance)
             shares = np.abs(totals) / np.where(checked, sizes, np.inf)
             free.require_compatible(totals, shares, "integrate to zero", *_BALANCE)
-            unknowns = free.centred(unknowns)
+            centred = free.centred(unknowns)  # A pressure's level shows in the forces on walls.
+            unknowns, residual = centred, residual + matrix @ (centred - unknowns)
         unknowns[self._dofs.unused] = np.nan
         return unknowns, residual
 

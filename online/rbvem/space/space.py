@@ -181,8 +181,7 @@ class Space:
         1.000000
         """
         options = {"on": on, "trial": trial, "by_cell": by_cell}
-        given = {k: v for k, v in options.items() if v is not None and v is not False}
-        return assemble_integrand(self._dofs, form, degree, given, fields)
+        return assemble_integrand(self._dofs, form, degree, options, fields)
 
     def probes(self, points: ArrayLike, *, outside: float | str | None = None) -> sparse.csr_matrix:
         """The matrix (P, size) from the unknowns to the values at points, or with a row for each

@@ -2,6 +2,6 @@
 
 from .forms import assemble_integrand, field_of, forms_of
 from .integrand import Integrand, Jet
-from .sites import Site
+from .quadrature import Quadrature
 
-__all__ = ["Integrand", "Jet", "Site", "assemble_integrand", "field_of", "forms_of"]
+__all__ = ["Integrand", "Jet", "Quadrature", "assemble_integrand", "field_of", "forms_of"]

@@ -1,6 +1,6 @@
 """Automatic differentiation of an integrand, in forward mode, by dual numbers.
 
-A `Dual` acts as an array, and carries its derivatives by the slots of the trial function u. It
+A `DualArray` acts as an array, and carries its derivatives by the slots of the trial function u. It
 also carries its factors for the slots of the test function v, in which it must be linear. So one
 call of a residual gives the coefficients of both the residual and its Jacobian.
 """
@@ -16,7 +16,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from rbvem_shared.arrays import Array
 
-from .sites import NO_SLOT, Coefficients
+from .quadrature import NO_SLOT, Coefficients
 
 _VALUE = NO_SLOT, NO_SLOT
 
@@ -32,7 +32,7 @@ class Tape:
     nonlinear: bool = False  # in u
 
 
-class Dual(NDArrayOperatorsMixin):
+class DualArray(NDArrayOperatorsMixin):
     """An array of this `shape`, as `terms` by trial and test slot, each of which broadcasts to it.
 
     Terms that vanish are left out, and those that are the same at all points stay small.
@@ -42,7 +42,7 @@ class Dual(NDArrayOperatorsMixin):
         self.terms, self.shape, self.ndim, self.tape = terms, shape, len(shape), tape
 
     @classmethod
-    def variable(cls, values: Array | None, slots: Array, count: int, tape: Tape) -> "Dual":
+    def variable(cls, values: Array | None, slots: Array, count: int, tape: Tape) -> "DualArray":
         """The trial function's `slots` (...) with their `values` (..., count), or with None the
         test function's."""
         terms: Coefficients = {} if values is None else {_VALUE: values}
@@ -60,11 +60,13 @@ class Dual(NDArrayOperatorsMixin):
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, index: Any) -> "Dual":
+    def __getitem__(self, index: Any) -> "DualArray":
         return _rearranged(lambda array: array[index], self)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if method != "__call__" or not all(isinstance(x, Dual) for x in options.pop("out", ())):
+        if method != "__call__" or not all(
+            isinstance(x, DualArray) for x in options.pop("out", ())
+        ):
             raise UnsupportedError
         if ufunc in _SLOPES:
             return _chain(ufunc, _SLOPES[ufunc], *inputs, **options)
@@ -75,7 +77,7 @@ class Dual(NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
         return _rule(function)(*arguments, **options)
 
-    def sum(self, axis: Any = None, keepdims: bool = False) -> "Dual":
+    def sum(self, axis: Any = None, keepdims: bool = False) -> "DualArray":
         """As NumPy's. A sum that is not over the points leaves small terms small."""
         axes = np.arange(self.ndim) if axis is None else np.atleast_1d(axis) % self.ndim
         total = partial(np.sum, axis=tuple(axes), keepdims=keepdims)
@@ -86,13 +88,13 @@ class Dual(NDArrayOperatorsMixin):
             for key, term in self.terms.items()
         }
         shape = total(np.empty((*self.shape[:-1], 0))).shape[:-1] + self.shape[-1:]
-        return Dual({key: term for key, term in terms.items() if term.any()}, shape, self.tape)
+        return DualArray({key: term for key, term in terms.items() if term.any()}, shape, self.tape)
 
-    def swapaxes(self, first: int, second: int) -> "Dual":
+    def swapaxes(self, first: int, second: int) -> "DualArray":
         """As NumPy's."""
         return _rearranged(lambda array: array.swapaxes(first, second), self)
 
-    def transpose(self, *axes: Any) -> "Dual":
+    def transpose(self, *axes: Any) -> "DualArray":
         """As NumPy's."""
         return _rearranged(lambda array: array.transpose(*axes), self)
 
@@ -103,23 +105,23 @@ class Dual(NDArrayOperatorsMixin):
 
 
 def _terms(operand: Any) -> Coefficients:
-    return operand.terms if isinstance(operand, Dual) else {_VALUE: np.asarray(operand)}
+    return operand.terms if isinstance(operand, DualArray) else {_VALUE: np.asarray(operand)}
 
 
 def _shape(operand: Any) -> tuple[int, ...]:
-    return operand.shape if isinstance(operand, Dual) else np.shape(operand)
+    return operand.shape if isinstance(operand, DualArray) else np.shape(operand)
 
 
-def _new(terms: Coefficients, operands: Sequence[Any], shape: Any = None) -> Dual:
-    tape = next(operand.tape for operand in operands if isinstance(operand, Dual))
-    return Dual(
+def _new(terms: Coefficients, operands: Sequence[Any], shape: Any = None) -> DualArray:
+    tape = next(operand.tape for operand in operands if isinstance(operand, DualArray))
+    return DualArray(
         terms, np.broadcast_shapes(*map(_shape, operands)) if shape is None else shape, tape
     )
 
 
 def _value(operand: Any) -> Array:
     """The plain value of an operand of something that is not linear in it."""
-    if not isinstance(operand, Dual):
+    if not isinstance(operand, DualArray):
         return np.asarray(operand)
     if any(test != NO_SLOT for _, test in operand.terms):
         raise UnsupportedError
@@ -127,7 +129,7 @@ def _value(operand: Any) -> Array:
     return np.broadcast_to(operand.terms.get(_VALUE, 0.0), operand.shape)
 
 
-def _add(a: Any, b: Any, sign: int = 1) -> Dual:
+def _add(a: Any, b: Any, sign: int = 1) -> DualArray:
     terms = dict(_terms(a))
     for key, term in _terms(b).items():
         if key in terms:
@@ -137,7 +139,7 @@ def _add(a: Any, b: Any, sign: int = 1) -> Dual:
     return _new(terms, (a, b))
 
 
-def _product(function: Callable[..., Array], *operands: Any, pointwise: bool = False) -> Dual:
+def _product(function: Callable[..., Array], *operands: Any, pointwise: bool = False) -> DualArray:
     """The product rule, for a function that is linear in each operand."""
     result, factors = _new({}, operands, None if pointwise else ()), list(map(_terms, operands))
     if not pointwise:
@@ -157,7 +159,7 @@ def _product(function: Callable[..., Array], *operands: Any, pointwise: bool = F
     return result
 
 
-def _rearranged(function: Callable[..., Array], *operands: Any) -> Dual:
+def _rearranged(function: Callable[..., Array], *operands: Any) -> DualArray:
     """A function that is linear in all of its operands together, such as indexing or stacking."""
     pairs, terms, shape = [(_terms(x), _shape(x)) for x in operands], {}, ()
     for key in dict.fromkeys([_VALUE, *(key for own, _ in pairs for key in own)]):
@@ -168,7 +170,7 @@ def _rearranged(function: Callable[..., Array], *operands: Any) -> Dual:
     return _new(terms, operands, shape)
 
 
-def _chain(function: Callable[..., Array], slopes: Callable[..., Any], *operands: Any) -> Dual:
+def _chain(function: Callable[..., Array], slopes: Callable[..., Any], *operands: Any) -> DualArray:
     """The chain rule, where slopes(result, *values) gives the derivative by each operand.
 
     An infinite slope times a derivative of zero counts as zero. That is right for the length of a
@@ -178,7 +180,7 @@ def _chain(function: Callable[..., Array], slopes: Callable[..., Any], *operands
     terms = {_VALUE: function(*values)}
     found = slopes(terms[_VALUE], *values)
     for operand, slope in zip(operands, found if len(values) > 1 else [found], strict=True):
-        finite = not isinstance(operand, Dual) or np.isfinite(slope).all()
+        finite = not isinstance(operand, DualArray) or np.isfinite(slope).all()
         for key, term in _terms(operand).items():
             if key != _VALUE:
                 part = slope * term if finite else np.where(term == 0, 0, slope * term)
@@ -188,7 +190,7 @@ def _chain(function: Callable[..., Array], slopes: Callable[..., Any], *operands
 
 def _where(mask: Any, a: Any, b: Any) -> Any:
     mask, first, second = _value(mask), _terms(a), _terms(b)
-    if not (isinstance(a, Dual) or isinstance(b, Dual)):
+    if not (isinstance(a, DualArray) or isinstance(b, DualArray)):
         return np.where(mask, a, b)
     terms = {
         key: np.where(mask, first.get(key, 0.0), second.get(key, 0.0)) for key in first | second
@@ -197,35 +199,35 @@ def _where(mask: Any, a: Any, b: Any) -> Any:
 
 
 def _divide(a: Any, b: Any) -> Any:
-    return a * (np.reciprocal(b) if isinstance(b, Dual) else 1 / np.asarray(b))
+    return a * (np.reciprocal(b) if isinstance(b, DualArray) else 1 / np.asarray(b))
 
 
 def _power(a: Any, b: Any) -> Any:
-    if isinstance(b, Dual):
+    if isinstance(b, DualArray):
         return np.exp(b * np.log(a))
     return _chain(np.power, lambda _, x, p: (np.where(p == 0, 0, p * x ** (p - 1.0)), 0), a, b)
 
 
-def _conjugate(a: Dual) -> Dual:
+def _conjugate(a: DualArray) -> DualArray:
     """Basis functions are real. The conjugate of u has no complex derivative: it is held fixed."""
     a.tape.nonlinear |= any(trial != NO_SLOT for trial, _ in a.terms)
     return _new({key: term.conj() for key, term in a.terms.items() if key[0] == NO_SLOT}, [a])
 
 
-def _interp(x: Any, xp: Any, fp: Any) -> Dual:
+def _interp(x: Any, xp: Any, fp: Any) -> DualArray:
     slopes = np.r_[0, np.diff(fp) / np.diff(xp), 0]
     return _chain(
         lambda at: np.interp(at, xp, fp), lambda _, at: slopes[np.searchsorted(xp, at, "right")], x
     )
 
 
-def _joined(function: Callable[..., Array]) -> Callable[..., Dual]:
+def _joined(function: Callable[..., Array]) -> Callable[..., DualArray]:
     return lambda arrays, *more, **options: _rearranged(
         lambda *terms: function(terms, *more, **options), *arrays
     )
 
 
-def _linear(function: Callable[..., Array]) -> Callable[..., Dual]:
+def _linear(function: Callable[..., Array]) -> Callable[..., DualArray]:
     return lambda a, *more, **options: _rearranged(lambda x: function(x, *more, **options), a)
 
 

@@ -14,12 +14,13 @@ from ..assembly import Basis, DofMap, Facets, Form, assemble
 from ..assembly.form import FacetBatch
 from ..base.arguments import number_array
 from ..base.sampling import MeshFunction, cells_of_points
+from ..base.times import parameters
 from ..data.coefficients import Scalars
 from ..element.element import Element, Table
 from ..mesh import Mesh
 from ..mesh.places import Places
 from .integrand import Field, Integrand, as_argument, takes
-from .sites import Coefficients, Group, Site
+from .quadrature import Coefficients, Group, Quadrature
 
 _HIGHEST_DEGREE = 30  # of a rule, which then has 256 points in each triangle
 
@@ -27,10 +28,13 @@ _HIGHEST_DEGREE = 30  # of a rule, which then has 256 points in each triangle
 def assemble_integrand(
     dofs: DofMap, function: Any, degree: Any, options: dict[str, Any], fields: dict[str, Any]
 ) -> Any:
-    """See `Space.assemble`. The `options` are on, trial and by_cell, as far as they are given."""
+    """See `Space.assemble`. The `options` are on, trial and by_cell."""
+    needed = [p.name for p in parameters(function) if p.default is p.empty]
     for name, value in list(options.items()):
-        # Before these were options, they were names for fields like any other.
-        if takes(function, name) and not (isinstance(value, str) or hasattr(value, "_factors")):
+        # A program may have given these names to its own fields, which a form then takes.
+        given = value is not None and (value is not False or name in needed)
+        option = isinstance(value, str) or hasattr(value, "_factors")
+        if given and not option and takes(function, name):
             fields[name] = options.pop(name)
     on, space, by_cell = (options.get(name) for name in ("on", "trial", "by_cell"))
     edges = None if on is None else edges_of(dofs.mesh, on, "on")
@@ -51,7 +55,7 @@ def assemble_integrand(
 
 
 def forms_of(
-    terms: Callable[[Site], Coefficients],
+    terms: Callable[[Quadrature], Coefficients],
     rank: int,
     test: DofMap,
     trial: DofMap,
@@ -83,32 +87,32 @@ def forms_of(
         rows = None if not rank else test if len(hosts) == 1 else DofMap(factors, test.size)
         columns, points = trial if rank == 2 else None, int(degree) // 2 + 1
 
-        def integrals(site: Site) -> Array:
-            return site.integrals(terms(site), test.components, rows, columns)
+        def integrals(rule: Quadrature) -> Array:
+            return rule.integrals(terms(rule), test.components, rows, columns)
 
         def on_cells(element: Element) -> Array:
             polygons = element.polygons
 
             def on_table(table: Table) -> Array:
                 group = Group(polygons.cells[table.rows], polygons.vertices)
-                site = Site(group, table.points, table.weights)
-                site.know(host, table.values, table.gradients)
-                return integrals(site)
+                rule = Quadrature(group, table.points, table.weights)
+                rule.know(host, table.values, table.gradients)
+                return integrals(rule)
 
             return element.integrate(on_table, points + element.degree - element.order)
 
         def on_facets(batch: FacetBatch) -> Array:
-            return integrals(facet_site(Facets(test.mesh, batch.edges, points), batch))
+            return integrals(facet_rule(Facets(test.mesh, batch.edges, points), batch))
 
         return Form(on_cells if edges is None else on_facets, host, rows, columns, edges)
 
     return [form(host, factors) for host, factors in hosts.items()]
 
 
-def facet_site(facets: Facets, batch: FacetBatch) -> Site:
+def facet_rule(facets: Facets, batch: FacetBatch) -> Quadrature:
     """The rule on the facets of a batch."""
     facets.cells = batch.cells
-    return Site(Group(batch.cells, batch.vertices), facets.points, facets.weights, facets)
+    return Quadrature(Group(batch.cells, batch.vertices), facets.points, facets.weights, facets)
 
 
 def edges_of(mesh: Mesh, key: Any, label: str) -> Array:
@@ -125,32 +129,32 @@ def field_of(mesh: Mesh, datum: Any, name: str) -> Field:
     if not callable(datum) and not isinstance(datum, Mapping | Scalars):
         array = number_array(datum, name)
         if array.ndim > 1 and len(array) == len(mesh.areas):
-            return lambda site: site.flat(array[site.group.cells, None])
+            return lambda rule: rule.flat(array[rule.group.cells, None])
     scalars = datum if isinstance(datum, Scalars) else Scalars(datum, mesh, name, True)
 
-    def at(site: Site) -> Array:  # On a facet, data that jump there are taken from its cell.
+    def at(rule: Quadrature) -> Array:  # On a facet, data that jump there are taken from its cell.
         points = (
-            site.points
-            if site.facets is None or not scalars.varies
-            else site.facets.inside(depth=1e-12)
+            rule.points
+            if rule.facets is None or not scalars.varies
+            else rule.facets.inside(depth=1e-12)
         )
-        return site.flat(scalars.values(points, site.group.cells))
+        return rule.flat(scalars.values(points, rule.group.cells))
 
     return at
 
 
-def _function_at(function: Any, mesh: Mesh, name: str, site: Site) -> Any:
+def _function_at(function: Any, mesh: Mesh, name: str, rule: Quadrature) -> Any:
     dofs = function._dofs
-    if not function._broken and all(site.knows(factor.basis) for factor in dofs.factors):
-        slots = site.slots(dofs, function._unknowns)
+    if not function._broken and all(rule.knows(factor.basis) for factor in dofs.factors):
+        slots = rule.slots(dofs, function._unknowns)
     elif len(dofs.factors) > 1:
-        return tuple(_function_at(factor, mesh, name, site) for factor in function)
+        return tuple(_function_at(factor, mesh, name, rule) for factor in function)
     else:
-        points = site.points.reshape(site.weights.size, -1)
+        points = rule.points.reshape(rule.weights.size, -1)
         if function.mesh is mesh:
-            cells = np.repeat(site.group.cells, site.weights.shape[1])
+            cells = np.repeat(rule.group.cells, rule.weights.shape[1])
         else:
-            inside = None if site.facets is None else site.facets.inside
+            inside = None if rule.facets is None else rule.facets.inside
             cells = cells_of_points(function, points, inside, name)
         parts = (function._in_cells(cells, points, gradient) for gradient in (False, True))
         slots = np.dstack([part.reshape(len(points), len(dofs.components), -1) for part in parts])

@@ -1,4 +1,4 @@
-"""From the user's integrand to its coefficients at the points of a site.
+"""From the user's integrand to its coefficients at the points of a rule.
 
 An integrand that is linear in its functions is called with each of their slots set to 1 in turn.
 That gives its coefficients, whatever the number of basis functions. One more call, with arbitrary
@@ -20,10 +20,10 @@ from rbvem_shared.errors import RbvemError
 from ..assembly import DofMap
 from ..base.arguments import format_point, number_array
 from ..base.times import arguments, parameters
-from .dual import Dual, Tape
-from .sites import NO_SLOT, Coefficients, Site
+from .dual import DualArray, Tape
+from .quadrature import NO_SLOT, Coefficients, Quadrature
 
-Field: TypeAlias = Callable[[Site], Any]  # gives what the integrand gets for it at a site
+Field: TypeAlias = Callable[[Quadrature], Any]  # gives what the integrand gets for it at a rule
 
 _STEP = 6e-6  # of a central difference, over the slot's size: the cube root of the rounding error
 
@@ -73,7 +73,7 @@ class Integrand:
         self._function, self._fields = function, dict(fields)
         positional = arguments(function) if callable(function) else []
         if facets and any(p.name == "n" for p in parameters(function)):
-            self._fields.setdefault("n", lambda site: site.normals)
+            self._fields.setdefault("n", lambda rule: rule.normals)
         required = [p for p in positional if p.default is p.empty and p.name not in self._fields]
         self.rank = len(required) - 1
         if self.rank not in (0, 1, 2) or required != positional[: self.rank + 1]:
@@ -85,18 +85,20 @@ class Integrand:
         self._duals = True  # until it turns out that they cannot follow the function
         self.nonlinear = False  # whether `linearized` has seen it be so in u
 
-    def coefficients(self, site: Site, test: DofMap, trial: DofMap) -> Coefficients:
+    def coefficients(self, rule: Quadrature, test: DofMap, trial: DofMap) -> Coefficients:
         """Those of an integrand that is linear in all its functions."""
-        terms = self._probed(site, self._context(site), [trial, test][2 - self.rank :], [])
+        terms = self._probed(rule, self._context(rule), [trial, test][2 - self.rank :], [])
         for values in terms.values():
             if not (finite := np.isfinite(values)).all():
-                point = site.points.reshape(len(finite), -1)[finite.argmin()]
+                point = rule.points.reshape(len(finite), -1)[finite.argmin()]
                 raise RbvemError(f"the form is not finite at {format_point(point)}")
         return terms
 
-    def linearized(self, site: Site, dofs: DofMap, unknowns: Array, jacobian: bool) -> Coefficients:
+    def linearized(
+        self, rule: Quadrature, dofs: DofMap, unknowns: Array, jacobian: bool
+    ) -> Coefficients:
         """Those of a residual at the u with these unknowns (size,), or of its Jacobian there."""
-        context, slots = self._context(site), site.slots(dofs, unknowns)
+        context, slots = self._context(rule), rule.slots(dofs, unknowns)
         slots.flags.writeable = False
         if self._duals:
             try:
@@ -106,7 +108,7 @@ class Integrand:
                 self._duals = False
 
         def at(values: Array) -> Coefficients:
-            return self._probed(site, context, [dofs], [as_argument(dofs, values)])
+            return self._probed(rule, context, [dofs], [as_argument(dofs, values)])
 
         if not jacobian:
             return at(slots)
@@ -121,9 +123,9 @@ class Integrand:
                     terms[j, key[1]] = change / (2 * step[index])
         return terms
 
-    def _context(self, site: Site) -> Callable[..., Any]:
+    def _context(self, rule: Quadrature) -> Callable[..., Any]:
         """The function, with x and the fields filled in."""
-        x, fields = site.flat(site.points), {name: at(site) for name, at in self._fields.items()}
+        x, fields = rule.flat(rule.points), {name: at(rule) for name, at in self._fields.items()}
         x = np.ascontiguousarray(x)
         x.flags.writeable = False
 
@@ -141,8 +143,10 @@ class Integrand:
         )
         u = as_argument(dofs, slots)
         if jacobian:
-            u = as_argument(dofs, numbers, lambda k: Dual.variable(rows[k], k, count, tape))
-        result = call(u, as_argument(dofs, numbers, lambda k: Dual.variable(None, k, count, tape)))
+            u = as_argument(dofs, numbers, lambda k: DualArray.variable(rows[k], k, count, tape))
+        result = call(
+            u, as_argument(dofs, numbers, lambda k: DualArray.variable(None, k, count, tape))
+        )
         if result.shape != (count,) or any(
             test == NO_SLOT and term.any() for (_, test), term in result.terms.items()
         ):
@@ -151,12 +155,12 @@ class Integrand:
         return {key: term for key, term in result.terms.items() if key[1] != NO_SLOT}
 
     def _probed(
-        self, site: Site, call: Any, spaces: list[DofMap], fixed: list[Any]
+        self, rule: Quadrature, call: Any, spaces: list[DofMap], fixed: list[Any]
     ) -> Coefficients:
         """The coefficients for the functions of the `spaces`, which come after the `fixed` ones."""
-        count = site.weights.size
+        count = rule.weights.size
         result: dict[Any, Array] = {}
-        sizes = [len(dofs.components) * site.width for dofs in spaces]
+        sizes = [len(dofs.components) * rule.width for dofs in spaces]
         probes = [
             [a[..., :count] for a in _probes(size, 1 << count.bit_length(), k)]
             for k, size in enumerate(sizes)
@@ -164,7 +168,7 @@ class Integrand:
 
         def value(slots: list[Array]) -> Array:
             pairs = zip(spaces, slots, strict=True)
-            functions = (as_argument(dofs, s.reshape(-1, site.width, count)) for dofs, s in pairs)
+            functions = (as_argument(dofs, s.reshape(-1, rule.width, count)) for dofs, s in pairs)
             return self._checked(call, [*fixed, *functions], count, bool(spaces))
 
         for key in product(*map(range, sizes)):

@@ -21,13 +21,13 @@ Coefficients: TypeAlias = dict[tuple[int, int], Array]
 
 
 class Group(NamedTuple):
-    """The `cells` (G,) of a site, which all have this many `vertices`."""
+    """The `cells` (G,) of a rule, which all have this many `vertices`."""
 
     cells: Array
     vertices: int
 
 
-class Site:
+class Quadrature:
     """P = G Q `points` (G, Q, d) with `weights` (G, Q), in groups of Q that each lie in one cell.
 
     They lie on `facets`, if those are given.
