@@ -13,8 +13,8 @@ from ..rows import over_neighbours
 from ..scaling import Scaling
 from ..unassembled import Unassembled
 
-# The least share of its largest scaled entry by which a multiplier may hang. Its pivot is the square
-# of that, so a very short edge, or a much stiffer neighbour, would cost digits.
+# The least share of its largest scaled entry by which a multiplier may hang. Its pivot is the
+# square of that, so a very short edge, or a much stiffer neighbour, would cost digits.
 _STRONG = 0.05
 
 
