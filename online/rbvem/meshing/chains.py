@@ -72,6 +72,11 @@ class Chains:
         k = self.knot_before(stations)
         return self.strands[k].at((stations - self.stations[k]) / self._steps[k])
 
+    def foot(self, points: Array, guesses: Array) -> Array:
+        """The stations nearest to `points`, on the edges that the stations `guesses` are on."""
+        k = self.knot_before(guesses)
+        return self.stations[k] + self._steps[k] * self.strands[k].project(points)[0].clip(0, 1)
+
     def turn(self, starts: Array, stops: Array) -> Array:
         """The angle of the arcs between stations that have no knot between them."""
         k = self.knot_before(starts)

@@ -38,7 +38,7 @@ def conforming_mesh(
 ) -> Mesh:
     """About `count` cells of the relative `size`, after `steps` Lloyd steps."""
     chains, wanted = Chains(site), wanted_spacing(site, count, size)
-    spacing = feature_spacing(chains, wanted)
+    spacing = feature_spacing(site, chains, wanted)
     posts = protect(spread(chains, spacing), site, spacing, wanted)
     seeds = scatter(site, posts.graded(spacing), rng)
     for clearance in _CLEARANCES:
@@ -53,7 +53,7 @@ def conforming_mesh(
             return named_mesh(site, cells, dual.faces[cells.owners // 3])
         seeds, steps = triangulation.seeds[len(posts.points) :], _SETTLING_STEPS
         spans = np.unique(np.nonzero(np.isin(posts.ends, dual.tails[poor]))[0])
-        posts = protect(posts.split(spans, posts.halfway(0.25)), site, spacing, wanted)
+        posts = protect(posts.halved(spans), site, spacing, wanted)
     raise unmeshable(site, triangulation.points[dual.tails[poor[0]]])
 
 

@@ -28,8 +28,6 @@ _WIDEST = np.radians(220)
 # Two sectors that face each other across a gap become one cell, if the gap is narrower than this
 # share of their spans.
 _NARROW = 0.45
-# Cells meet in the middle of a span, or at a vertex of the site within this share of its length.
-_SNAP = 0.25
 
 
 @dataclass
@@ -88,7 +86,7 @@ class Dual:
         arriving[self._cuts] = owners[self._twins[self._previous[self._cuts]]]
 
         # The vertices are the triangles' points, and then the stations at which edges meet.
-        middles = posts.halfway(_SNAP)
+        middles = posts.halfway()
         stations = np.union1d(chains.stations, middles)
         nodes, count = chains.node_at(stations), len(self._centres)
         names = np.where(nodes >= 0, nodes, nodes.max() + 1 + np.arange(len(nodes)))

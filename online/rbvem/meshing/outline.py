@@ -172,11 +172,12 @@ def _tangent_points(before: Strands, after: Strands, turns: Array, radius: float
     """
     setback, offset = radius * np.abs(np.tan(turns / 2)), 1j * radius * np.sign(turns)
     s, t = 1 - setback / before.lengths, setback / after.lengths
+    rounding = 1e-14 * (radius + before.lengths + after.lengths + np.abs(after.a))
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):
             u, v = before.tangents(s), after.tangents(t)
             miss = (after.at(t) - before.at(s)) + offset * (v - u)
-            if (found := np.abs(miss) < 1e-14 * (radius + np.abs(after.a))).all():
+            if (found := np.abs(miss) < rounding).all():
                 break
             u = u * (before.lengths + 1j * offset * before.angles)
             v = v * (after.lengths + 1j * offset * after.angles)

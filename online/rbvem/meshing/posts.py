@@ -16,13 +16,15 @@ from rbvem_shared.errors import MeshError
 
 from .chains import Chains
 from .site import Site
-from .sizing import Spacing
+from .sizing import GENTLE, STEEP, Spacing
 from .strands import plane
 
 # The most that a span's arc turns: a circle has 16 spans or more.
 _MOST_TURN = np.pi / 8
-# The most vertices of the site inside one span. A cell then stays below 14 vertices.
-_MOST_KNOTS = 3
+# A hole with straight edges has about this many spans, or more.
+_SPANS_OF_HOLE = 8
+# The most vertices of the site inside one span. A cell then seldom has more than 12.
+_MOST_KNOTS = 5
 # A span strays from its chord by at most this share of the distance to the next span.
 _MOST_STRAY = 0.15
 # A span is at most this many spacings long. Its halves are then no shorter than its neighbours.
@@ -32,7 +34,7 @@ _AT_NODE = 1.5
 # In a narrow gap, spans are halved while they are this many times as long as the gap is wide,
 # but not below this share of the wanted spacing: a long gap gets thin cells, and not countless.
 _MOST_ASPECT, _LEAST_IN_GAP = 8, 0.25
-# Each round halves some spans or aligns some posts. The smallest features take about 60.
+# Each round halves some spans or aligns some posts. Hard sites take about 100.
 _ROUNDS = 500
 
 
@@ -62,45 +64,46 @@ class Posts:
         other = (found != self.ends[:, :1]) & (found != self.ends[:, 1:])
         return found[np.arange(len(found)), np.argmax(other, axis=1)]
 
-    def halfway(self, reach: float) -> Array:
-        """The station in the middle of each span, or a knot within `reach` of its length."""
-        return self.chains.snapped((self.starts + self.stops) / 2, reach * self.lengths)
+    def halfway(self) -> Array:
+        """The station in the middle of each span, or a knot near that, to avoid a short edge."""
+        return self.chains.snapped((self.starts + self.stops) / 2, self.lengths / 4)
 
     def graded(self, spacing: Spacing) -> Spacing:
         """`spacing`, brought down to the short spans, and to the nodes that have a post near."""
         nodes = self.points[self.is_node]
         room = _AT_NODE * _neighbours(self.points, nodes, 2)[0][:, 1]
-        return spacing.limited(np.append(self.middles, nodes), np.append(self.lengths, room))
+        return spacing.limited(np.append(self.middles, nodes), np.append(self.lengths, room), STEEP)
 
-    def split(self, spans: Array, cuts: Array, stations: Array | None = None) -> "Posts":
-        """With `spans` cut at the stations `cuts`, and the posts at `stations` if they moved."""
-        cuts = self.chains.folded(cuts[spans])
+    def halved(self, spans: Array) -> "Posts":
+        """With a new post near the middle of each of `spans`."""
+        return self.with_cuts(self.halfway()[spans], self.stations)
+
+    def with_cuts(self, cuts: Array, stations: Array) -> "Posts":
+        """With these posts at `stations`, and new ones at `cuts`, at most one to a span."""
+        cuts = self.chains.folded(cuts)
         cuts = cuts[np.unique(np.searchsorted(self.stations, cuts), return_index=True)[1]]
-        stations = self.stations if stations is None else stations
         return Posts(self.chains, self.chains.unfolded(np.append(stations, cuts)))
 
 
-def feature_spacing(chains: Chains, spacing: Spacing) -> Spacing:
-    """`spacing`, brought down to short chains, tight bends and crowded vertices."""
-    lengths = chains.stops - chains.starts
-    points, demands = [chains.at(chains.starts + lengths / 2)], [lengths]
+def feature_spacing(site: Site, chains: Chains, spacing: Spacing) -> Spacing:
+    """`spacing`, brought down to small holes, tight arcs, short chains and crowded vertices."""
     arcs = chains.strands[np.abs(chains.angles) > _MOST_TURN]
     pieces = arcs.divided(np.ceil(np.abs(arcs.angles) / _MOST_TURN - 1e-6).astype(int))[0]
-    points.append(pieces.at(0.5))
-    demands.append(pieces.lengths)
+    spacing = spacing.limited(pieces.at(0.5), pieces.lengths, GENTLE)
+    corners, perimeters = site.holes()
+    spacing = spacing.limited(corners, perimeters / _SPANS_OF_HOLE, GENTLE)
 
+    # A bend between straight edges counts as an arc, from the middle of one to that of the other.
     k = np.flatnonzero(chains.nodes < 0)
     before, after = chains.strands[k - 1], chains.strands[k]
     turns = np.abs(np.angle(after.tangents(0) / before.tangents(1))).clip(1e-9)
-    points.append(chains.points[k])
-    demands.append(_MOST_TURN / turns * (before.lengths + after.lengths) / 2)
+    spacing = spacing.limited(after.a, _MOST_TURN / turns * (before.lengths + after.lengths) / 2, STEEP)
 
     chain = chains.chain_of(chains.stations)
     k = np.flatnonzero(chain[_MOST_KNOTS:] == chain[:-_MOST_KNOTS])
-    lengths = chains.stations[k + _MOST_KNOTS] - chains.stations[k]
-    points.append(chains.at(chains.stations[k] + lengths / 2))
-    demands.append(lengths)
-    return spacing.limited(np.concatenate(points), np.concatenate(demands))
+    starts = np.append(chains.starts, chains.stations[k])
+    stops = np.append(chains.stops, chains.stations[k + _MOST_KNOTS])
+    return spacing.limited(chains.at((starts + stops) / 2), stops - starts, STEEP)
 
 
 def spread(chains: Chains, spacing: Spacing) -> Posts:
@@ -131,17 +134,16 @@ def protect(posts: Posts, site: Site, spacing: Spacing, wanted: Spacing) -> Post
     """
     pinned = posts.chains.stations
     for _ in range(_ROUNDS):
-        if (spans := _coarse(posts, spacing, wanted)).any():
-            changed = posts.split(spans, posts.halfway(0.25))
-        elif (spans := _encroached(posts)).any():
-            changed, pinned = _give_way(posts, np.flatnonzero(spans), pinned)
+        # Pairing comes first: only spans that face each other tell how wide their gap is.
+        if len(spans := _encroached(posts)):
+            posts, pinned = _give_way(posts, spans, pinned)
+        elif len(spans := _coarse(posts, spacing, wanted)):
+            posts = posts.halved(spans)
         else:
             return posts
-        if changed.lengths.min() < site.tolerance / 16:
+        if posts.lengths.min() < site.tolerance / 16:
             break
-        previous, posts = posts, changed
-    previous = posts
-    raise unmeshable(site, previous.middles[np.argmin(previous.lengths)])
+    raise unmeshable(site, posts.middles[np.argmin(posts.lengths)])
 
 
 def unmeshable(site: Site, point: complex) -> MeshError:
@@ -152,7 +154,7 @@ def unmeshable(site: Site, point: complex) -> MeshError:
 
 
 def _coarse(posts: Posts, spacing: Spacing, wanted: Spacing) -> Array:
-    """Which spans are too long for the spacing, for their own course or for a gap beside them."""
+    """The spans that are too long for the spacing, for their own course or for a gap beside them."""
     chains = posts.chains
     gaps = np.minimum(_neighbours(posts.middles, posts.middles, 2)[0][:, 1], posts.lengths)
     strays = np.abs(chains.at((posts.starts + posts.stops) / 2) - posts.middles)
@@ -165,14 +167,15 @@ def _coarse(posts: Posts, spacing: Spacing, wanted: Spacing) -> Array:
     coarse = (strays > _MOST_STRAY * gaps) | (np.bincount(span, minlength=len(gaps)) > _MOST_KNOTS)
     thin = np.flatnonzero(posts.lengths > _MOST_ASPECT * gaps)
     coarse[thin] |= posts.lengths[thin] > 2 * _LEAST_IN_GAP * wanted(posts.middles[thin])
-    return coarse | (posts.lengths > _LONGEST * posts.graded(spacing)(posts.middles))
+    coarse |= posts.lengths > _LONGEST * posts.graded(spacing)(posts.middles)
+    return np.flatnonzero(coarse)
 
 
 def _encroached(posts: Posts) -> Array:
-    """Which spans some other post sees under a right angle or more, with a margin for rounding."""
+    """The spans that another post sees under a right angle or more, or nearly so."""
     back, ahead = (ends - posts.points[posts.nearest] for ends in (posts.a, posts.b))
     product = back.conj() * ahead
-    return product.real < 1e-7 * np.abs(product)
+    return np.flatnonzero(product.real < 1e-7 * np.abs(product))
 
 
 def _give_way(posts: Posts, spans: Array, pinned: Array) -> tuple[Posts, Array]:
@@ -181,7 +184,8 @@ def _give_way(posts: Posts, spans: Array, pinned: Array) -> tuple[Posts, Array]:
     intruder, chains = posts.nearest[spans], posts.chains
     a, b, p = posts.a[spans], posts.b[spans], posts.points[intruder]
     local = (p - a) / (b - a)
-    shares = local.real
+    starts, lengths = posts.starts[spans], posts.lengths[spans]
+    shares = (chains.foot(p, starts + local.real.clip(0.01, 0.99) * lengths) - starts) / lengths
     # Across a corner, opposite means at the same distance from it (concentric shells).
     linked = np.concatenate(
         [posts.ends @ [len(posts.points), 1], posts.ends @ [1, len(posts.points)]]
@@ -189,6 +193,7 @@ def _give_way(posts: Posts, spans: Array, pinned: Array) -> tuple[Posts, Array]:
     for end, share in enumerate((np.abs(local), 1 - np.abs(1 - local))):
         adjacent = np.isin(posts.ends[spans, end] * len(posts.points) + intruder, linked)
         shares = np.where(adjacent, share, shares)
+    shares = shares.clip(0, 1)
     near = posts.first[spans] + (shares > 0.5)
     distances = np.minimum(shares, 1 - shares)
 
@@ -199,14 +204,13 @@ def _give_way(posts: Posts, spans: Array, pinned: Array) -> tuple[Posts, Array]:
     moving = movable & (fixed[intruder] | (intruder < posts.seeds[near]))
     steady = ~np.isin(intruder, posts.seeds[near[moving]])
     # A cut much nearer to an end than the intruder is would make a needlessly short span.
-    halved = ~movable & (distances < 0.25 * np.abs(local.imag))
-    cuts = np.zeros(len(posts.starts))
-    cuts[spans] = posts.starts[spans] + np.where(halved, 0.5, shares) * posts.lengths[spans]
+    halved = ~movable & (distances <= 0.25 * np.abs(local.imag))
+    cuts = starts + np.where(halved, 0.5, shares) * lengths
     stations = posts.stations.copy()
-    stations[near[moving & steady]] = cuts[spans[moving & steady]]
+    stations[near[moving & steady]] = cuts[moving & steady]
     anchors = posts.stations[np.isin(posts.seeds, intruder[steady])]
-    pinned = np.concatenate([pinned, anchors, cuts[spans[steady & ~halved]]])
-    return posts.split(spans[steady & ~movable], cuts, stations), pinned
+    pinned = np.concatenate([pinned, anchors, cuts[steady & ~halved]])
+    return posts.with_cuts(cuts[steady & ~movable], stations), pinned
 
 
 def _neighbours(points: Array, places: Array, count: int) -> tuple[Array, Array]:

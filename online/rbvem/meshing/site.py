@@ -86,6 +86,13 @@ class Site:
         """The edges of the domain, which have it on their left."""
         return self.along(np.flatnonzero(self.inside & ~self.inside[np.arange(self.ends.size) ^ 1]))
 
+    def holes(self) -> tuple[Array, Array]:
+        """The corners of the domain's holes, and for each the length of its hole's outline."""
+        holes = [ring.strands for ring in self.rings if ring.hole]
+        corners = np.concatenate([self.points[:0], *(hole.a for hole in holes)])
+        lengths = np.repeat([hole.lengths.sum() for hole in holes], [len(h.a) for h in holes])
+        return (corners - self._origin) / self._unit, lengths / self._unit
+
     def restore(self, points: Any) -> Any:
         """Complex points in the user's coordinates."""
         return self._origin + self._unit * points

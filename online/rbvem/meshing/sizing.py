@@ -1,6 +1,6 @@
 """How wide the cells are to be at each point, and random seeds of that spacing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from ..mesh.arguments import as_numbers
 from .site import Site
 from .strands import Strands, plane
 
-# The spacing grows by at most this much for each unit of distance, so neighbouring cells differ
-# by about 40%. Grading down to a point then costs 100 cells for each factor of ten.
-GRADE = 0.4
+# How much the spacing grows with the distance from a small feature. The gentle grade is for holes
+# and bends, near which solutions vary quickly, and costs 100 cells for each factor of ten. The
+# steep one only keeps the cells well shaped where edges happen to come close, and costs 35.
+GENTLE, STEEP = 0.4, 0.7
 # The area of a regular hexagon whose neighbours' centres are 1 away.
 _HEXAGON = np.sqrt(3) / 2
 # Demands within this factor of each other share a search tree.
@@ -30,38 +31,35 @@ class Spacing:
     """The distance between neighbouring seeds, as a function of complex points.
 
     It is at most `widest`. Each demand for a spacing at a point holds within half that spacing
-    of the point, and further away it relaxes at the rate GRADE.
+    of the point, and further away it relaxes in proportion to the distance.
     """
 
-    def __init__(self, widest: float, bands: tuple[tuple[Any, Array], ...] = ()) -> None:
-        self.widest, self._bands = widest, bands
+    def __init__(self, widest: float, bands: Sequence[tuple[Any, Array, float]] = ()) -> None:
+        """A band is a search tree of points, their demands (n,) and the grade of those."""
+        self.widest, self._bands = widest, sorted(bands, key=lambda band: band[1][0])
 
-    def limited(self, points: Array, spacings: Array) -> "Spacing":
-        """This with further demands: `spacings` (n,) at `points` (n,)."""
+    def limited(self, points: Array, spacings: Array, grade: float) -> "Spacing":
+        """This with further demands: `spacings` (n,) at `points` (n,), which relax at `grade`."""
         from scipy.spatial import cKDTree
 
         band = np.floor(np.log(self.widest / spacings) / np.log(_BAND))
-        members = [band == k for k in np.unique(band[spacings < self.widest])]
-        bands = [
-            (cKDTree(plane(points[own]), balanced_tree=False), spacings[own]) for own in members
-        ]
-        return Spacing(self.widest, (*self._bands, *bands))
-
-    @property
-    def uniform(self) -> bool:
-        return not self._bands
+        bands = list(self._bands)
+        for k in np.unique(band[spacings < self.widest]):
+            tree = cKDTree(plane(points[band == k]), balanced_tree=False)
+            bands.append((tree, spacings[band == k], grade))
+        return Spacing(self.widest, bands)
 
     def __call__(self, points: Array) -> Array:
         result, coordinates = np.full(len(points), self.widest), plane(points)
-        for tree, spacings in sorted(self._bands, key=lambda band: band[1][0]):
+        for tree, spacings, grade in self._bands:
             least = spacings.min()
-            open_ = np.flatnonzero(result > least)
-            reach = (self.widest - least) / GRADE + spacings.max() / 2
+            rows = np.flatnonzero(result > least)
+            reach = (self.widest - least) / grade + spacings.max() / 2
             # An approximate nearest demand is as good, and is found much sooner from afar.
-            distances, k = tree.query(coordinates[open_], eps=0.1, distance_upper_bound=reach)
+            distances, k = tree.query(coordinates[rows], eps=0.1, distance_upper_bound=reach)
             asked = spacings.take(k, mode="clip")
-            relaxed = asked + GRADE * np.maximum(distances - asked / 2, 0)
-            result[open_] = np.minimum(result[open_], relaxed)
+            relaxed = asked + grade * np.maximum(distances - asked / 2, 0)
+            result[rows] = np.minimum(result[rows], relaxed)
         return result
 
 
@@ -86,7 +84,7 @@ def wanted_spacing(site: Site, count: int, size: Callable[..., Any] | None) -> S
         scale = _scale(((widths / within) ** 2).sum(), (pieces.lengths / along) @ sides, count)
         wide, long = widths > _BOX * scale * within, pieces.lengths > scale * along
         if not wide.any() and not long.any():
-            return Spacing(scale * sizes.max()).limited(points, scale * sizes)
+            return Spacing(scale * sizes.max()).limited(points, scale * sizes, STEEP)
         centres, widths = _divided(centres, widths, wide)
         pieces, parents = pieces.divided(1 + long)
         sides = sides[parents]
