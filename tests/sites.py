@@ -48,7 +48,9 @@ class RandomSite:
             domain = domain - hole if domain.contains(hole) else domain
         zones, lines, slits = {}, {}, {}
         for k in range(rng.integers(1, 6)):
-            corners = blob(rng, rng.uniform(-0.6, 0.6, 2), rng.uniform(0.1, 0.7), rng.integers(4, 12))
+            corners = blob(
+                rng, rng.uniform(-0.6, 0.6, 2), rng.uniform(0.1, 0.7), rng.integers(4, 12)
+            )
             zones[f"zone{k}"] = shapely.Polygon(place(corners))
         path = np.zeros((1, 2))
         for k in range(rng.integers(1, 5)):
@@ -73,7 +75,10 @@ class RandomSite:
         ratios = [mesh.areas.sum() / self.domain.area]
         for name, zone in self.zones.items():
             ratios.append(mesh.areas[mesh.regions[name]].sum() / (zone & self.domain).area)
-        for shapes, parts, sides in ((self.lines, mesh.curves, 1), (self.slits, mesh.boundaries, 2)):
+        for shapes, parts, sides in (
+            (self.lines, mesh.curves, 1),
+            (self.slits, mesh.boundaries, 2),
+        ):
             for name, line in shapes.items():
                 ratios.append(length(mesh, parts[name]) / sides / (line & self.domain).length)
         return np.abs(np.array(ratios) - 1).max()

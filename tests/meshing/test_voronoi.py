@@ -6,7 +6,7 @@ from scipy.spatial import Delaunay, cKDTree
 
 from rbvem import MeshError, RbvemError
 from rbvem.meshing import clipped, voronoi_mesh
-from rbvem.meshing.delaunay import Triangulation
+from rbvem.meshing.delaunay import MovingDelaunay
 from rbvem.meshing.domain import Domain
 
 
@@ -115,8 +115,8 @@ def test_seeds_are_uniform():
 def test_flips_keep_the_triangulation_delaunay(monkeypatch):
     rng = np.random.default_rng(0)
     seeds = as_complex(rng.random((4000, 2)) - 0.5)
-    triangulation = Triangulation(seeds)
-    monkeypatch.delattr(Triangulation, "restart")
+    triangulation = MovingDelaunay(seeds)
+    monkeypatch.delattr(MovingDelaunay, "restart")
     for _ in range(3):
         plane = np.c_[seeds.real, seeds.imag]
         room = cKDTree(plane).query(plane, 2)[0][:, 1]

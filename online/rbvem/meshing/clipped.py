@@ -9,7 +9,7 @@ from ..geometry.search import spatial_order
 from ..mesh.mesh import Mesh
 from ..mesh.topology import next_slots
 from .collapse import collapse_short_edges
-from .delaunay import Triangulation
+from .delaunay import MovingDelaunay
 from .diagram import Diagram
 from .domain import Domain
 from .ordering import order_by_place
@@ -55,7 +55,7 @@ def clipped_mesh(
 def _smooth(domain: Domain, n: int, steps: int, rng: np.random.Generator) -> Diagram:
     """The diagram of `n` random seeds, each moved `steps` times to the centroid of its cell."""
     seeds = domain.sample(n, rng)
-    triangulation = Triangulation(seeds[spatial_order(plane(seeds))])
+    triangulation = MovingDelaunay(seeds[spatial_order(plane(seeds))])
     jitter = _JITTER / np.sqrt(n) * np.exp(2j * np.pi * rng.random(n))
     diagram = Diagram(triangulation, domain)
     for _ in range(steps):
@@ -65,7 +65,7 @@ def _smooth(domain: Domain, n: int, steps: int, rng: np.random.Generator) -> Dia
 
 
 def _occupied(
-    triangulation: Triangulation, domain: Domain, suspects: Array, rng: np.random.Generator
+    triangulation: MovingDelaunay, domain: Domain, suspects: Array, rng: np.random.Generator
 ) -> Diagram:
     """A diagram in which every cell meets the domain.
 
@@ -95,7 +95,7 @@ def _cut_holes(diagram: Diagram, domain: Domain, rng: np.random.Generator) -> Di
         sides = sides[first]
         through = domain.corners[sides] + rng.uniform(0.3, 0.7, len(sides)) * domain.sides[sides]
         seeds = np.concatenate([diagram.seeds, 2 * through - diagram.seeds[owners]])
-        diagram = _occupied(Triangulation(seeds), domain, np.arange(len(seeds)), rng)
+        diagram = _occupied(MovingDelaunay(seeds), domain, np.arange(len(seeds)), rng)
     return diagram
 
 

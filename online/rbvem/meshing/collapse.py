@@ -1,4 +1,4 @@
-"""Removal of very short edges, by the criterion of PolyMesher."""
+"""Removal of very short edges, by the criterion of PolyMesher (Talischi and others, 2012)."""
 
 import numpy as np
 
@@ -19,6 +19,7 @@ def collapse_short_edges(
     `points` (n,) are complex. `arriving` and `leaving` (n,) are the sides of the domain that
     lead to and from each point: -1 in the interior, and different at a corner.
     """
+    # 0 in the interior, 1 on a side and 2 at a corner. The end of the lower rank goes.
     rank = (leaving >= 0).astype(np.int8) + (arriving != leaving)
     refused = np.empty(0, np.int64)
     active = np.arange(len(offsets) - 1)
@@ -26,6 +27,7 @@ def collapse_short_edges(
         tails, heads = _short_edges(points, *take_cells(offsets, vertices, active))
         forward = rank[tails] <= rank[heads]
         gone, kept = np.where(forward, tails, heads), np.where(forward, heads, tails)
+        # A point of the boundary may only move along its own side.
         free = (rank[gone] == 0) | (rank[gone] == 1) & (leaving[tails] == arriving[heads])
         # Between equals either end may go, so the other is tried when one has been refused.
         swap = np.isin(pair_keys(gone, kept), refused) & (rank[gone] == rank[kept])

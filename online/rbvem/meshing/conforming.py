@@ -19,7 +19,7 @@ from ..geometry.validity import CHUNK
 from ..mesh.mesh import Mesh
 from ..mesh.topology import group_cells
 from .chains import Chains
-from .dual import Cells, Dual
+from .dual import Dual, SiteCells
 from .naming import named_mesh
 from .posts import feature_spacing, protect, spread, unmeshable
 from .relaxation import relax
@@ -57,7 +57,7 @@ def conforming_mesh(
     raise unmeshable(site, triangulation.points[dual.tails[poor[0]]])
 
 
-def _poor_cells(cells: Cells, clearance: float) -> Array:
+def _poor_cells(cells: SiteCells, clearance: float) -> Array:
     """The owners of the cells that are not star-shaped with this `clearance`."""
     good = np.zeros(len(cells.owners), bool)
     for size, members in group_cells(cells.offsets).items():

@@ -9,11 +9,13 @@ from rbvem_shared.errors import MeshError
 _FRAME = 5 * np.exp(1j * (0.3 + np.pi / 2 * np.arange(4)))
 # Below this many seeds, starting afresh is quicker than flipping.
 _FEW = 2500
+# The most rounds of flips, or stages of a move, before starting afresh. A Lloyd step needs a few.
 _ROUNDS = 200
+# Triangles handled at once, so that their temporaries fit the cache.
 _CHUNK = 1 << 13
 
 
-class Triangulation:
+class MovingDelaunay:
     """Counter-clockwise triangles on complex `points`: the seeds, and then the frame.
 
     Half-edge 3t + k runs from corner k of triangle t to its next corner. It starts at the point
@@ -47,6 +49,7 @@ class Triangulation:
         self.tails = corners.ravel().astype(np.intp)
         heads = corners[:, [1, 2, 0]].ravel()
         twins = 3 * across + (corners[across, 1] == heads) + 2 * (corners[across, 2] == heads)
+        # The new number of each half-edge during a round of flips, and otherwise its own.
         self._moved = np.arange(len(twins))
         self.twins = np.where(across < 0, self._moved, twins)
         self._cotangents = np.empty(len(twins))
@@ -69,6 +72,7 @@ class Triangulation:
                 inverted = suspects[areas <= 0]
                 if not len(inverted):
                     break
+                # Hold the corners of an inverted triangle back, to just before it goes flat.
                 before = self._areas(self.points, inverted)
                 share = 0.9 * before / (before - areas[areas <= 0])
                 held = corners[inverted]
@@ -80,6 +84,7 @@ class Triangulation:
             flipped = self._flip(active)
             if flipped is None:
                 return False
+            # The next stage concerns only the triangles at the points that were held back.
             late = np.flatnonzero(trial != targets)
             if not len(late):
                 return True
@@ -89,6 +94,7 @@ class Triangulation:
         return False
 
     def _touching(self, points: Array, triangles: Array) -> Array:
+        """Those of `triangles` that have a corner among `points`."""
         marked = np.zeros(len(self.points), bool)
         marked[points] = True
         a, b, c = marked.take(self.tails.reshape(-1, 3).take(triangles, axis=0)).T
@@ -119,6 +125,7 @@ class Triangulation:
             edges = (3 * triangles[part] + [[0], [1], [2]]).ravel()
             twins = self.twins.take(edges)
             own = cotangents.take(edges)
+            # The two opposite angles exceed 180 degrees if their cotangents' sum is negative.
             illegal = own + cotangents.take(twins) < -1e-12 * (1 + np.abs(own))
             found.append(edges[illegal & (twins != edges)])
         return np.concatenate(found)
@@ -145,6 +152,7 @@ class Triangulation:
             tails[pairs], moved[donors] = tails[donors], pairs
             outer = moved[twins[donors]]
             twins[pairs], twins[outer], twins[before], moved[donors] = outer, pairs, donors, donors
+            # Every triangle that asked for a flip is examined again, once.
             claims[triangles.ravel()] = places = np.arange(triangles.size)
             triangles = triangles.ravel()[claims[triangles.ravel()] == places]
         return None

@@ -4,7 +4,7 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, slices
 
-from .delaunay import Triangulation
+from .delaunay import MovingDelaunay
 from .domain import Domain
 
 
@@ -14,10 +14,11 @@ class Diagram:
     The points are the circumcentres and then the nodes of the boundary, in order along it: the
     corners and the places where it passes from one cell to another. Node k lies at
     `fractions[k]` along `sides[k]`, and the boundary goes on from it in the cell `owners[k]`.
+    `uncut_rings` are the rings of the domain that lie in a single cell.
     A cell may be in several pieces, surround a hole, or lie wholly outside the domain.
     """
 
-    def __init__(self, triangulation: Triangulation, domain: Domain) -> None:
+    def __init__(self, triangulation: MovingDelaunay, domain: Domain) -> None:
         self.triangulation, self.seeds = triangulation, triangulation.seeds
         self.sides, self.fractions, self.owners = _nodes(self.seeds, domain)
         centres = triangulation.circumcentres()
@@ -32,7 +33,7 @@ class Diagram:
         self._whole = np.arange(len(triangulation.points)) < len(self.seeds)
         self._whole[self.owners[leaving]] = self._whole[self.owners[0]] = False
         along = (len(centres) + np.arange(len(nodes)), len(centres) + following, self.owners)
-        across = self._inner_arcs(
+        across = self._inner_edges(
             len(centres) + following[leaving], self.owners[leaving], self.owners[following[leaving]]
         )
         self._cut_edges = np.hstack([along, across])
@@ -63,11 +64,12 @@ class Diagram:
         return self.seeds + moments / (3 * areas)
 
     def _whole_edges(self, part: slice) -> tuple[Array, Array, Array]:
+        """The tails, heads and cells of the edges of uncut cells, from some half-edges."""
         cells, twins = self.triangulation.tails[part], self.triangulation.twins[part]
         kept = np.flatnonzero(self._whole.take(cells))
         return twins.take(kept) // 3, (kept + part.start) // 3, cells.take(kept)
 
-    def _inner_arcs(self, crossings: Array, left: Array, entered: Array) -> Array:
+    def _inner_edges(self, crossings: Array, left: Array, entered: Array) -> Array:
         """The edges (3, k) of cut cells that are inside the domain.
 
         Counter-clockwise round a cell, they run from each of `crossings` at which the boundary

@@ -89,6 +89,7 @@ class Domain:
         return np.repeat(np.arange(len(first)), last - first), order[ranges(first, last - first)]
 
     def _x(self, side: Array, y: Array) -> Array:
+        """Where the line of each side is at the height y."""
         start, along = self.corners[side], self.sides[side]
         return start.real + (y - start.imag) / along.imag * along.real
 

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from rbvem_shared.arrays import Array
 
 from ..mesh.topology import cells_of, find, pair_keys
-from .delaunay import Triangulation
+from .delaunay import MovingDelaunay
 from .pieces import trace
 from .posts import Posts, unmeshable
 from .site import Site
@@ -31,7 +31,7 @@ _NARROW = 0.45
 
 
 @dataclass
-class Cells:
+class SiteCells:
     """Counter-clockwise loops on complex `points`: cell k is vertices[offsets[k]:offsets[k + 1]].
 
     The edge that starts at a slot turns by its entry in `angles`. It runs along its entry in
@@ -53,7 +53,7 @@ class Dual:
     `faces` (triangles,) has for each triangle a side of the site that bounds the same face of it.
     """
 
-    def __init__(self, site: Site, posts: Posts, triangulation: Triangulation) -> None:
+    def __init__(self, site: Site, posts: Posts, triangulation: MovingDelaunay) -> None:
         self._site, self._posts = site, posts
         self._seeds, self.tails = triangulation.points, triangulation.tails
         self._twins, edges = triangulation.twins, np.arange(len(self.tails))
@@ -74,7 +74,7 @@ class Dual:
         self._owners, self._cuts = self._sectors()
         self.gaps = self._gaps()
 
-    def cells(self, gaps: Array) -> Cells:
+    def cells(self, gaps: Array) -> SiteCells:
         """The cells, with those joined that face each other along the half-edges `gaps`."""
         posts, chains, owners = self._posts, self._posts.chains, self._owners
         joined = np.arange(len(owners))
@@ -130,7 +130,7 @@ class Dual:
         piece = find(along, pair_keys(vertices[slots], vertices[following]))
         slots, piece = slots[piece >= 0], np.flatnonzero(used)[piece[piece >= 0]]
         size = len(vertices)
-        result = Cells(
+        result = SiteCells(
             points, offsets, vertices, np.zeros(size), np.full(size, -1), np.zeros(size), loops
         )
         result.angles[slots], result.sides[slots] = angles[piece], sides[piece]
@@ -138,7 +138,7 @@ class Dual:
         return result
 
     def owners_of(self, edges: Array) -> Array:
-        """The cell at the tail of each half-edge, as `Cells.owners` names it."""
+        """The cell at the tail of each half-edge, as `SiteCells.owners` names it."""
         return self._owners[edges]
 
     def _faces(self) -> Array:

@@ -4,17 +4,17 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, ranges
 
-from ..mesh.arcs import arc_table
+from ..mesh.building import build_generated
 from ..mesh.mesh import Mesh
 from ..mesh.parts import Parts
-from ..mesh.topology import build_topology, components, find, next_slots, pair_keys
-from .dual import Cells
+from ..mesh.topology import components, find, next_slots, pair_keys
+from .dual import SiteCells
 from .ordering import order_by_place
 from .site import Site
 from .strands import plane
 
 
-def named_mesh(site: Site, cells: Cells, faces: Array) -> Mesh:
+def named_mesh(site: Site, cells: SiteCells, faces: Array) -> Mesh:
     """`faces` (cells,) has for each cell a side of the site that is in the same zones."""
     points, vertices = _open_slits(site, cells)
     order, slots, offsets, used, vertices = order_by_place(points, cells.offsets, vertices)
@@ -50,8 +50,7 @@ def named_mesh(site: Site, cells: Cells, faces: Array) -> Mesh:
             parts.curves[name] = along(inner)
     parts.regions = _regions(site, faces[order])
 
-    arcs = arc_table(edges[angles != 0], angles[angles != 0]) if angles.any() else None
-    return Mesh._from_checked(points, build_topology(points, offsets, vertices, arcs), parts)
+    return Mesh._from_checked(*build_generated(points, offsets, vertices, angles, parts))
 
 
 def _regions(site: Site, faces: Array) -> dict[str, Array]:
@@ -65,7 +64,7 @@ def _regions(site: Site, faces: Array) -> dict[str, Array]:
     return regions
 
 
-def _open_slits(site: Site, cells: Cells) -> tuple[Array, Array]:
+def _open_slits(site: Site, cells: SiteCells) -> tuple[Array, Array]:
     """The points and the cells' vertices, with a vertex on a slit repeated for each fan of cells
     around it that no slit crosses. So the tip of a slit stays one vertex."""
     tails, following = cells.vertices, next_slots(cells.offsets)

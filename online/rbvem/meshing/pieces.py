@@ -16,6 +16,7 @@ def trace(tails: Array, heads: Array, cells: Array) -> tuple[Array, Array, Array
     following[np.argsort(pair_keys(cells, heads))] = waiting
     loop, place = np.full(len(cells), -1), np.empty(len(cells), np.intp)
     owners = cells[:0]
+    # Each pass walks round one more loop of every cell that has edges left.
     while len(waiting):
         edges = waiting[np.diff(cells[waiting], prepend=-1) != 0]
         loops, step = len(owners) + np.arange(len(edges)), 0
@@ -46,12 +47,13 @@ def join(
     areas = np.add.reduceat((points[vertices].conj() * points[heads]).imag, offsets[:-1])
     largest = np.zeros(owners.max() + 1)
     np.maximum.at(largest, owners, areas)
+    # The main loop of a cell is its largest.
     main = areas == largest[owners]
     keys = pair_keys(vertices, heads)
     by_key = np.argsort(keys)
     keys = keys[by_key]
     hosts = np.arange(len(owners))  # the loop that each has become part of
-    grown: dict[int, dict[int, int]] = {}
+    grown: dict[int, dict[int, int]] = {}  # the outlines of the loops that have taken in others
 
     def outline(loop: int) -> dict[int, int]:
         """Each vertex and its successor."""
@@ -59,6 +61,7 @@ def join(
         return grown.get(loop) or dict(np.array([vertices[slots], heads[slots]]).T.tolist())
 
     def neighbours(own: dict[int, int]) -> Array:
+        """The loops beside an outline, the one that shares most of it first."""
         a, b = np.array(list(own.items())).T
         places = np.minimum(np.searchsorted(keys, pair_keys(b, a)), len(keys) - 1)
         inner = keys[places] == pair_keys(b, a)
@@ -68,6 +71,7 @@ def join(
         loops, which = np.unique(loops, return_inverse=True)
         return loops[np.argsort(-np.bincount(which, np.abs(points[a] - points[b])[inner]))]
 
+    # Some unions are refused, so several times as many candidates as are needed wait their turn.
     queue = [(main[k], areas[k], k) for k in np.lexsort((areas, main))[: 8 * surplus + 64]]
     while surplus and queue:
         _, area, loop = heapq.heappop(queue)
@@ -96,6 +100,7 @@ def join(
 
 
 def _walk(successors: dict[int, int]) -> list[int]:
+    """The vertices of an outline in order, from the lowest."""
     loop = [min(successors)]
     while len(loop) < len(successors):
         loop.append(successors[loop[-1]])

@@ -97,7 +97,9 @@ def feature_spacing(site: Site, chains: Chains, spacing: Spacing) -> Spacing:
     k = np.flatnonzero(chains.nodes < 0)
     before, after = chains.strands[k - 1], chains.strands[k]
     turns = np.abs(np.angle(after.tangents(0) / before.tangents(1))).clip(1e-9)
-    spacing = spacing.limited(after.a, _MOST_TURN / turns * (before.lengths + after.lengths) / 2, STEEP)
+    spacing = spacing.limited(
+        after.a, _MOST_TURN / turns * (before.lengths + after.lengths) / 2, STEEP
+    )
 
     chain = chains.chain_of(chains.stations)
     k = np.flatnonzero(chain[_MOST_KNOTS:] == chain[:-_MOST_KNOTS])

@@ -5,7 +5,7 @@ import numpy as np
 from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import MeshError
 
-from .delaunay import Triangulation
+from .delaunay import MovingDelaunay
 from .posts import Posts
 from .sizing import Spacing
 from .strands import plane
@@ -20,7 +20,7 @@ _STEPS_PER_LOOKUP = 5
 _CHUNK = 1 << 15
 
 
-class GradedTriangulation(Triangulation):
+class GradedDelaunay(MovingDelaunay):
     """A triangulation in which seeds too crowded for Qhull are inserted by Lawson's method."""
 
     _crowded = False
@@ -95,14 +95,14 @@ class GradedTriangulation(Triangulation):
             raise MeshError("the site's details are too fine to triangulate in double precision")
 
 
-def relax(posts: Posts, seeds: Array, spacing: Spacing, steps: int) -> Triangulation:
+def relax(posts: Posts, seeds: Array, spacing: Spacing, steps: int) -> MovingDelaunay:
     """The triangulation of the posts, and then of the free `seeds` after `steps` Lloyd steps.
 
     A seed in the circle of a span is dropped at the start, and none steps into one.
     """
     fixed = len(posts.points)
     seeds = np.delete(seeds, _intruders(posts, seeds))
-    triangulation = GradedTriangulation(np.concatenate([posts.points, seeds]))
+    triangulation = GradedDelaunay(np.concatenate([posts.points, seeds]))
     for step in range(steps if len(seeds) else 0):
         if step % _STEPS_PER_LOOKUP == 0:
             spacings = spacing(triangulation.points)
@@ -124,7 +124,7 @@ def _intruders(posts: Posts, seeds: Array) -> Array:
     return np.concatenate([np.empty(0, np.intp), *found])
 
 
-def _centroids(triangulation: Triangulation, spacings: Array, fixed: int) -> Array:
+def _centroids(triangulation: MovingDelaunay, spacings: Array, fixed: int) -> Array:
     """The centres of mass of the Voronoi cells of all but the first `fixed` seeds.
 
     The density is spacing^-4, for which centroidal cells have widths in proportion to the spacing

@@ -23,9 +23,9 @@ _FORMS = "points (m, 2), an Outline, GeoJSON or a Shapely geometry, or a list of
 class Stroke:
     """A ring or a line.
 
-    `sense` is 0 for a line. For a ring, it times the winding number is what the ring adds to
-    the area: 1 inside an outline and -1 inside a hole. `follows` marks a hole of a polygon whose
-    outline came before.
+    `sense` is 0 for a line. For a ring it is 1 or -1, so that it times the winding number is 1
+    inside an outline and -1 inside a `hole`. `follows` marks a ring that is one shape with the
+    ring before it, as a polygon's holes are.
     """
 
     strands: Strands
@@ -37,7 +37,8 @@ class Stroke:
 
 def is_array(given: Any) -> bool:
     """Whether `given` holds nothing but coordinates: no Outline, and no geometry of a GIS."""
-    members = given if isinstance(given, list | tuple) else [given]
+    listed = isinstance(given, list | tuple) or getattr(given, "dtype", None) == np.dtype(object)
+    members = given if listed and _geojson(given) is None else [given]
     return not any(isinstance(item, Outline) or _geojson(item) is not None for item in members)
 
 
@@ -77,15 +78,14 @@ def read_lines(given: Any, label: str) -> list[Stroke]:
     """The pieces of a line, in its direction. A polygon stands for its rings."""
     found = []
     for member in _members(given, label):
-        if isinstance(member, Outline):
-            found.append(Stroke(_edges(member), ()))
-            continue
         for kind, paths in _geometries(member, label):
-            for path in paths if kind != "Point" else ():
+            for path in paths:
+                if kind == "Outline":
+                    found.append(Stroke(_edges(path), ()))
+                    continue
                 points = as_corners(path, label)
                 points = np.append(points, points[:1]) if kind == "Polygon" else points
-                moves = np.flatnonzero(np.diff(points))
-                if len(moves):
+                if len(moves := np.flatnonzero(np.diff(points))):
                     strands = Strands(points[moves], points[moves + 1], np.zeros(len(moves)))
                     found.append(Stroke(strands, ()))
     if not found:
@@ -116,9 +116,12 @@ def _members(given: Any, label: str) -> list[Any]:
 
 
 def _geometries(given: Any, label: str) -> Iterator[tuple[str, list[Any]]]:
-    """The kind of each simple geometry, and its lists of points. An array's kind is "points"."""
+    """The kind of each line or polygon in `given`, and its rings or its one path.
+
+    The kinds are GeoJSON's, and "Outline" and "array". Single points are skipped.
+    """
     if (geometry := _geojson(given)) is None:
-        yield "points", [given]
+        yield "Outline" if isinstance(given, Outline) else "array", [given]
         return
     kind = str(geometry.get("type"))
     key = {"FeatureCollection": "features", "GeometryCollection": "geometries"}.get(kind)
@@ -131,19 +134,19 @@ def _geometries(given: Any, label: str) -> Iterator[tuple[str, list[Any]]]:
         if simple not in ("Point", "LineString", "LinearRing", "Polygon"):
             raise MeshError(f"{label}: {geometry.get('type')!r} is no type of GeoJSON")
         for part in geometry["coordinates"] if simple != kind else [geometry["coordinates"]]:
-            if len(part):
+            if len(part) and simple != "Point":
                 yield simple, list(part) if simple == "Polygon" else [part]
     except (KeyError, TypeError) as error:
         raise MeshError(f"{label}: the {kind} is not valid GeoJSON ({error!r})") from None
 
 
 def _rings(given: Any, label: str) -> Iterator[Stroke]:
-    """The rings of one member. Points and open lines, which clipping leaves behind, are skipped."""
-    if isinstance(given, Outline):
-        yield _ring(_edges(given), given.names, False)
-        return
+    """The rings of one member. Open lines, which clipping leaves behind, are skipped."""
     for kind, paths in _geometries(given, label):
-        for k, path in enumerate(paths if kind != "Point" else ()):
+        for k, path in enumerate(paths):
+            if kind == "Outline":
+                yield _ring(_edges(path), path.names, False)
+                continue
             points = as_corners(path, label)
             if kind == "LineString" and points[0] != points[-1]:
                 continue

@@ -8,6 +8,7 @@ from scipy.sparse import csr_matrix
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError
 
+from .matching import SIDE_NAMES, opposite_edges, opposite_points
 from .outline import place
 from .overlay import Overlay
 from .shapes import Stroke, read_area, read_lines
@@ -49,7 +50,7 @@ class Site:
         self._choose_units()
         overlay, stroke_of, names = self._overlay()
         if periodic:
-            overlay.add(self._periodic_images(overlay.points))
+            overlay.add(opposite_points(overlay.points, self._box, self.tolerance))
 
         first, edge = np.unique(overlay.representatives(), return_inverse=True)
         self.points, self.angles = overlay.points, overlay.angles[first]
@@ -70,7 +71,7 @@ class Site:
         named = np.where(kinds == "domain", (left != right)[edge], kept[edge] & (kinds != "zone"))
         self._keep(kept, sides[named], names[overlay.origins[named]])
         self._refuse_unused(set(strokes[named].tolist()))
-        self.links = self._match_sides() if periodic else []
+        self.links = [self._link(0), self._link(1)] if periodic else []
 
     @property
     def strands(self) -> Strands:
@@ -201,49 +202,27 @@ class Site:
         present |= {("zone", self.zone_names[k]) for k in set(self.zones[self.inside].indices)}
         for kind, name, stroke in self._strokes:
             if kind != "domain" and (kind, name) not in present:
-                low, high = map(self.place, self._box @ [1, 1j])
                 raise MeshError(
                     f"{kind} {name!r}, which starts at {place(stroke.strands.a[0])}, has nothing "
-                    f"inside the domain, whose corners lie between {low} and {high}"
+                    f"inside the domain; {self._whereabouts()}"
                 )
 
-    def _periodic_images(self, points: Array) -> Array:
-        """Each point on a side of the domain's box, moved to the opposite side."""
-        images = []
-        for axis, end in np.ndindex(2, 2):
-            own = plane(points)[
-                np.abs(plane(points)[:, axis] - self._box[end, axis]) <= self.tolerance
-            ]
-            own[:, axis] = self._box[1 - end, axis]
-            images.append(own @ [1, 1j])
-        return np.concatenate(images)
+    def _link(self, axis: int) -> Array:
+        """Pair the sides on the two faces of the domain's box across `axis`, and name them."""
+        sides = np.flatnonzero(self.inside)
+        pairs = opposite_edges(self.along(sides), self._box, axis, self.tolerance)
+        if pairs is None:
+            raise MeshError(
+                "periodic=True needs a rectangle along the axes, but the domain's "
+                f"{' and '.join(SIDE_NAMES[axis])} sides do not match; {self._whereabouts()}"
+            )
+        for name, part in zip(SIDE_NAMES[axis], sides[pairs].T, strict=True):
+            self.parts.setdefault(name, part)
+        return sides[pairs]
 
-    def _match_sides(self) -> list[Array]:
-        """Pair the sides on opposite sides of the domain's box, and name them."""
-        sides = np.flatnonzero(self.inside & np.repeat(self.angles == 0, 2))
-        ends = plane(self.points)[self.ends[sides // 2]]
-        links = []
-        for axis, names in enumerate((("left", "right"), ("bottom", "top"))):
-            rows, spans = [], []
-            for end, name in enumerate(names):
-                own = (np.abs(ends[..., axis] - self._box[end, axis]) <= self.tolerance).all(axis=1)
-                order = np.argsort(ends[own, :, 1 - axis].sum(axis=1))
-                rows.append(sides[own][order])
-                spans.append(np.sort(ends[own, :, 1 - axis][order], axis=1))
-                if own.any():
-                    self.parts.setdefault(name, rows[-1])
-            if (
-                not 0 < len(rows[0]) == len(rows[1])
-                or np.abs(np.subtract(*spans)).max() > 2 * self.tolerance
-            ):
-                low, high = (self.restore(corner) for corner in self._box @ [1, 1j])
-                raise MeshError(
-                    "periodic=True needs a rectangle along the axes, but the domain's edges on the "
-                    f"{names[0]} and the {names[1]} of the box from {place(low)} to {place(high)} "
-                    "do not match"
-                )
-            links.append(np.column_stack(rows))
-        return links
+    def _whereabouts(self) -> str:
+        low, high = map(self.place, self._box @ [1, 1j])
+        return f"the domain's corners lie between {low} and {high}"
 
 
 def _named_rings(rings: list[Stroke]) -> list[tuple[str, Stroke]]:
