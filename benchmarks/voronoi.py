@@ -55,7 +55,9 @@ def well():
         u = rbvem.solve(mesh, dirichlet={"far": 0, "well": 1}, order=3)
         errors.append(abs(u.flux("well") * np.log(5000 / 0.1) / (2 * np.pi) - 1))
         counts.append(len(mesh.areas))
-    print(f"Thiem's well, 5 seeds: at most {max(counts)} cells, error of the rate {max(errors):.1e}")
+    print(
+        f"Thiem's well, 5 seeds: at most {max(counts)} cells, error of the rate {max(errors):.1e}"
+    )
 
 
 def sites(count=200):

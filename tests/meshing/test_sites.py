@@ -13,6 +13,7 @@ from rbvem.meshing.relaxation import GradedDelaunay
 from sites import RandomSite, length
 
 UTM = np.array([512_000.0, 5_403_000.0])
+HAIRLINE = [(0, 0), (1, 0), (1, 0.5), (0.3, 0.5), (1, 0.5 + 1e-7), (1, 1), (0, 1)]
 BOWTIE = [(0.2, 0.2), (0.8, 0.8), (0.8, 0.2), (0.2, 0.8)]
 
 
@@ -265,6 +266,8 @@ def test_crowded_seeds_are_triangulated_as_if_they_were_apart():
         ({"domain": [box(0, 0, 1, 1), Outline.circle((1, 0.5), 0.1)]}, r"crosses.* \(1, 0.[46]\)"),
         ({"domain": [Outline.circle((0, 0), 1), Outline.circle((0, 0), 2)]}, "comes first"),
         ({"zones": {"a": UTM + box(0, 0, 1, 1)}}, r"'a', which starts at \(512000, 5403000\)"),
+        ({"domain": [box(-1, -1, 1, 1), Outline.circle((0, 0), 1e-10)]}, "hole at .* too small"),
+        ({"domain": HAIRLINE, "size": np.hypot}, r"cannot be meshed near \(0.3.*, 0.5.*slit"),
         ({"slits": {"a": [(2, 0), (2, 1)]}}, "slit 'a', .* nothing inside the domain"),
         ({"lines": {"a": [(0, 0), (0, 0)]}}, "line 'a' has no line in it"),
         ({"lines": {"a": [(0, 0), (np.inf, 0)]}}, "line 'a': vertex 1 .* not finite"),

@@ -1,7 +1,6 @@
 """A GeoJSON file as the arguments of `voronoi_mesh`."""
 
 import json
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,9 +45,8 @@ def read_site(path: Path) -> dict[str, Any]:
         if role == "hole" and name:  # A line along the boundary names that part of it.
             groups["line"].setdefault(name, []).append(shape)
     if points:
-        warn(
-            f'{path}: feature {points[0]} is a point with no "radius", and is left out ({len(points)} in all)'
-        )
+        cause = 'is a point with no "radius", and is left out'
+        warn(f"{path}: feature {points[0]} {cause} ({len(points)} in all)")
 
     def listed(role: str) -> list[Any]:
         return [shape for shapes in groups[role].values() for shape in shapes]
@@ -60,7 +58,7 @@ def read_site(path: Path) -> dict[str, Any]:
     return {"domain": domain, "zones": zones, "lines": groups["line"], "slits": groups["slit"]}
 
 
-def read_features(path: Path) -> list[tuple[Mapping[str, Any], dict[str, Any]]]:
+def read_features(path: Path) -> list[tuple[dict[str, Any], dict[str, Any]]]:
     """The geometry of each feature that has one, and its properties, with keys in lower case."""
     try:
         document = json.loads(path.read_bytes())

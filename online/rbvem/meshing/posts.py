@@ -25,6 +25,8 @@ _MOST_TURN = np.pi / 8
 _SPANS_OF_HOLE = 8
 # The most vertices of the site inside one span. A cell then seldom has more than 12.
 _MOST_KNOTS = 5
+# The spacing comes down so far that each edge of the site is at least this share of it.
+_SHORTEST_EDGE = 0.1
 # A span strays from its chord by at most this share of the distance to the next span.
 _MOST_STRAY = 0.15
 # A span is at most this many spacings long. Its halves are then no shorter than its neighbours.
@@ -101,6 +103,9 @@ def feature_spacing(site: Site, chains: Chains, spacing: Spacing) -> Spacing:
         after.a, _MOST_TURN / turns * (before.lengths + after.lengths) / 2, STEEP
     )
 
+    edges = chains.strands[chains.edges >= 0]
+    spacing = spacing.limited(edges.at(0.5), edges.lengths / _SHORTEST_EDGE, STEEP)
+
     chain = chains.chain_of(chains.stations)
     k = np.flatnonzero(chain[_MOST_KNOTS:] == chain[:-_MOST_KNOTS])
     starts = np.append(chains.starts, chains.stations[k])
@@ -151,12 +156,12 @@ def protect(posts: Posts, site: Site, spacing: Spacing, wanted: Spacing) -> Post
 def unmeshable(site: Site, point: complex) -> MeshError:
     return MeshError(
         f"the geometry cannot be meshed near {site.place(point)}: its edges come too close to "
-        "each other there. Make them meet, or move them apart"
+        "each other there. Make them meet or move them apart, and give a crack as a slit"
     )
 
 
 def _coarse(posts: Posts, spacing: Spacing, wanted: Spacing) -> Array:
-    """The spans that are too long for the spacing, for their own course or for a gap beside them."""
+    """The spans that are too long for the spacing, their own course or a gap beside them."""
     chains = posts.chains
     gaps = np.minimum(_neighbours(posts.middles, posts.middles, 2)[0][:, 1], posts.lengths)
     strays = np.abs(chains.at((posts.starts + posts.stops) / 2) - posts.middles)

@@ -48,6 +48,7 @@ class Site:
         # The kind, the name and the course of every stroke.
         self._strokes = [(kind, name, stroke) for kind, name, group in layers for stroke in group]
         self._choose_units()
+        self._refuse_specks()
         overlay, stroke_of, names = self._overlay()
         if periodic:
             overlay.add(opposite_points(overlay.points, self._box, self.tolerance))
@@ -195,6 +196,13 @@ class Site:
         for name, side in zip(names, (np.cumsum(both) - 1)[sides].tolist(), strict=True):
             parts.setdefault(name, []).append(side)
         self.parts = {name: np.array(part) for name, part in parts.items()}
+
+    def _refuse_specks(self) -> None:
+        """A hole not much larger than the tolerance would close unnoticed."""
+        corners, perimeters = self.holes()
+        if (specks := perimeters < 10 * self.tolerance).any():
+            where = self.place(corners[np.argmax(specks)])
+            raise MeshError(f"domain: the hole at {where} is too small for double precision")
 
     def _refuse_unused(self, strokes: set[int]) -> None:
         """A zone or a line wholly outside the domain is most likely in other coordinates."""
