@@ -134,7 +134,7 @@ def test_a_periodic_laminate_has_the_harmonic_mean(domain):
     mesh = quick(80, domain, zones=zones, periodic=True, size=lambda x, y: 1 + x + y)
     for shift, pairs in zip(np.eye(2), mesh.periodic, strict=True):
         assert (mesh.points[pairs[:, 1]] - mesh.points[pairs[:, 0]] == shift).all()
-    data = {"diffusion": {"rest": 1, "dot": 1, "layer": 5}, "dirichlet": None}
+    data = {"diffusion": {"rest": 1, "dot": 1, "layer": 5}, "order": 2}
     u = rbvem.solve(mesh, **data, periodic=[("left", "right", 1), ("bottom", "top")])
     assert u([0.2, 0.5]) - u([0, 0.5]) == pytest.approx(0.2 / (0.75 + 0.25 / 5))
     wave = rbvem.solve(mesh, reaction=1, source=lambda x, y: x * y, periodic=True)

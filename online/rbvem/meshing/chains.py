@@ -50,7 +50,7 @@ class Chains:
         arc = which == (stubs[edge, 0] > 0)
         self.angles = np.where(arc, (site.angles * (1 - stubs.sum(axis=1)))[edge], 0.0)
         self.strands = Strands(self.points, np.roll(self.points, -1), self.angles)
-        steps = np.where(which == 3, site.tolerance, self.strands.lengths)
+        steps = np.where(which == 3, site.sketch.tolerance, self.strands.lengths)
         self.stations = np.append(0, np.cumsum(steps[:-1]))
         self._steps = np.append(np.diff(self.stations), 1)
         self.starts, self.stops = self.stations[(self.nodes >= 0)].reshape(-1, 2).T
@@ -86,6 +86,13 @@ class Chains:
         """The node at each station, or -1."""
         k = self.knot_before(stations)
         return np.where(self.stations[k] == stations, self.nodes[k], -1)
+
+    def vertices(self, stations: Array) -> tuple[Array, Array]:
+        """The different points at `stations`, the nodes first, and the index of each station's."""
+        nodes = self.node_at(stations)
+        names = np.where(nodes >= 0, nodes, nodes.max() + 1 + np.arange(len(nodes)))
+        _, first, indices = np.unique(names, return_index=True, return_inverse=True)
+        return self.at(stations[first]), indices
 
     def snapped(self, stations: Array, reach: Array) -> Array:
         """`stations`, each moved to the nearest knot if that is within its `reach`."""

@@ -7,6 +7,7 @@ of a post into sectors, and each sector is a cell.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -14,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rbvem_shared.arrays import Array
 
-from ..mesh.topology import cells_of, find, pair_keys
+from ..mesh.topology import find, next_slots, pair_keys
 from .delaunay import MovingDelaunay
 from .pieces import trace
 from .posts import Posts, unmeshable
@@ -51,6 +52,7 @@ class Dual:
     """The cells of a `triangulation`, whose first seeds are the `posts`.
 
     `faces` (triangles,) has for each triangle a side of the site that bounds the same face of it.
+    `gaps` are the half-edges between cells that had better be joined.
     """
 
     def __init__(self, site: Site, posts: Posts, triangulation: MovingDelaunay) -> None:
@@ -58,7 +60,8 @@ class Dual:
         self._seeds, self.tails = triangulation.points, triangulation.tails
         self._twins, edges = triangulation.twins, np.arange(len(self.tails))
         self._previous = edges + np.where(edges % 3, -1, 2)
-        self._heads = self.tails[self._previous[self._previous]]
+        self._next = self._previous[self._previous]
+        self._heads = self.tails[self._next]
         near = np.flatnonzero(self.tails < len(posts.points))
         found = find(pair_keys(self.tails[near], self._heads[near]), pair_keys(*posts.ends.T))
         if (found < 0).any():
@@ -84,68 +87,58 @@ class Dual:
         # edge that arrives, unless the corner is cut.
         arriving = owners.copy()
         arriving[self._cuts] = owners[self._twins[self._previous[self._cuts]]]
+        at_head = arriving[self._next]
 
         # The vertices are the triangles' points, and then the stations at which edges meet.
-        middles = posts.halfway()
+        middles, count = posts.halfway(), len(self._centres)
         stations = np.union1d(chains.stations, middles)
-        nodes, count = chains.node_at(stations), len(self._centres)
-        names = np.where(nodes >= 0, nodes, nodes.max() + 1 + np.arange(len(nodes)))
-        _, first, vertex = np.unique(names, return_index=True, return_inverse=True)
-        points, vertex = np.append(self._centres, chains.at(stations[first])), vertex + count
+        points, vertex = chains.vertices(stations)
+        points, vertex = np.append(self._centres, points), vertex + count
 
-        # Rows of a tail, a head and the cell on the left. First come the pieces of the chains.
+        # Edges are rows of tails, heads and the cells on their left. First come those along the
+        # chains. Before the middle of its span, an edge belongs to the span's first post.
         k = np.flatnonzero(~np.isin(stations, chains.stops))
         span = np.searchsorted(posts.starts, stations[k], "right") - 1
         (left, right), early = self._halves[span].T, stations[k] < middles[span]
-        at_head = arriving[self._previous[self._previous]]
-        rows = [
-            (vertex[k], vertex[k + 1], np.where(early, owners[left], at_head[left])),
-            (vertex[k + 1], vertex[k], np.where(early, at_head[right], owners[right])),
-        ]
-        edges, turns = (
-            chains.edges[chains.knot_before(stations[k])],
-            chains.turn(stations[k], stations[k + 1]),
-        )
+        forwards = vertex[k], vertex[k + 1], np.where(early, owners[left], at_head[left])
+        backwards = vertex[k + 1], vertex[k], np.where(early, at_head[right], owners[right])
+        edges = chains.edges[chains.knot_before(stations[k])]
+        turns = chains.turn(stations[k], stations[k + 1])
         sides, angles = np.append(2 * edges, 2 * edges + 1), np.append(turns, -turns)
-        used = self._site.inside[sides]
-        rows = [tuple(np.hstack(rows)[:, used])]
-        along = pair_keys(*rows[0][:2])
-
+        used = np.flatnonzero(self._site.inside[sides])
+        along = np.hstack([forwards, backwards])[:, used]
+        # From the middle of each span to the vertex of the triangle on it.
         e, middle = self._halves.ravel(), np.repeat(vertex[np.searchsorted(stations, middles)], 2)
         e, middle = e[self._inside[e]], middle[self._inside[e]]
-        rows += [(middle, e // 3, owners[e]), (e // 3, middle, at_head[e])]
-        e, node = self._cuts, count + self.tails[self._cuts]  # Both number the nodes first.
+        rows: list[Any] = [along, (middle, e // 3, owners[e]), (e // 3, middle, at_head[e])]
+        # The cuts. Nodes come first among both the posts and the stations' points.
+        e, node = self._cuts, count + self.tails[self._cuts]
         rows += [(e // 3, node, owners[e]), (node, e // 3, arriving[e])]
+        # Across all other sides of the triangles, as in the Voronoi diagram.
         e = np.flatnonzero(self._inside & ~self._on_span & (owners != at_head))
         rows.append((self._twins[e] // 3, e // 3, owners[e]))
         offsets, vertices, loops = trace(*np.hstack(rows))
 
         # Where two cells were joined, a vertex may be left between only two edges.
-        idle = np.flatnonzero((vertices < count) & (np.bincount(vertices)[vertices] == 2))
-        idle = idle[np.isin(vertices[idle], np.append(gaps, self._twins[gaps]) // 3)]
+        beside = np.isin(vertices, np.append(gaps, self._twins[gaps]) // 3)
+        idle = np.flatnonzero(beside & (np.bincount(vertices)[vertices] == 2))
         offsets, vertices = offsets - np.searchsorted(idle, offsets), np.delete(vertices, idle)
+
         slots = np.flatnonzero(vertices >= count)
-        cell = cells_of(offsets, slots)
-        following = np.where(slots + 1 == offsets[cell + 1], offsets[cell], slots + 1)
-        piece = find(along, pair_keys(vertices[slots], vertices[following]))
-        slots, piece = slots[piece >= 0], np.flatnonzero(used)[piece[piece >= 0]]
-        size = len(vertices)
-        result = SiteCells(
-            points, offsets, vertices, np.zeros(size), np.full(size, -1), np.zeros(size), loops
-        )
-        result.angles[slots], result.sides[slots] = angles[piece], sides[piece]
-        result.stations[slots] = np.tile(stations[k], 2)[piece]
-        return result
+        keys = pair_keys(vertices[slots], vertices[next_slots(offsets, slots)])
+        piece = np.full(len(vertices), -1)
+        piece[slots] = np.append(used, -1)[find(pair_keys(*along[:2]), keys)]
+        angles, sides = np.append(angles, 0)[piece], np.append(sides, -1)[piece]
+        starts = np.tile(stations[k], 2)[piece]
+        return SiteCells(points, offsets, vertices, angles, sides, starts, loops)
 
     def owners_of(self, edges: Array) -> Array:
         """The cell at the tail of each half-edge, as `SiteCells.owners` names it."""
         return self._owners[edges]
 
     def _faces(self) -> Array:
-        count, open_ = len(self.tails) // 3, np.flatnonzero(~self._on_span)
-        links = csr_matrix(
-            (np.ones(len(open_), bool), (open_ // 3, self._twins[open_] // 3)), (count, count)
-        )
+        count, e = len(self.tails) // 3, np.flatnonzero(~self._on_span)
+        links = csr_matrix((np.ones(len(e), bool), (e // 3, self._twins[e] // 3)), (count, count))
         labels = connected_components(links, directed=False)[1]
         chains = self._posts.chains
         sides = 2 * chains.edges[chains.knot_before(self._posts.starts)][:, None] + [0, 1]
@@ -160,13 +153,11 @@ class Dual:
     def _inner_points(self) -> Array:
         """The vertex (triangles,) of each triangle."""
         corners = self._seeds[self.tails].reshape(-1, 3)
-        # Column k is for side k, and so for the corner opposite it.
-        apexes, squares = (
-            np.roll(corners, 1, axis=1),
-            np.abs(np.roll(corners, -1, axis=1) - corners) ** 2,
-        )
-        products = (corners - apexes).conj() * (np.roll(corners, -1, axis=1) - apexes)
-        shares = squares * products.real / (2 * products.imag**2).clip(1e-300) - 1 / 3
+        # The circumcentre's barycentric coordinates less the centroid's. Column k is for side k,
+        # and so for the apex opposite it.
+        heads, apexes = np.roll(corners, -1, axis=1), np.roll(corners, 1, axis=1)
+        products = (corners - apexes).conj() * (heads - apexes)
+        shares = np.abs(heads - corners) ** 2 * products.real / (2 * products.imag**2) - 1 / 3
         room = 1 / 3 - np.where(self._on_span, _INSET_AT_SPAN, _INSET).reshape(-1, 3)
         shares /= np.maximum((-shares / room).max(axis=1), 1)[:, None]
         centres = corners[:, 0] + ((shares + 1 / 3) * (apexes - corners[:, :1])).sum(axis=1)
@@ -189,9 +180,8 @@ class Dual:
         while len(edges):
             post = self._seeds[self.tails[edges]]
             out = self._seeds[self._heads[edges]] - post
-            steps.append(
-                (edges, firsts, turned + np.angle((self._centres[edges // 3] - post) / out))
-            )
+            bearings = turned + np.angle((self._centres[edges // 3] - post) / out)
+            steps.append((edges, firsts, bearings))
             back = self._previous[edges]
             turned = turned + np.angle((self._seeds[self.tails[back]] - post) / out)
             owners[edges], totals[firsts] = firsts, turned
@@ -200,6 +190,7 @@ class Dual:
         edges, firsts, bearings = map(np.concatenate, zip(*steps, strict=True))
         wide = (totals[firsts] > _WIDEST) & self._posts.is_node[self.tails[edges]]
         edges, firsts, bearings = edges[wide], firsts[wide], bearings[wide]
+        # The cut goes to the vertex nearest to the sector's bisector, but not to its last one.
         inner = ~self._on_span[self._previous[edges]]
         order = np.lexsort((np.abs(bearings - totals[firsts] / 2), ~inner, firsts))
         best = order[np.diff(firsts[order], prepend=-1) != 0]

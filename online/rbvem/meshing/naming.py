@@ -19,7 +19,7 @@ def named_mesh(site: Site, cells: SiteCells, faces: Array) -> Mesh:
     points, vertices = _open_slits(site, cells)
     order, slots, offsets, used, vertices = order_by_place(points, cells.offsets, vertices)
     points, angles, sides = (
-        plane(site.restore(points[used])),
+        plane(site.sketch.restore(points[used])),
         cells.angles[slots],
         cells.sides[slots],
     )
@@ -58,7 +58,7 @@ def _regions(site: Site, faces: Array) -> dict[str, Array]:
     members = site.zones[faces]
     rest, by_zone = members.getnnz(axis=1) == 0, members.tocsc()
     cells = np.split(by_zone.indices.astype(np.intp), by_zone.indptr[1:-1])
-    regions = dict(zip(site.zone_names, cells, strict=False))
+    regions = dict(zip(site.sketch.zone_names, cells, strict=False))
     if regions and rest.any():
         regions["rest"] = np.union1d(np.flatnonzero(rest), regions.get("rest", cells[0][:0]))
     return regions

@@ -45,14 +45,15 @@ class Posts:
 
     Station i has the seed `seeds[i]`, which indexes `points`: chains share the seed at a node.
     Span k runs along a chain from `starts[k]` to `stops[k]`, between the seeds `ends[k]`.
+    It starts at station number `first[k]`, and its chord runs from `a[k]` to `b[k]`.
     """
 
     def __init__(self, chains: Chains, stations: Array) -> None:
         self.chains, self.stations = chains, stations
-        nodes = chains.node_at(stations)
-        names = np.where(nodes >= 0, nodes, nodes.max() + 1 + np.arange(len(nodes)))
-        _, first, self.seeds = np.unique(names, return_index=True, return_inverse=True)
-        self.points, self.is_node = chains.at(stations[first]), nodes[first] >= 0
+        self.points, self.seeds = chains.vertices(stations)
+        self.is_node = (
+            np.arange(len(self.points)) <= self.seeds[chains.node_at(stations) >= 0].max()
+        )
         self.first = np.flatnonzero(~np.isin(stations, chains.stops))
         self.starts, self.stops = stations[self.first], stations[self.first + 1]
         self.ends = np.column_stack([self.seeds[self.first], self.seeds[self.first + 1]])
@@ -92,7 +93,7 @@ def feature_spacing(site: Site, chains: Chains, spacing: Spacing) -> Spacing:
     arcs = chains.strands[np.abs(chains.angles) > _MOST_TURN]
     pieces = arcs.divided(np.ceil(np.abs(arcs.angles) / _MOST_TURN - 1e-6).astype(int))[0]
     spacing = spacing.limited(pieces.at(0.5), pieces.lengths, GENTLE)
-    corners, perimeters = site.holes()
+    corners, perimeters = site.sketch.holes()
     spacing = spacing.limited(corners, perimeters / _SPANS_OF_HOLE, GENTLE)
 
     # A bend between straight edges counts as an arc, from the middle of one to that of the other.
@@ -148,15 +149,15 @@ def protect(posts: Posts, site: Site, spacing: Spacing, wanted: Spacing) -> Post
             posts = posts.halved(spans)
         else:
             return posts
-        if posts.lengths.min() < site.tolerance / 16:
+        if posts.lengths.min() < site.sketch.tolerance / 16:
             break
     raise unmeshable(site, posts.middles[np.argmin(posts.lengths)])
 
 
 def unmeshable(site: Site, point: complex) -> MeshError:
     return MeshError(
-        f"the geometry cannot be meshed near {site.place(point)}: its edges come too close to "
-        "each other there. Make them meet or move them apart, and give a crack as a slit"
+        f"the geometry cannot be meshed near {site.sketch.place(point)}: its edges come too close "
+        "to each other there. Make them meet or move them apart, and give a crack as a slit"
     )
 
 

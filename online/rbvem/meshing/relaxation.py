@@ -132,6 +132,7 @@ def _centroids(triangulation: MovingDelaunay, spacings: Array, fixed: int) -> Ar
     """
     points, tails, count = triangulation.points, triangulation.tails, len(triangulation.seeds)
     centres = triangulation.circumcentres()
+    # The density at a Voronoi vertex comes from the mean spacing of its three seeds.
     a, b, c = spacings.take(tails).reshape(-1, 3).T
     densities, own = (3 / (a + b + c)) ** 4, spacings**-4.0
     free = np.flatnonzero((tails >= fixed) & (tails < count))

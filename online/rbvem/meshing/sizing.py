@@ -10,7 +10,7 @@ from rbvem_shared.errors import RbvemError
 
 from ..mesh.arguments import as_numbers
 from .site import Site
-from .strands import Strands, plane
+from .strands import plane
 
 # How much the spacing grows with the distance from a small feature. The gentle grade is for holes
 # and bends, near which solutions vary quickly, and costs 100 cells for each factor of ten. The
@@ -24,6 +24,9 @@ _BAND = 1.3
 _BOX = 0.7
 # `size` is taken to be at least this share of its greatest value.
 _LEAST_SIZE = 1e-7
+# A quadtree about this point has no centre on a line of symmetry, where `size` may well be 0.
+_OFF_CENTRE = 0.0123 + 0.0234j
+# From the centre of a square of width 1 to those of its quarters.
 _CHILDREN = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j]) / 4
 
 
@@ -71,7 +74,7 @@ def wanted_spacing(site: Site, count: int, size: Callable[..., Any] | None) -> S
         return Spacing(even)
     # The integrals that fix the scale need boxes and pieces of edges as fine as the cells, so the
     # scale and the subdivision are improved in turn.
-    centres, widths = _cover(site, even, 0.0123 + 0.0234j)
+    centres, widths = _cover(site, even, _OFF_CENTRE)
     centres, widths = _divided(centres, widths, np.ones(len(centres), bool))
     pieces, parents = edges.divided(np.ceil(edges.lengths / even).astype(int))
     sides, boundary = sides[parents], site.boundary
@@ -123,10 +126,11 @@ def _cover(site: Site, width: float, middle: complex) -> tuple[Array, Array]:
     """
     from scipy.spatial import cKDTree
 
-    boundary: Strands = site.boundary
+    boundary = site.boundary
     finest = 0.99 * _BOX * width
     levels = max(int(np.ceil(np.log2(2.5 / finest))), 0)
     centres, widths = np.array([middle]), np.array([finest * 2.0**levels])
+    # A square may be cut by the boundary if one of these marks along it is within its reach.
     marks = boundary.divided(np.ceil(boundary.lengths / finest).astype(int))[0].a
     tree, cut = cKDTree(plane(marks)), np.ones(1, bool)
     for _ in range(levels):
@@ -150,14 +154,13 @@ def _divided(centres: Array, widths: Array, chosen: Array) -> tuple[Array, Array
 
 def _evaluate(size: Callable[..., Any], points: Array, site: Site) -> Array:
     """The user's `size` at `points`, over its greatest value."""
-    x, y = plane(site.restore(points)).T.copy()
+    x, y = plane(site.sketch.restore(points)).T.copy()
     values = as_numbers(size(x, y), "the result of size").astype(float)
     if values.shape not in ((), x.shape):
         raise RbvemError(f"size must return an array of the shape {x.shape}, not {values.shape}")
     values = np.broadcast_to(values, x.shape)
     if not (valid := (values > 0) & (values < np.inf)).all():
         k = np.argmin(valid)
-        raise RbvemError(
-            f"size must be positive and finite, but is {values[k]:g} at {site.place(points[k])}"
-        )
+        where = site.sketch.place(points[k])
+        raise RbvemError(f"size must be positive and finite, but is {values[k]:g} at {where}")
     return np.maximum(values / values.max(), _LEAST_SIZE)

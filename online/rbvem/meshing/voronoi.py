@@ -16,6 +16,7 @@ from .domain import Domain
 from .outline import Outline
 from .shapes import as_named, is_array
 from .site import Site
+from .sketch import Sketch
 from .strands import plane
 
 _SQUARE = Outline([[0, 0], [1, 0], [1, 1], [0, 1]], names=["bottom", "right", "top", "left"])
@@ -85,12 +86,13 @@ def voronoi_mesh(
         polygon = Domain(_SQUARE.points if domain is None else domain)
         parts = _SQUARE_SIDES if domain is None else polygon.ring_sides()
     else:
-        site = Site(_SQUARE if domain is None else domain, zones, lines, slits, periodic)
+        sketch = Sketch(_SQUARE if domain is None else domain, zones, lines, slits)
+        site = Site(sketch, periodic)
         if not (bare and _is_plain(site, n)):
             require_memory(_CONFORMING_BYTES * n, f"a Voronoi mesh of {n:,} cells")
             return conforming_mesh(site, n, size, lloyd, rng)
-        polygon = Domain([plane(ring.strands.a) for ring in site.rings])
-        parts = polygon.ring_sides([ring.names for ring in site.rings])
+        polygon = Domain([plane(ring.strands.a) for ring in sketch.rings])
+        parts = polygon.ring_sides([ring.names for ring in sketch.rings])
     require_memory(_CLIPPED_BYTES * n, f"a Voronoi mesh of {n:,} cells")
     return clipped_mesh(polygon, parts, n, lloyd, rng)
 
@@ -98,9 +100,9 @@ def voronoi_mesh(
 def _is_plain(site: Site, count: int) -> bool:
     """Whether a site is one polygon, with holes that touch nothing, and no small feature."""
     edges = site.boundary
-    corners = sum(len(ring.strands.a) for ring in site.rings)
+    corners = sum(len(ring.strands.a) for ring in site.sketch.rings)
     return bool(
-        all(ring.hole for ring in site.rings[1:])
+        all(ring.hole for ring in site.sketch.rings[1:])
         and not site.angles.any()
         and corners == len(site.points) == len(site.ends)
         and edges.lengths.min() >= _SMALL * np.sqrt(edges.area() / count)
