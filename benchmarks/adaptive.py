@@ -1,10 +1,18 @@
-"""Adaptive runs: their rates, their cells, and their time beside a loop in scikit-fem."""
+"""Adaptive runs: their time beside release 0.2, NGSolve and scikit-fem; their rates; their cells.
 
+python benchmarks/adaptive.py [automatic] [times] [shapes] [rates]
+"""
+
+import itertools
+import os
+import subprocess
 import sys
+import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
-from timing import medians
+from timing import best, medians
 
 # isort: split
 import numpy as np
@@ -13,6 +21,8 @@ from skfem.helpers import dot, grad
 from skfem.models import laplace, unit_load
 
 import rbvem
+from common import TEST_1
+from release import RELEASE, ROOT
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from solutions import L_ENERGY, L_SHAPE, kellogg_error, kellogg_problem, torsion_error, wave_front
@@ -98,5 +108,82 @@ def times():
         )
 
 
-for part in sys.argv[1:] or ["times", "shapes", "rates"]:
-    {"times": times, "shapes": shapes, "rates": rates}[part]()
+def seconds_of_release(orders):
+    """The times that the release needs to prove 1e-6 on the L-shape, at each of these orders."""
+    program = f"""
+import time, rbvem
+mesh = rbvem.voronoi_mesh(30, {L_SHAPE.tolist()}, seed=0)
+rbvem.solve(mesh, source=1.0, order=3, accuracy=1e-2)
+for order in {orders}:
+    start = time.perf_counter()
+    rbvem.solve(mesh, source=1.0, order=order, accuracy=1e-6)
+    print(time.perf_counter() - start)
+"""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "online", "shared"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        environment = os.environ | {"PYTHONPATH": f"{folder}/online:{folder}/shared"}
+        lines = subprocess.check_output(
+            [sys.executable, "-c", program], env=environment, cwd=folder
+        )
+    return dict(zip(orders, map(float, lines.split()), strict=True))
+
+
+def with_ngsolve(order, levels):
+    """A mesh graded by hand towards the corners, and a solve with no proof. Returns the relative
+    error, which is known here from the exact energy."""
+    import ngsolve as ng
+    from netgen.geom2d import SplineGeometry
+
+    geometry = SplineGeometry()
+    depths = [levels // 5, levels // 5, levels, *[levels // 5] * 3]
+    points = [geometry.AppendPoint(*p, hpref=n) for p, n in zip(L_SHAPE, depths, strict=True)]
+    for pair in zip(points, points[1:] + points[:1], strict=True):
+        geometry.Append(["line", *pair])
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=0.5))
+    mesh.RefineHP(levels, 0.25)
+    space = ng.H1(mesh, order=order, dirichlet=".*")
+    u, v = space.TnT()
+    a = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx, symmetric=True).Assemble()
+    f = ng.LinearForm(v * ng.dx).Assemble()
+    solution = (a.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky") * f.vec).Evaluate()
+    return np.sqrt(abs(1 - ng.InnerProduct(f.vec, solution) / L_ENERGY))
+
+
+def automatic():
+    """order="auto", beside the time T that the release needs for 1e-6 at its best order."""
+    old = seconds_of_release([5, 6])
+    unit = min(old.values())
+    print("the release proves 1e-6:", *(f"{t:.2f} s at order {k};" for k, t in old.items()))
+    circles = [rbvem.Outline.circle((0, 0), *c) for c in ((1, "shield"), (0.3, "core"))]
+    cable = {"dirichlet": {"core": 1, "shield": 0}, "goal": rbvem.goals.flux("core")}
+    waves = {"diffusion": TEST_1.diffusion, "source": TEST_1.source, "dirichlet": TEST_1.exact}
+    cases = [
+        ("L-shape", START, {"source": 1.0}, 1e-6),
+        ("L-shape", START, {"source": 1.0}, 1e-9),
+        ("Test 1", rbvem.voronoi_mesh(30, seed=0), waves, 1e-3),
+        ("coaxial cable", rbvem.voronoi_mesh(30, circles, seed=0), cable, 1e-10),
+    ]
+    rbvem.solve(START, source=1.0, order="auto", accuracy=1e-2)
+    for name, mesh, data, accuracy in cases:
+        start = time.perf_counter()
+        u = rbvem.solve(mesh, **data, order="auto", accuracy=accuracy)
+        seconds = time.perf_counter() - start
+        print(
+            f"{name}, {accuracy:g}: order {u.space.order}, {u.space.size:,} unknowns, "
+            f"{seconds:.2f} s = {seconds / unit:.2f} T",
+            flush=True,
+        )
+    runs = {pair: with_ngsolve(*pair) for pair in itertools.product((7, 8, 9), (12, 14))}
+    times = {p: best(partial(with_ngsolve, *p), 2) for p, error in runs.items() if error <= 1e-6}
+    order, levels = pair = min(times, key=times.get)
+    print(
+        f"NGSolve, graded by hand at order {order} with {levels} levels, reaches {runs[pair]:.1e} "
+        f"with no proof in {times[pair]:.2f} s = {times[pair] / unit:.2f} T"
+    )
+
+
+PARTS = {part.__name__: part for part in (automatic, times, shapes, rates)}
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["automatic"]:
+        PARTS[part]()

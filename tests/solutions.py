@@ -1,13 +1,10 @@
-"""Exact solutions for the certificates: the classical ones, and random problems of every kind."""
-
-import warnings
-from typing import NamedTuple
+"""Exact solutions for the certificates: the classical ones, and their errors."""
 
 import numpy as np
 from numpy import pi
 
 import rbvem
-from samples import dented, grid, hooked, squares, zoo
+from rbvem.geometry.arcs import edge_derivatives, edge_points
 
 L_SHAPE = np.array([[-1.0, -1], [0, -1], [0, 0], [1, 0], [1, 1], [-1, 1]])
 FRAME = [[[0, 0], [1, 0], [1, 1], [0, 1]], [[0.3, 0.3], [0.7, 0.35], [0.6, 0.7], [0.35, 0.6]]]
@@ -54,6 +51,24 @@ def wave_front(alpha):
         return 2 * alpha**3 * (r - 0.7) / bell**2 - alpha / (bell * r)
 
     return exact, gradient, source
+
+
+def smooth_solution(ratio=1):
+    """A solution, its gradient, and its source for K = diag(1, 1 / ratio). One term is harmonic."""
+
+    def terms(x, y):
+        return np.exp(2 * x) * np.sin(2 * y) / 4, np.sin(pi * x) * np.sin(pi * y)
+
+    def gradient(x, y):
+        growth = np.exp(2 * x) / 2
+        by_x = growth * np.sin(2 * y) + pi * np.cos(pi * x) * np.sin(pi * y)
+        return by_x, growth * np.cos(2 * y) + pi * np.sin(pi * x) * np.cos(pi * y)
+
+    def source(x, y):
+        harmonic, wave = terms(x, y)
+        return 4 * (1 / ratio - 1) * harmonic + pi**2 * (1 + 1 / ratio) * wave
+
+    return lambda x, y: sum(terms(x, y)), gradient, source
 
 
 KELLOGG_CONTRAST = 161.4476387975881
@@ -119,190 +134,10 @@ def energy_norms(u, exact, gradient, diffusion=1.0, reaction=0.0, robin=None):
                 energy = (w[:, :, None] @ tensors @ w[..., None])[..., 0, 0]
                 squares[k] += (weights * (energy + rates * v**2)).sum()
     if robin is not None and len(robin[0]):
-        (start, end), (along, weights) = (
-            u.space.mesh.points[robin[0].T],
-            np.polynomial.legendre.leggauss(16),
-        )
-        points = start[:, None] + (1 + along[:, None]) / 2 * (end - start)[:, None]
-        weights = weights * np.hypot(*(end - start).T)[:, None] / 2 * robin[1](*points.T).T
+        edges, (t, weights) = robin[0], np.polynomial.legendre.leggauss(24)
+        arcs = *u.mesh.points[edges.T][:, :, None], u.mesh._topology.angles_of(edges)[:, None]
+        points, tangents = (f(*arcs, (1 + t) / 2) for f in (edge_points, edge_derivatives))
+        weights = weights / 2 * np.linalg.norm(tangents, axis=2) * robin[1](*points.T).T
         truth = exact(*points.T).T
         squares += [(weights * v**2).sum() for v in (truth - u(points), truth)]
     return np.sqrt(squares)
-
-
-class Trial(NamedTuple):
-    """A function that solves a random problem, more or less, and the truth about it."""
-
-    u: rbvem.Function
-    error: float
-    norm: float
-    kinds: dict
-
-
-def random_trial(seed):
-    """A tiny problem with a random mesh, order, coefficients, conditions and exact solution."""
-    rng, kinds = np.random.default_rng(seed), {}
-
-    def pick(name, *choices):
-        kinds[name] = choices[rng.integers(len(choices))]
-        return kinds[name]
-
-    material = pick("diffusion", "one", "tensor", "scalar", "smooth", "cells", "cut")
-    shape = pick("mesh", *(["squares", "tiles"] if material == "cells" else _MESHES))
-    mesh = _MESHES[shape](rng)
-    tensor, divisor, diffusion = _diffusion(rng, material, mesh)
-    closed = pick("boundary", "dirichlet", "zero", "neumann", "robin", "mixed", "mixed") == "zero"
-    order = pick("order", 1, 1, 1, 1, 2, 2, 2, 3, 3, 4, int(rng.integers(5, 9)))
-    smooth = _smooth(rng, np.ptp(mesh.points[mesh.boundary_vertices]), material, closed)
-    offset = 0.0 if closed else pick("offset", 0.0, 1.0, 1e3)
-
-    def exact(x, y):
-        return smooth(x, y)[0] / divisor(x, y) + offset
-
-    def gradient(x, y):
-        return tuple(slope / divisor(x, y) for slope in smooth(x, y)[1:])
-
-    def flux(x, y):
-        ((a, b), (_, d)), (_, by_x, by_y) = tensor(x, y), smooth(x, y)
-        return a * by_x + b * by_y, b * by_x + d * by_y
-
-    rate = 10 ** rng.uniform(-2, 6)
-    rates = {
-        "none": lambda x, y: 0 * x,
-        "constant": lambda x, y: rate + 0 * x,
-        "smooth": lambda x, y: rate * (0.1 + np.sin(2 * x + y) ** 2),
-        "partly": lambda x, y: rate * np.maximum(0.9 - y, 0),
-    }[pick("reaction", "none", "none", "constant", "smooth", "partly")]
-    reaction = {"none": 0.0, "constant": rate}.get(kinds["reaction"], rates)
-
-    def source(x, y):  # the derivatives are by complex steps
-        divergence = (flux(x + 1e-30j, y)[0] + flux(x, y + 1e-30j)[1]).imag * 1e30
-        return rates(x, y) * exact(x, y) - divergence
-
-    mesh, conditions, robin = _conditions(rng, kinds["boundary"], mesh, exact, flux)
-    options, method = {}, {}
-    if order == 1:
-        options = pick("basis", {}, {}, {"modes": 1}, {"library": "paper"}, {"tol": 0.3})
-        method = pick("method", {}, {}, {"stabilization": "dofi"}, {"load": "boundary-mean"})
-    adapt_to = diffusion if pick("adapted", False, False, True) else None
-    with warnings.catch_warnings():  # of dofi's scale, and of a coarse rule's net source
-        warnings.simplefilter("ignore", rbvem.RbvemWarning)
-        space = rbvem.Space(mesh, order=order, adapt_to=adapt_to, **options)
-        u = rbvem.solve(
-            space, diffusion=diffusion, reaction=reaction, source=source, **conditions, **method
-        )
-    if spoil := pick("spoiled", 0, 0, 0, 1e-3, 1):  # as by a solver that stopped early
-        free = ~u._origin.problem.conditions.constraints().fixed
-        u._unknowns[free] += spoil * rng.normal(size=free.sum())
-    return Trial(u, *energy_norms(u, exact, gradient, diffusion, reaction, robin), kinds)
-
-
-def _voronoi(rng, domain=None, lloyd=5):
-    return rbvem.voronoi_mesh(int(rng.choice([4, 6, 12, 30])), domain, lloyd=lloyd, seed=rng)
-
-
-def _triangles(rng):
-    points, cells = grid(*[np.linspace(0, 1, rng.integers(3, 5))] * 2)
-    return rbvem.Mesh(points, np.vstack([cells[:, :3], cells[:, [0, 2, 3]]]))
-
-
-def _pieces(rng):
-    first, second = _voronoi(rng), squares(2)
-    cells = [*first.cells, *(cell + len(first.points) for cell in second.cells)]
-    return rbvem.Mesh(np.vstack([first.points, second.points + np.array([1.2, 0])]), cells)
-
-
-_MESHES = {
-    "squares": lambda rng: squares(int(rng.choice([2, 4]))),
-    "tiles": lambda rng: tiled(int(rng.integers(2, 5)), seed=int(rng.integers(1000)))[0],
-    "voronoi": _voronoi,
-    "rough": lambda rng: _voronoi(rng, lloyd=0),
-    "triangles": _triangles,
-    "thin": lambda rng: rbvem.Mesh(*grid([0, 0.4, 0.401, 1], [0, 0.02, 1])),
-    "dented": lambda rng: dented(2, 0.05),
-    "hooked": lambda rng: hooked(2),
-    "zoo": lambda rng: zoo(),
-    "L": lambda rng: _voronoi(rng, L_SHAPE),
-    "hole": lambda rng: _voronoi(rng, FRAME),
-    "pieces": _pieces,
-    "refined": lambda rng: _voronoi(rng).refine([0]).refine([0, 1]),
-}
-
-
-def _diffusion(rng, material, mesh):
-    """K is a smooth tensor times a piecewise constant: those two, and the datum for `solve`."""
-    angle, stretch = (
-        rng.uniform(0, pi),
-        1 if material in ("one", "scalar") else 10 ** rng.uniform(-3, 0),
-    )
-    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
-    base = 10 ** rng.uniform(-2, 2) * turn @ np.diag([1, stretch]) @ turn.T
-    contrasts = 10 ** (rng.uniform(-3, 3, 4) if material == "cells" else rng.uniform(-1, 1, 4))
-
-    def tensor(x, y):
-        ((a, b), (_, d)), wave = base, 2 + np.sin(3 * x - y)
-        if material == "scalar":
-            return [[a * wave, 0], [0, a * wave]]
-        if material != "smooth":
-            return base
-        return [[a * wave + a * y * y, b * wave], [b * wave, d * wave + d * x * x]]
-
-    def divisor(x, y):
-        return contrasts[2 * (x > 0.5) + (y > 0.5)] if material in ("cells", "cut") else 1.0
-
-    def cut(x, y):
-        return divisor(x, y)[:, None, None] * base
-
-    by_cell = cut(*mesh.centroids.T) if material == "cells" else None
-    return (
-        tensor,
-        divisor,
-        {"scalar": tensor, "smooth": tensor, "cells": by_cell, "cut": cut}.get(material, base),
-    )
-
-
-def _smooth(rng, size, material, closed):
-    """A function with its two derivatives. It vanishes where K jumps, and if it is `closed`, on
-    the sides of the unit square."""
-    waves = rng.normal(size=(3, 2)) * rng.choice([0.5, 2, 4]) / size
-    phases, heights = rng.uniform(0, 2 * pi, 3), rng.normal(size=3)
-    roots = [0.5] * (material in ("cells", "cut")) + [0, 1] * closed
-    factor = np.polynomial.Polynomial.fromroots(roots) if roots else np.polynomial.Polynomial([1.0])
-    factor = factor * 4 ** len(roots) / size ** len(roots)
-
-    def function(x, y):
-        angles = x[..., None] * waves[:, 0] + y[..., None] * waves[:, 1] + phases
-        w, by_x, by_y = np.sin(angles) @ heights, *(np.cos(angles) @ (heights * k) for k in waves.T)
-        p, q, dp, dq = factor(x), factor(y), factor.deriv()(x), factor.deriv()(y)
-        return w * p * q, (by_x * p + w * dp) * q, (by_y * q + w * dq) * p
-
-    return function
-
-
-def _conditions(rng, boundary, mesh, exact, flux):
-    """The mesh with a random kind of condition on each edge, the conditions, and Robin's term."""
-    edges, size = mesh._topology.boundary_edges, 10 ** rng.uniform(-2, 5)
-    names = np.array(["dirichlet", "neumann", "robin"])
-    kinds = rng.choice(names, len(edges)) if boundary == "mixed" else np.full(len(edges), boundary)
-    kinds = np.where(kinds == "zero", "dirichlet", kinds)
-    start, end = mesh.points[edges.T] @ [1, 1j]
-
-    def alpha(x, y):
-        return size * (1.2 + np.cos(x + 2 * y))
-
-    def outflow(x, y):
-        along = (x[:, None] + 1j * y[:, None] - start) / (end - start)
-        nearest = np.abs((along - along.real.clip(0, 1)) * (end - start)).argmin(axis=1)
-        tangent, (first, second) = ((end - start) / np.abs(end - start))[nearest], flux(x, y)
-        return first * tangent.imag - second * tangent.real
-
-    data = exact, outflow, (alpha, lambda x, y: outflow(x, y) + alpha(x, y) * exact(x, y))
-    parts = {name: edges[kinds == name] for name in names.tolist() if name in kinds}
-    conditions = {
-        name: {name: d} for name, d in zip(names.tolist(), data, strict=True) if name in parts
-    }
-    return (
-        rbvem.Mesh(mesh.points, mesh.cells, boundaries=parts),
-        conditions,
-        (edges[kinds == "robin"], alpha),
-    )

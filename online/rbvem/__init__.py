@@ -5,7 +5,7 @@ The names listed here are the public API. Everything in the subpackages may chan
 
 from rbvem_shared.errors import LibraryError, MeshError, RbvemError, RbvemWarning
 
-from . import elasticity, flow, forms
+from . import elasticity, flow, forms, goals
 from .element.standalone import element_stiffness
 from .equations import Certificate, eigenmodes, evolve, solve, solve_assembled, solve_form
 from .mesh import Mesh
@@ -30,6 +30,7 @@ __all__ = [
     "evolve",
     "flow",
     "forms",
+    "goals",
     "read_mesh",
     "solve",
     "solve_assembled",

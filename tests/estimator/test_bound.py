@@ -18,12 +18,12 @@ from solutions import (
     kellogg_error,
     kellogg_problem,
     nine_tiles_energy,
-    random_trial,
     tiled,
     torsion_energy,
     torsion_error,
     wave_front,
 )
+from trials import Trial
 
 MESH = rbvem.voronoi_mesh(60, seed=0)
 
@@ -48,8 +48,8 @@ def ratio(u, exact, gradient):
 @pytest.mark.parametrize("seed", range(60))
 def test_never_below_the_error(seed):
     """benchmarks/certify.py runs 2,000 of these."""
-    u, error, norm, kinds = random_trial(seed)
-    certificate = u.certify()
+    trial = Trial(seed)
+    (error, norm), certificate, kinds = trial.norms(), trial.u.certify(), trial.kinds
     assert error <= certificate.bound < np.inf, kinds
     assert certificate.relative >= error / norm, kinds
     assert np.linalg.norm(certificate.cells) == pytest.approx(certificate.bound)
@@ -265,7 +265,7 @@ def test_the_certificate_follows_the_values():
 
 
 def test_printed_bounds_are_rounded_up():
-    text = repr(rbvem.Certificate(0.0123401, np.inf, np.zeros(1), 0.0))
+    text = repr(rbvem.Certificate(0.0123401, np.inf, np.zeros(1)))
     assert text == "<Certificate: energy error at most 0.0124, relative error at most inf>"
     assert rbvem.solve(MESH).certify().relative == 0
 

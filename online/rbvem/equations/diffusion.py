@@ -14,7 +14,7 @@ from ..base.arguments import choice
 from ..data.coefficients import Scalars, Tensors, Vectors
 from ..element.element import Element
 from ..element.linear import Projection
-from ..estimator import Certificate, certify
+from ..estimator import Certificate, bracket, certify
 from ..mesh import Mesh
 from ..problem.conditions import Conditions
 from ..problem.linear import LinearSystem, solve_linear
@@ -41,6 +41,7 @@ class Diffusion(Evolution):
     stabilization: str
     load: str
     solver: str
+    dual: Any = None  # the estimator's `Dual` of the goal that the mesh was refined for
 
     @classmethod
     def of(
@@ -241,7 +242,7 @@ class _Solution:
         return certify(self._certifiable(), u._unknowns)
 
     def bracket(self, u: Function, goal: Any) -> tuple[float, float]:
-        raise RbvemError("brackets are not available")
+        return bracket(self._certifiable(), u._unknowns, goal)
 
     def _certifiable(self) -> Diffusion:
         """The problem, with its data as they were when it was solved."""

@@ -5,7 +5,8 @@ from typing import Any
 from rbvem_shared.errors import RbvemError
 
 from ..data.coefficients import CellDatum
-from ..estimator.adaptive import solve_adaptively
+from ..estimator.adaptive import Accuracy, solve_adaptively
+from ..estimator.strategies import AutomaticOrder
 from ..mesh import Mesh
 from ..space import Function, Space
 from ..space.space import as_space
@@ -24,9 +25,10 @@ def solve(
     neumann: Any = None,
     robin: Any = None,
     periodic: Any = None,
-    order: int | None = None,
+    order: int | str | None = None,
     enriched: bool | None = None,
     accuracy: float | None = None,
+    goal: Any = None,
     max_unknowns: int | None = None,
     stabilization: str = "rb",
     load: str = "projected",
@@ -47,9 +49,12 @@ def solve(
         also name a vertex set. On a curve, g - alpha u is a source for each unit of length.
     periodic: pairs of parts that a translation or a rotation matches, or True for the mesh's own
         links. With (first, second, jump), u is greater by jump on the second.
-    order, enriched: those of the space made for a mesh; by default 1 and False.
+    order, enriched: those of the space made for a mesh; by default 1 and False. With
+        order="auto" and an accuracy, rbvem picks both, and grades the mesh towards its corners.
     accuracy: refine the mesh until `u.certify().relative`, a guaranteed bound on the relative
         energy error, is at most this. The result's mesh is `u.space.mesh`.
+    goal: a quantity from `rbvem.goals`. The accuracy then limits half the width of
+        `u.bracket(goal)`, over the quantity's size.
     max_unknowns: where that refinement stops, with a warning; by default 2,000,000.
     stabilization: "rb", or at order 1 "dofi" or "d-recipe".
     load: at order 1, "projected" integrates f against the test function's projection, and
@@ -64,6 +69,16 @@ def solve(
     >>> print(f"{u(0.5, 0.5):.3f}")
     0.074
     """
+    automatic = isinstance(order, str) and order == "auto"
+    wanted = None if accuracy is None else Accuracy.of(accuracy, max_unknowns, goal)
+    if wanted is None and (automatic or goal is not None or max_unknowns is not None):
+        name = 'order="auto"' if automatic else "max_unknowns" if goal is None else "goal"
+        raise RbvemError(f"{name} steers the refinement for an accuracy: give accuracy too")
+    if wanted is not None and automatic:
+        if not isinstance(space_or_mesh, Mesh):
+            raise RbvemError('order="auto" chooses the space, so it takes a Mesh: give space.mesh')
+        order = AutomaticOrder.first_order(wanted.target, len(space_or_mesh.areas), wanted.limit)
+        enriched = True if enriched is None else enriched
     space = as_space(space_or_mesh, order, enriched, "solve")
     problem = Diffusion.of(
         space,
@@ -77,8 +92,4 @@ def solve(
         load=load,
         solver=solver,
     )
-    if accuracy is not None:
-        return solve_adaptively(problem, Diffusion.refined, accuracy, max_unknowns)
-    if max_unknowns is not None:
-        raise RbvemError("max_unknowns limits the refinement for an accuracy: give accuracy too")
-    return problem.solve()
+    return problem.solve() if wanted is None else solve_adaptively(problem, wanted, automatic)

@@ -1,179 +1,181 @@
-"""Solve, certify and refine, until an accuracy is proven."""
+"""Solve, bound the error and refine, until an accuracy is proven."""
 
 import math
-from collections.abc import Callable
 from contextlib import nullcontext
 from numbers import Real
-from typing import Protocol, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ..algebra import choose_solver
 from ..base.notices import warn
 from ..base.progress import stage
-from ..mesh import Mesh
-from ..mesh.parts import Parts
 from ..space import Function
-from .bound import Certificate, certify, rounded_up
-from .problem import Problem
-from .survey import require_certifiable
+from .bounds import ErrorBounds
+from .brackets import estimate_goal
+from .certificate import (
+    Estimate,
+    certificate_of,
+    estimate_energy,
+    require_certifiable,
+    rounded_up,
+    total,
+)
+from .dual import dual_of
+from .problem import place
+from .strategies import AutomaticOrder, FixedOrder
 
 MAX_UNKNOWNS = 2_000_000
-_BULK = 0.8  # the share of the squared bound that a round refines
-# No cell is refined whose indicator is this many times below the largest, for each order. The error
-# of a strong singularity pollutes the cells around it, and refining those would not help.
-_SPREAD = 4.0
-_AIM = 0.97  # the last round aims at this share of the accuracy
-# The bound has stalled if that many rounds leave this share of it, or if it is mostly rounding.
-_PATIENCE, _STALLED, _ROUNDING = 12, 0.9, 4
+# The bound has stalled if this many rounds leave this share of it.
+_PATIENCE, _STALLED = 12, 0.9
+# Refinement gives up when a jump of K inside cells has looked hopeless for this many rounds.
+_JUMP_ROUNDS = 3
 
 
-class Solvable(Problem, Protocol):
-    """A problem that can be certified."""
+class Accuracy(NamedTuple):
+    """What the user asks of `solve`."""
 
-    def solve(self) -> Function:
-        """Its solution."""
+    value: float
+    limit: int  # of the unknowns
+    goal: Any
+
+    @classmethod
+    def of(cls, accuracy: object, max_unknowns: object, goal: Any) -> "Accuracy":
+        """From the arguments of `solve`."""
+        if (
+            isinstance(accuracy, bool)
+            or not isinstance(accuracy, Real)
+            or not 0 < float(accuracy) < 1
+        ):
+            raise RbvemError(
+                "accuracy is a relative error, and must be a number between 0 and 1, not "
+                f"{accuracy!r}"
+            )
+        limit = MAX_UNKNOWNS if max_unknowns is None else max_unknowns
+        count = float(limit) if isinstance(limit, Real) and not isinstance(limit, bool) else 0.0
+        if count < 1 or not count.is_integer():
+            raise RbvemError(f"max_unknowns must be a positive integer, not {max_unknowns!r}")
+        return cls(float(accuracy), int(count), goal)
+
+    @property
+    def target(self) -> float:
+        """The `Estimate.relative` to reach. A goal's error is a product of two energy norms."""
+        return self.value if self.goal is None else math.sqrt(self.value)
+
+    def shown(self, estimate: Estimate) -> str:
+        """The accuracy that an estimate proves."""
+        return rounded_up(estimate.relative ** (1 if self.goal is None else 2))
 
 
-Steady = TypeVar("Steady", bound=Solvable)
+class _Round(NamedTuple):
+    """A solution, and what is proven of it."""
+
+    u: Function
+    estimate: Estimate
+    summary: str
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.estimate.relative, total(self.estimate.cells)
 
 
-def solve_adaptively(
-    problem: Steady,
-    refined: Callable[[Steady, Mesh, Array], Steady],
-    accuracy: float,
-    max_unknowns: int | None = None,
-) -> Function:
-    """A solution whose certificate has a `relative` bound of at most `accuracy`.
-
-    refined(problem, mesh, parents) is a problem on the result of `Mesh._split`. If the accuracy is
-    out of reach, it warns and gives the solution with the least bound.
-    """
-    limit = _checked(accuracy, max_unknowns)
+def solve_adaptively(problem: Any, accuracy: Accuracy, automatic: bool) -> Function:
+    """A solution of a `SteadyProblem` with the accuracy proven, by refining the mesh, and if it is
+    `automatic` also the order. If that is out of reach, it warns and gives the best solution."""
     require_certifiable(problem)
-    solver, history = choose_solver(problem.solver), list[float]()
-    best: tuple[Function, Certificate] | None = None
-    gain, last, marked_squares = 1 - 0.25**problem.space.order, False, 0.0
-    with stage("solving") if solver.first else nullcontext(str) as relabel:
+    if accuracy.goal is not None:
+        problem.dual = dual_of(problem, accuracy.goal)
+    strategy, limit = AutomaticOrder() if automatic else FixedOrder(), accuracy.limit
+    best, watch = None, _Watch(accuracy)
+    with stage("solving") if problem.linear_solver.first else nullcontext(str) as relabel:
         while True:
-            u = problem.solve()
-            u._keep(certificate := _agreed(problem, u))
-            if certificate.relative <= accuracy:
-                return u
-            if best is None or _rank(certificate) <= _rank(best[1]):
-                best = u, certificate
-            if history and history[-1] < math.inf:
-                seen = (history[-1] ** 2 - certificate.bound**2) / marked_squares
-                gain = min(max(seen, 0.2), 1 - 0.25**problem.space.order)
-            history.append(certificate.bound)
-            if reason := _stalled(history, certificate):
+            latest = _solve(problem, accuracy)
+            if (estimate := latest.estimate).relative <= accuracy.target:
+                return latest.u
+            best = latest if best is None or latest.rank <= best.rank else best
+            if reason := watch.stalled(problem, estimate):
                 break
-            needed = (1 - (_AIM * accuracy / certificate.relative) ** 2) / gain
-            marked = _mark(certificate.cells, min(needed, _BULK), problem.space.order)
-            finer, count = _refine(problem, refined, marked, 0 if last else limit)
-            if finer is None:
-                reason = f"it would take more than max_unknowns={limit:,}, which you can raise"
+            if (step := strategy.refine(problem, estimate, accuracy.target, limit)) is None:
+                reason = (
+                    f"it would take more than max_unknowns={accuracy.limit:,}, which you can raise"
+                )
                 break
-            if len(finer.space.mesh.areas) == len(problem.space.mesh.areas):
+            if step.problem.space.size == problem.space.size:
                 reason = "the cells with the most error are too small to split in floating point"
                 break
-            problem, last = finer, count < len(marked)
-            marked_squares = (certificate.cells[marked[:count]] ** 2).sum()
+            step.problem.dual = problem.dual and problem.dual.refined(step.problem, step.parents)
+            problem, limit = step.problem, 0 if step.cut_short else limit
             relabel(
-                f"proved {rounded_up(certificate.relative)} of {accuracy:g}; solving for "
+                f"proved {accuracy.shown(estimate)} of {accuracy.value:g}; solving for "
                 f"{problem.space.size:,} unknowns"
             )
-    u, certificate = best
-    relative, bound = rounded_up(certificate.relative), rounded_up(certificate.bound)
     warn(
-        f"accuracy={accuracy:g} was not reached: {reason}. The best solution has "
-        f"{u.space.size:,} unknowns, a relative error of at most {relative} and an energy error "
-        f"of at most {bound}"
+        f"accuracy={accuracy.value:g} was not reached: {reason}. The best solution has "
+        f"{best.u.space.size:,} unknowns, a relative error of at most "
+        f"{accuracy.shown(best.estimate)} and {best.summary}"
     )
-    return u
+    return best.u
 
 
-def _checked(accuracy: object, max_unknowns: object) -> int:
-    """The limit of unknowns."""
-    if isinstance(accuracy, bool) or not isinstance(accuracy, Real) or not 0 < float(accuracy) < 1:
-        raise RbvemError(
-            f"accuracy is a relative error, and must be a number between 0 and 1, not {accuracy!r}"
-        )
-    if max_unknowns is None:
-        return MAX_UNKNOWNS
-    limit = float(max_unknowns) if isinstance(max_unknowns, Real) else 0.0
-    if isinstance(max_unknowns, bool) or limit < 1 or not limit.is_integer():
-        raise RbvemError(f"max_unknowns must be a positive integer, not {max_unknowns!r}")
-    return int(limit)
-
-
-def _agreed(problem: Solvable, u: Function) -> Certificate:
-    """The first process's certificate. With their own, the others might mark other cells."""
-    solver = choose_solver(problem.solver)
+def _solve(problem: Any, accuracy: Accuracy) -> _Round:
+    """Solve and bound. Under MPI all take the first process's bounds, so that they refine alike."""
+    u, count = problem.solve(), len(problem.space.mesh.areas)
+    pairs = [(problem, u._unknowns), *([problem.dual.solve(problem)] if problem.dual else [])]
 
     def packed() -> Array:
-        if not solver.first:
-            return np.zeros(3 + len(problem.space.mesh.areas))
-        own = certify(problem, u._unknowns, warns=False)
-        return np.r_[own.bound, own.relative, own.rounding, own.cells]
+        if not problem.linear_solver.first:
+            return np.zeros(4 + 2 * count)
+        bounds, ends = ErrorBounds(*zip(*pairs, strict=True)), (0.0, 0.0)
+        if problem.dual:
+            ends, own = estimate_goal(bounds, problem.dual)
+        else:
+            own = estimate_energy(bounds)
+        return np.r_[ends, own.relative, own.settled, own.cells, own.jumps]
 
-    numbers = solver.vector(packed)
-    bound, relative, rounding = numbers[:3].tolist()
-    return Certificate(bound, relative, numbers[3:], rounding)
-
-
-def _rank(certificate: Certificate) -> tuple[float, float]:
-    return certificate.relative, certificate.bound
-
-
-def _stalled(bounds: list[float], certificate: Certificate) -> str | None:
-    """Why more rounds will not help, if they will not."""
-    if certificate.bound <= _ROUNDING * certificate.rounding:
-        return "the error is down to rounding"
-    if len(bounds) > _PATIENCE and min(bounds[-_PATIENCE:]) >= _STALLED * min(bounds[:-_PATIENCE]):
-        return f"{_PATIENCE} rounds of refinement have hardly lowered the bound"
-    return None
+    head, cells, jumps = np.split(problem.linear_solver.vector(packed), [4, 4 + count])
+    low, high, relative, settled = head.tolist()
+    estimate = Estimate(relative, cells, bool(settled), jumps > 0)
+    if problem.dual:
+        problem.dual.last = u._unknowns.copy(), (low, high)
+        zero = ", which may be 0" * (low <= 0 <= high)
+        return _Round(u, estimate, f"a value of {accuracy.goal!r} in ({low!r}, {high!r}){zero}")
+    u._keep(certificate := certificate_of(problem, estimate))
+    return _Round(u, estimate, f"an energy error of at most {rounded_up(certificate.bound)}")
 
 
-def _mark(indicators: Array, share: float, order: int) -> Array:
-    """The fewest cells that hold this share of the squared bound, the worst first."""
-    if np.isinf(indicators).any():
-        return np.flatnonzero(np.isinf(indicators))
-    ranked = np.argsort(-indicators, kind="stable")
-    sums = np.cumsum(indicators[ranked] ** 2)
-    ranked = ranked[: sums.searchsorted(share * sums[-1]) + 1]
-    return ranked[indicators[ranked] * _SPREAD * order >= indicators[ranked[0]]]
+class _Watch:
+    """Follows the rounds, to tell when more of them will not help."""
 
+    def __init__(self, accuracy: Accuracy) -> None:
+        self._accuracy, self._bounds, self._jump_rounds = accuracy, list[float](), 0
 
-def _refine(
-    problem: Steady, refined: Callable[[Steady, Mesh, Array], Steady], marked: Array, limit: int
-) -> tuple[Steady | None, int]:
-    """The problem with as many of the `marked` cells split as the limit allows, and how many."""
-    count, size = len(marked), problem.space.size
-    while count and size < limit:
-        finer = refined(problem, *_split(problem, marked[:count]))
-        if finer.space.size <= limit:
-            return finer, count
-        count = int(0.95 * count * (limit - size) / (finer.space.size - size))
-    return None, 0
+    def stalled(self, problem: Any, estimate: Estimate) -> str | None:
+        """The reason to stop after this round, if there is one."""
+        if estimate.settled:
+            return "the error is down to rounding"
+        self._jump_rounds = self._jump_rounds + 1 if self._cut_by_jump(problem, estimate) else 0
+        if self._jump_rounds == _JUMP_ROUNDS:
+            worst = np.where(estimate.jumps, estimate.cells, -1).argmax()
+            return (
+                "the diffusion jumps inside cells, near "
+                f"{place(problem.space.mesh.centroids[worst])}, and refinement gains too little "
+                "there. The cells should follow the jump: mesh it as a zone, and give the "
+                "diffusion by region"
+            )
+        self._bounds.append(total(estimate.cells))
+        recent, earlier = self._bounds[-_PATIENCE:], self._bounds[:-_PATIENCE]
+        if earlier and min(recent) >= _STALLED * min(earlier):
+            return f"{_PATIENCE} rounds of refinement have hardly lowered the bound"
+        return None
 
-
-def _split(problem: Problem, marked: Array) -> tuple[Mesh, Array]:
-    """`Mesh._split`, with periodic edges kept matched, though the mesh may have no such links."""
-    mesh, periodic = problem.space.mesh, problem.conditions.periodic
-    if periodic is None:
-        return mesh._split(marked)
-
-    def linked(mesh: Mesh, links: list[Array]) -> Mesh:
-        named = mesh.boundaries, mesh.regions, mesh.curves, mesh.vertex_sets, mesh.cell_data
-        return Mesh._from_checked(mesh.points, mesh._topology, Parts(*named, links))
-
-    edges, links = mesh._topology.boundary_edges, list(mesh.periodic)
-    for link in periodic.links:
-        pairs = np.stack([edges[link.first], edges[link.second, ::-1]], axis=2)
-        links.append(pairs[~link.mirrored].reshape(-1, 2))
-    finer, parents = linked(mesh, links)._split(marked)
-    return linked(finer, list(finer.periodic[: len(mesh.periodic)])), parents
+    def _cut_by_jump(self, problem: Any, estimate: Estimate) -> bool:
+        """Whether the cells in which K jumps hold most of the bound, and would take too many
+        unknowns. Their bound falls only like the root of their width, and so of their number."""
+        cut = estimate.jumps
+        if not cut.any() or 2 * total(estimate.cells[cut]) < total(estimate.cells):
+            return False
+        each = problem.space.size / len(cut)
+        needed = cut.sum() * each * (estimate.relative / self._accuracy.target) ** 2
+        return bool(needed > self._accuracy.limit)

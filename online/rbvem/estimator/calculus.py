@@ -1,180 +1,187 @@
-"""Polynomials on a batch of cells, as coefficients: their derivatives, norms and unknowns."""
+"""Calculus with polynomials on a batch of cells, by their coefficients."""
 
 from functools import cache
 
 import numpy as np
 
-from rbvem_shared.arrays import Array
+from rbvem_shared.arrays import Array, slices
 from rbvem_shared.fan import following
 
+from ..geometry.arcs import edge_derivatives, edge_points, extra_points
 from ..geometry.polygons import Polygons
-from ..geometry.polynomials import dimension, monomials
-from ..geometry.quadrature import lobatto_points
-from .line import times
+from ..geometry.polynomials import Frame, dimension, lower_inverse, monomials
+from ..geometry.quadrature import line_rule
+from .edges import transform
+from .metric import Metric
+
+# A cell is `rounded` if its centroid is this many standard deviations inside every edge's line.
+_LEAST_HEIGHT = 0.3
+# On such a cell and up to this degree, the monomials' Gram matrix is well enough conditioned for
+# Cholesky's method. Otherwise QR is used, which loses half as many digits.
+_HIGHEST_CHOLESKY = 5
+_AT_ONCE = 300_000  # numbers in one piece of that work, which then stays in the cache
 
 
 class Calculus:
-    """The polynomials of degree `order` on B cells, each given by its coefficients (..., B, M).
+    """The polynomials of at most `degree` on B cells, each given by its coefficients (..., B, M).
 
-    They are those of the monomials in coordinates with mean 0, variance 1 and no correlation on
-    the cell. A field (2, B, M) is two polynomials. Points are measured from the first vertex.
+    Those are of the monomials in the cell's whitened `Frame`, where differentiation is
+    exact. A field (2, ..., B, M) is two polynomials. Points are measured from the `origins`
+    (B, 2), which are the first vertices.
+
+    Each edge has a Gauss rule with the `weights` (Q,), which integrates such a polynomial times a
+    function of the `edge_order`. `tangents` (2, B, N, Q or 1) are the edge's derivatives there.
+    `centroids` is (2, B). `rounded` (B,) marks the cells that are well star-shaped about theirs.
     """
 
-    def __init__(self, polygons: Polygons, order: int) -> None:
-        self.order, self.areas, self.size = order, polygons.areas, dimension(order)
-        self.lower = dimension(order - 1)  # how many coefficients the next lower degree has
-        self.vertices = np.ascontiguousarray(
-            np.moveaxis(polygons.points - polygons.points[:, :1], 2, 0)
+    def __init__(self, polygons: Polygons, degree: int, edge_order: int) -> None:
+        self.degree, self.size, self.areas = degree, dimension(degree), polygons.areas
+        self.angles, tails = polygons.angles, polygons.points - polygons.points[:, :1]
+        self.local = Polygons(polygons.cells, tails, self.angles)
+        self.origins = polygons.points[:, 0]
+        # A projection is repeated on what it leaves. That removes the rounding of a high degree,
+        # and the error of a rule on a curved cell.
+        self.passes = 4 if self.angles is not None else 1 + (degree > 3)
+        self._frame = Frame.of(self.local)
+        self.centroids, self._frames = self._frame.centroids[..., 0], self._frame[2:]
+
+        t, self.weights = line_rule(edge_order + 1 + extra_points(self.angles, 2 * edge_order))
+        if self.angles is None:
+            self.tangents = np.moveaxis(following(tails) - tails, 2, 0)[..., None].copy()
+            points = np.moveaxis(tails, 2, 0)[..., None] + self.tangents * t
+        else:
+            edges = tails[:, :, None], following(tails)[:, :, None], self.angles[..., None], t
+            points, self.tangents = (
+                np.moveaxis(f(*edges), 3, 0) for f in (edge_points, edge_derivatives)
+            )
+        self._on_edges = self.monomials(points.reshape(2, len(tails), -1), degree)
+        heights = self.outflow(points - self.centroids[..., None, None])
+        spreads = self.covariance().at(np.s_[:, None, None]).across(self.tangents).clip(0)
+        self.rounded = (heights > _LEAST_HEIGHT * np.sqrt(spreads)).all(axis=(1, 2))
+        self._factor = self._gram_factors(heights * self.weights)
+        self._inverse = lower_inverse(
+            self._factor[:, : dimension(degree - 1), : dimension(degree - 1)]
         )
-        self.edges = np.moveaxis(following(polygons.points) - polygons.points, 2, 0).copy()
-        (x, y), (dx, dy) = self.vertices, self.edges
-        shares = (x * dy - y * dx) / (2 * self.areas[:, None])
-        self.centres = np.einsum("cn,kcn->kc", shares, 2 * self.vertices + self.edges) / 3
-        x, y = self.vertices - self.centres[..., None]
-        shares = (x * dy - y * dx) / (24 * self.areas[:, None])
+        self._factor *= np.sqrt(self.areas)[:, None, None]
 
-        def covariance(a: Array, da: Array, b: Array, db: Array) -> Array:
-            return np.einsum("cn,cn->c", shares, (6 * a + 3 * da) * b + (3 * a + 2 * da) * db)
+    def _gram_factors(self, weights: Array) -> Array:
+        """Lower triangular L (B, M, M), with L L^T the means of the monomials' products.
 
-        xx = covariance(x, dx, x, dx)
-        slope = (covariance(x, dx, y, dy) / xx)[:, None]
-        y, dy = y - slope * x, dy - slope * dx
-        self._frames = xx[:, None] ** -0.5, slope, covariance(y, dy, y, dy)[:, None] ** -0.5
+        By Euler's theorem, the integral of a monomial of degree d is that of its product with
+        (x - centroid) . n over the boundary, over d + 2. That has the `weights` (B, N, Q).
+        """
+        result = np.empty((len(weights), self.size, self.size))
+        quick = self.rounded & (self.degree <= _HIGHEST_CHOLESKY)
+        if quick.any():
+            rows, degrees = np.s_[:] if quick.all() else quick, _powers(self.degree).sum(axis=1)
+            table, shares = self._on_edges[rows], weights.reshape(len(weights), 1, -1)[rows]
+            means = (table * (shares / self.areas[rows, None, None])) @ table.swapaxes(1, 2)
+            result[rows] = np.linalg.cholesky(means / (degrees[:, None] + degrees + 2))
+        others = np.flatnonzero(~quick)
+        for part in slices(len(others), _AT_ONCE // (weights[0].size * self.degree * self.size)):
+            rows = others[part]
+            points, shares = self.local[rows].quadrature(self.degree + 1)
+            table = self.monomials(np.moveaxis(points, 2, 0), self.degree, rows)
+            table *= np.sqrt(shares / self.areas[rows, None])[:, None]
+            upper = np.asarray(np.linalg.qr(table.swapaxes(1, 2), "r"))
+            result[rows] = upper.swapaxes(1, 2) * np.sign(upper[:, :1, :1])
+        return result
 
-        rim = self.vertices
-        if order > 1:  # at order 1 the monomials are orthonormal as they are
-            along = self.vertices[..., None] + self.edges[..., None] * lobatto_points(order)[1:-1]
-            rim = np.concatenate([rim, along.reshape(2, len(polygons), -1)], axis=2)
-            local = Polygons(polygons.cells, np.moveaxis(self.vertices, 0, 2))
-            points, weights = local.quadrature(order + 1)
-            table = self.monomials(np.moveaxis(points, 2, 0), order)
-            self._factor = _factor(table * np.sqrt(weights / self.areas[:, None])[:, None])
-            self._inverse = np.linalg.inv(self._factor)
-        self._rim = self.monomials(rim, order)
+    def covariance(self) -> Metric:
+        """The second moments (B,) about the centroid, over the area."""
+        across, slope, up = (frame[:, 0] for frame in self._frames)
+        return Metric(across**-2, slope / across**2, up**-2 + (slope / across) ** 2)
 
     def monomials(self, points: Array, degree: int, rows: Array | slice = np.s_[:]) -> Array:
-        """Those (G, M, Q) up to a degree, at points (2, G, Q) of the cells `rows` (G,)."""
-        across, slope, up = (frame[rows] for frame in self._frames)
-        x, y = points - self.centres[:, rows, None]
-        return monomials(x * across, (y - slope * x) * up, degree)
+        """Those (G, m, Q) up to a degree, at points (2, G, Q) of the cells `rows` (G,)."""
+        return monomials(*self._frame.coordinates(np.moveaxis(points, 0, 2), rows), degree)
 
     def orthonormal(self, polynomials: Array) -> Array:
-        """The mean products (..., B, M) with the polynomials that define the moments."""
-        if self.order == 1:
-            return polynomials
-        return np.einsum("cij,...cj->...ci", self._factor, polynomials)
+        """The coefficients (..., B, M) in a basis that is orthonormal in L2."""
+        return np.einsum("cji,...cj->...ci", self._factor, polynomials)
 
-    def norms(self, polynomials: Array) -> Array:
-        """The L2 norms (..., B)."""
-        parts = self.orthonormal(polynomials)
-        return np.sqrt(np.einsum("...m,...m->...", parts, parts) * self.areas)
-
-    def means(self, polynomials: Array) -> Array:
-        """The means (..., B)."""
-        if self.order == 1:
-            return polynomials[..., 0].copy()
-        return np.einsum("cj,...cj->...c", self._factor[:, 0], polynomials)
+    def integrals(self, polynomials: Array) -> Array:
+        """The integrals (..., B) over the cells."""
+        return np.einsum("cj,...cj->...c", self._factor[..., 0], polynomials) * self.areas**0.5
 
     def fit(self, integrals: Array) -> Array:
-        """The polynomials with these integrals (..., B, m) against the first m monomials, and
-        with no others in them."""
+        """The L2 projections on the first m monomials, from the integrals (..., B, m) against
+        those."""
         m = integrals.shape[-1]
-        result = np.zeros((*integrals.shape[:-1], self.size))
-        means = integrals / self.areas[:, None]
-        if self.order > 1:
-            inverse = self._inverse[:, :m, :m]
-            means = np.einsum("cji,...cj->...ci", inverse, means)
-            means = np.einsum("cij,...cj->...ci", inverse, means)
-        result[..., :m] = means
+        result, inverse = np.zeros((*integrals.shape[:-1], self.size)), self._inverse[:, :m, :m]
+        means = np.einsum("cij,...cj->...ci", inverse, integrals / self.areas[:, None])
+        result[..., :m] = np.einsum("cji,...cj->...ci", inverse, means)
         return result
 
     def gradient(self, polynomials: Array) -> Array:
         """The derivatives (2, ..., B, M) by x and y."""
-        (across, slope, up), (first, second) = self._frames, _derivatives(self.order)
-        by_y = times(polynomials, second) * up
-        return np.stack([times(polynomials, first) * across - slope * by_y, by_y])
+        (across, slope, up), (first, second) = self._frames, _derivatives(self.degree)
+        by_y = transform(polynomials, second) * up
+        return np.stack([transform(polynomials, first) * across - slope * by_y, by_y])
 
     def divergence(self, field: Array) -> Array:
-        """The divergence (B, M)."""
-        (across, slope, up), (first, second) = self._frames, _derivatives(self.order)
-        return times(field[0] * across, first) + times((field[1] - slope * field[0]) * up, second)
+        """The divergence (..., B, M)."""
+        (across, slope, up), (first, second), (x, y) = (
+            self._frames,
+            _derivatives(self.degree),
+            field,
+        )
+        return transform(x * across, first) + transform((y - slope * x) * up, second)
 
     def radial(self, divergence: Array) -> Array:
-        """The multiple (2, B, M) of x - centroid with this divergence, of degree below the order.
+        """The multiple (2, ..., B, M) of x - centroid that has this divergence, of a lower degree.
 
-        Its normal component on an edge has that lower degree too.
+        It is a Raviart-Thomas field: its normal component on a straight edge has that degree too.
         """
-        (across, slope, up), (first, second) = self._frames, _radial(self.order)
-        x = times(divergence, first) / across
-        return np.stack([x, times(divergence, second) / up + slope * x])
+        (across, slope, up), (first, second) = self._frames, _radial(self.degree)
+        x = transform(divergence, first) / across
+        return np.stack([x, transform(divergence, second) / up + slope * x])
 
-    def covariance(self) -> tuple[Array, Array, Array]:
-        """The second moments xx, xy and yy (B,) about the centroid, over the area."""
-        across, slope, up = (frame[:, 0] for frame in self._frames)
-        return across**-2, slope / across**2, up**-2 + (slope / across) ** 2
+    def on_edges(self, polynomials: Array) -> Array:
+        """The values (..., B, N, Q) at the edges' Gauss points."""
+        values = combine(polynomials, self._on_edges)
+        return values.reshape(*values.shape[:-1], -1, len(self.weights))
 
-    def unknowns(self, polynomials: Array) -> Array:
-        """The element's unknowns (B, n)."""
-        nodal = np.einsum("cm,cmn->cn", polynomials, self._rim)
-        if self.order == 1:
-            return nodal
-        return np.hstack([nodal, self.orthonormal(polynomials)[:, : dimension(self.order - 2)]])
-
-    def against(self, integrals: Array) -> Array:
-        """A function's integrals (B, M) against the monomials, from those (B, n) against the
-        element's basis."""
-        nodal, moments = np.split(integrals, [self._rim.shape[2]], axis=1)
-        result = np.einsum("cmn,cn->cm", self._rim, nodal)
-        if self.order > 1:
-            result += np.einsum("cjm,cj->cm", self._factor[:, : moments.shape[1]], moments)
-        return result
-
-    def along(self, unknowns: Array) -> Array:
-        """The values (..., B, N, order + 1) along each edge, of the unknowns (..., B, n)."""
-        return unknowns.take(_ring(self.edges.shape[2], self.order), axis=-1)
-
-    def normal(self, field: Array) -> Array:
-        """A field's outward component times the edge's length, (B, N, order + 1)."""
-        x, y = self.along(np.einsum("kcm,cmn->kcn", field, self._rim))
-        return x * self.edges[1, ..., None] - y * self.edges[0, ..., None]
-
-    def collect(self, starts: Array, ends: Array | float = 0.0) -> Array:
-        """A vector (B, n) from each edge's entries (B, N, order) at all but its last point, and
-        those (B, N) that the vertices get from the edges before them. The moments get 0."""
-        count = len(starts)
-        moments = np.zeros((count, dimension(self.order - 2)))
-        return np.hstack([starts[..., 0] + ends, starts[..., 1:].reshape(count, -1), moments])
+    def outflow(self, values: Array) -> Array:
+        """The outward flux (..., B, N, Q) per unit of t, of a field with these values there."""
+        return values[0] * self.tangents[1] - values[1] * self.tangents[0]
 
 
-def _factor(table: Array) -> Array:
-    """The upper triangular factors (B, M, M) of the Gram matrices of rows (B, M, Q)."""
-    if table.shape[1] <= dimension(3):
-        return np.linalg.cholesky(table @ table.swapaxes(1, 2)).swapaxes(1, 2).copy()
-    factor = np.linalg.qr(table.swapaxes(1, 2), "r")
-    return factor * np.sign(np.diagonal(factor, axis1=1, axis2=2))[..., None]
+def combine(coefficients: Array, table: Array) -> Array:
+    """The values (..., G, Q) of polynomials (..., G, M), from their first monomials (G, m, Q)."""
+    rows = coefficients[..., : table.shape[1]].reshape(-1, *table.shape[:2]).swapaxes(0, 1)
+    return (rows @ table).swapaxes(0, 1).reshape(*coefficients.shape[:-1], -1)
 
 
-def _powers(order: int) -> Array:
-    return np.array([(d - j, j) for d in range(order + 1) for j in range(d + 1)])
+def gram(first: Array, second: Array) -> Array:
+    """The dot products (J, J, B) of each of J vectors (J, B, ...) with each of J others."""
+    shape = (*first.shape[:2], -1)
+    return np.einsum("icm,jcm->ijc", first.reshape(shape), second.reshape(shape))
+
+
+def symmetrized(products: Array) -> Array:
+    """A + its transpose, for products (J, J, ...)."""
+    return products + products.swapaxes(0, 1)
+
+
+def norms(vectors: Array) -> Array:
+    """The lengths (...) of vectors (..., m)."""
+    return np.sqrt(np.einsum("...m,...m->...", vectors, vectors))
+
+
+def _powers(degree: int) -> Array:
+    return np.array([(d - j, j) for d in range(degree + 1) for j in range(d + 1)])
 
 
 @cache
-def _derivatives(order: int) -> Array:
+def _derivatives(degree: int) -> Array:
     """The matrices (2, M, M) of the derivatives by the two coordinates."""
-    powers = _powers(order)
+    powers = _powers(degree)
     lowered = powers - np.eye(2, dtype=int)[:, None]
     return (lowered[:, :, None] == powers).all(axis=3) * powers.T[:, :, None].astype(float)
 
 
 @cache
-def _radial(order: int) -> Array:
+def _radial(degree: int) -> Array:
     """Those (2, M, M) that multiply a monomial by either coordinate, over its degree plus 2."""
-    return (_derivatives(order).swapaxes(1, 2) > 0) / (_powers(order).sum(axis=1)[:, None] + 2)
-
-
-@cache
-def _ring(n: int, order: int) -> Array:
-    """The unknowns (N, order + 1) along each edge of a cell."""
-    ring = np.arange(n)
-    inner = n + ring[:, None] * (order - 1) + np.arange(order - 1)
-    return np.column_stack([ring, inner, (ring + 1) % n])
+    return (_derivatives(degree).swapaxes(1, 2) > 0) / (_powers(degree).sum(axis=1)[:, None] + 2)

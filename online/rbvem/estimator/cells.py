@@ -1,178 +1,131 @@
-"""The bound's terms inside a batch of cells.
-
-The function is a polynomial P plus a rest r, and the flux is a polynomial plus rot s. Both r and s
-are functions of the element, and as small as the error. So its stiffness and mass matrices give
-every norm exactly, and none is a difference of large numbers.
-"""
+"""The terms of the bound inside a batch of cells, before the flux is chosen."""
 
 import numpy as np
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.fan import preceding
 
-from ..data.coefficients import Tensors
 from ..element.element import Element
-from .calculus import Calculus
-from .coefficients import EPSILON, Coefficients, Scale
-from .dissection import Dissection
-from .line import line, times
-from .problem import Problem
+from .calculus import Calculus, gram, norms, symmetrized
+from .coefficients import Coefficients
+from .edges import edge_nodes, legendre_table, trace_tables, transform
+from .problem import EPSILON, Approximations
+from .remainder import NodalRemainders, SampledRemainders
+from .triangles import CellTriangles
+
+# Two rules differ by about the error of the worse one. That error is taken as this many times
+# their difference, since the two errors may happen to be alike where a datum jumps.
+QUADRATURE_MARGIN = 4.0
+# On a curved cell the products of small terms come from inexact rules, within this share.
+ARC_QUADRATURE = 1e-3
 
 
-class Cells:
-    """The function with the unknowns `values` (B, n) on an element, and a first flux for it.
+class CellResiduals:
+    """J functions u = P + r on the B cells of an element, set against the data there.
 
-    outflows (B, N, order): that flux through each edge.
+    data: the `Coefficients`. triangles (B, N): the `EdgeTriangles`.
+    traces (J, B, N, Q): r at the Gauss points of the edges.
+    masses, energies (J, J, B): the products of the r, in L2 and in the mean of K.
+    outflows (J, B, N, m): the polynomial near K grad P, as a flux through each edge.
     resistances (B, N): roughly, the squared error that a unit more through an edge costs.
-    supplies (B,): the integrals of f - c u.
+    squared_norms (J, B): lower bounds on the squared energy norms of the u.
+    rounding (J, B): an allowance for the rounding of their values and of the coordinates.
+    pairing, pairing_errors (J, J, B): l_i(u_j) + l_j(u_i) - a(u_i, u_j) lies within the second of
+        the first, where a is the energy product and l_i the load of problem i.
+        `pairing_rounding` is the part of the second that allows for rounding.
     """
 
-    def __init__(
-        self, problem: Problem, element: Element, values: Array, constant: Array, scale: Scale
-    ) -> None:
-        self.element, self.cells, self._constant = element, element.polygons.cells, constant
-        self._calculus = calculus = Calculus(element.polygons, element.order)
-        self._mass, self._levels = element.mass(), values[:, 0].copy()
-        self._values = self._rest = values - self._levels[:, None] * constant
-        self._polynomial = np.zeros((len(values), calculus.size))
-        for _ in range(1 + (element.order > 3)):  # the second pass removes the first's rounding
-            step = calculus.fit(calculus.against(_apply(self._mass, self._rest)))
-            self._polynomial += step
-            self._rest = self._rest - calculus.unknowns(step)
-        self._polynomial[:, 0] += self._levels
-        self._rest_norms = np.sqrt(_dot(self._rest, _apply(self._mass, self._rest)).clip(0))
+    def __init__(self, given: Approximations, element: Element, values: Array, order: int) -> None:
+        """`values` (J, B, n) are the unknowns, and `order` is m, that of the stream function."""
+        polygons = element.polygons
+        nodal = values.shape[2] == polygons.vertices and polygons.angles is None
+        self.calculus = calculus = Calculus(polygons, 2 if nodal else order, order)
+        remainders = (NodalRemainders if nodal else SampledRemainders)(element, calculus, values)
+        self.polygons, self.polynomials = polygons, remainders.polynomials
+        pieces = CellTriangles(calculus)
+        self.data = data = Coefficients(given, calculus, pieces, self.polynomials)
+        self.masses, self.energies = remainders.masses, remainders.energies(data.metric)
+        self.triangles = pieces.edge_triangles(data.metric.inverse())
+        self.fanned = pieces.fanned & (polygons.angles is None)
 
-        dissection = Dissection(calculus)
-        self.holders, self.apexes = dissection.holders, dissection.apexes
-        self.fanned = dissection.fanned
-        self.data = data = Coefficients(
-            problem, element.polygons, calculus, dissection, self._polynomial, scale
-        )
-        # An edge's flux has a degree less than the function.
-        self._flux = data.flux.copy()
-        self._flux[..., calculus.lower :] = 0
-        self.outflows = times(calculus.normal(self._flux), line(element.order).project)
-        lengths = np.hypot(*calculus.edges)
+        points, levels = len(calculus.weights), values[..., :1]
+        shapes = trace_tables(element.order, points, polygons.angles)[0].swapaxes(-1, -2)
+        along = (values - levels)[..., edge_nodes(polygons.vertices, element.order)]
+        varying = self.polynomials.copy()
+        varying[..., :1] -= levels
+        self.traces = transform(along, shapes) - calculus.on_edges(varying)
+
+        normal = calculus.outflow(calculus.on_edges(data.flux))
+        self.outflows = transform(normal * calculus.weights, legendre_table(order, points))
+        lengths, metric = np.hypot(*pieces.bases), data.metric.at(np.s_[:, None])
         widths = 2 * calculus.areas / lengths.sum(axis=1)
-        squares = data.metric.at(np.s_[:, None]).across(calculus.edges)
-        self.resistances = widths[:, None] * lengths / squares
-        self.supplies = calculus.means(data.source) * calculus.areas
-        self.source_norms = np.hypot(calculus.norms(data.source), data.source_rest)
+        self.resistances = widths[:, None] * lengths / metric.across(pieces.bases)
 
-    def balance(self, outflows: Array, removed: Array, diffusion: Tensors) -> None:
-        """Take a flux with these `outflows` (B, N, order), for the source less the constants
-        `removed` (B,). Where c may vanish, they must balance it. `diffusion` is K's mean."""
-        calculus, data, edge = self._calculus, self.data, line(self.element.order)
-        data.source[:, 0] -= removed
-        changes, inverse = outflows - self.outflows, data.metric.inverse()
+        self._measure(np.abs(along + levels[..., None]), element.order)
+        self.pairing = self._pairing(data, normal)
+        self.pairing_errors, self.pairing_rounding = self._pairing_errors()
+        if len(values) > 1 and data.sampled:
+            other = Coefficients(given, calculus, pieces, self.polynomials, extra=2)
+            again = self._pairing(other, calculus.outflow(calculus.on_edges(other.flux)))
+            self.pairing_errors += QUADRATURE_MARGIN * np.abs(again - self.pairing)
 
-        # Where the reaction is strong, it takes up a residual at less cost than a flux does.
-        residual = data.source + calculus.divergence(self._flux)
-        spread = sum(
-            w * a * b for w, a, b in zip((1, 2, 1), inverse, calculus.covariance(), strict=True)
-        )
-        self._share = 1 / (1 + data.rates[0] * spread / (2 * calculus.order))  # the flux's
-        divergence = -residual * self._share[:, None]
-        net = np.einsum("cn->c", changes[..., 0])
-        divergence[:, 0] += net / calculus.areas - calculus.means(divergence)
-        self._left = calculus.norms(residual + divergence)
+    def variation(self) -> Array:
+        """Factors (B,) with  |(K - mean) grad r| <= factor |r|,  the first norm in the inverse of
+        K and the second in its mean."""
+        low, high = np.sqrt(self.data.lowest), np.sqrt(self.data.highest)
+        return np.maximum(1 / low - low, high - 1 / high)
 
-        radial = calculus.radial(divergence)
-        changes -= times(calculus.normal(radial), edge.project)
-        starts = changes[..., 0].cumsum(axis=1) - changes[..., 0]
-        starts -= starts.mean(axis=1, keepdims=True)
-        self._stream = calculus.collect(starts[..., None] + times(changes, edge.integrate[:, :-1]))
-        self._stiffness = self.element.stiffness(diffusion)
-        field = radial + (self._flux - data.flux)
-        field[..., 0] += self._share * data.drift
-        self._expand(field)
+    def _measure(self, sizes: Array, order: int) -> None:
+        """Find the norms, and the rounding of values with these sizes (J, B, N, order + 1)."""
+        calculus, data, metric = self.calculus, self.data, self.data.metric.at(np.s_[:, None])
+        slopes = calculus.gradient(self.polynomials)
+        mixed = calculus.outflow(calculus.on_edges(metric.times(slopes))) * self.traces
+        energies = (norms(calculus.orthonormal(metric.whiten(slopes))) ** 2).sum(axis=0)
+        energies += 2 * (mixed @ calculus.weights).sum(axis=2) + diagonal(self.energies)
+        energies = energies.clip(0)
+        squares = norms(calculus.orthonormal(self.polynomials)) ** 2 + diagonal(self.masses)
+        self.squared_norms = data.lowest * energies + data.rates[0] * squares
+        self._upper_norms = np.sqrt(data.highest * energies + data.rates[1] * squares)
 
-    def matrices(self) -> Array:
-        """Half the second derivatives (B, n, n) of `squares` by the stream function."""
-        return self._stiffness / (self.data.metric.determinant() * self.data.lowest)[:, None, None]
+        # An error in one value has about the energy of a hat function on the edge's triangle,
+        # times order^2. One in a coordinate moves a point by that share of the cell.
+        bases, apexes = self.triangles[:2]
+        hats = (metric.across(bases) + metric.across(apexes)) / self.triangles.doubled_areas()
+        total = data.highest * (hats * sizes[..., 0] ** 2).sum(axis=2) + data.rates[1] * squares
+        total += data.highest * energies * (1 + norms(calculus.origins) ** 2 / calculus.areas)
+        self.rounding = 4 * order**2 * EPSILON * np.sqrt(total)
 
-    def slopes(self) -> Array:
-        """Half its first derivatives (B, n)."""
-        return (self._linear + self._pull) / self.data.lowest[:, None]
+    def _pairing(self, data: Coefficients, normal: Array) -> Array:
+        """All of the pairing that is known exactly. `normal` is the outflow of the data's flux.
 
-    def stir(self, change: Array) -> None:
-        """Add the rot of a function (B, n) to the flux. That leaves its divergence alone."""
-        self._stream = self._stream + (change - change[:, :1] * self._constant)
-        self._stream -= self._stream[:, :1] * self._constant
-        self._pull = _apply(self._stiffness, self._stream) / self.data.metric.determinant()[:, None]
-
-    def squares(self) -> Array:
-        """Bounds (B,) on the squared distance of the flux from the function's own, but for the
-        variation of K."""
-        stream, determinants = self._stream, self.data.metric.determinant()
-        total = self._fixed + _dot(stream, 2 * self._linear + self._pull)
-        sizes = self._field + _dot(
-            self._diagonal, self._rest**2 + stream**2 / determinants[:, None]
-        )
-        return (total.clip(0) + 16 * stream.shape[1] * EPSILON * sizes) / self.data.lowest
-
-    def indicators(self, extra: Array) -> Array:
-        """The squares (B,) of the cells' terms. `extra` (B,) is the norm, in the mean of K, of
-        the flux's parts that are no polynomials."""
-        data, root = self.data, np.sqrt(self.data.lowest)
-        variation = np.maximum(1 / root - root, (data.highest - 1) / np.sqrt(data.highest))
-        flux = np.sqrt(self.squares()) + data.flux_rest + variation * np.sqrt(self._rest_energy)
-        flux += (extra + self._share * data.oscillation) / root + self.rounding()
-        weights = np.where(data.rates[0] > 0, data.rates[0], np.inf) ** -0.5
-        rest = np.sqrt(data.rates[1]) * self._rest_norms
-        rest += (1 - self._share) * data.source_rest * weights
-        return flux**2 + rest**2 + (self._left * weights) ** 2
-
-    def rounding(self) -> Array:
-        """An allowance (B,) for the rounding of the function's values and of the coordinates."""
-        calculus, corners = self._calculus, self.element.polygons.points[:, 0]
-        values = self._values + self._levels[:, None] * self._constant
-        squares = _dot(self._diagonal, values**2)
-        squares += self.data.rates[1] * calculus.areas * self._levels**2
-        squares += self._energy * (1 + _dot(corners, corners) / calculus.areas)
-        return 4 * calculus.order * EPSILON * np.sqrt(squares)
-
-    def energies(self) -> Array:
-        """A lower and an upper bound on the function's squared energy norm in the batch, and a
-        lower bound on the integral of f times the function."""
-        calculus, data, rest = self._calculus, self.data, self._rest_norms
-        parts = calculus.orthonormal(self._polynomial) * np.sqrt(calculus.areas)[:, None]
-        size, top = (np.sqrt(_dot(part, part)) for part in (parts, parts[:, calculus.lower :]))
-        work = _dot(calculus.orthonormal(data.source), parts) * np.sqrt(calculus.areas)
-        work -= data.source_rest * np.hypot(top, rest)
-        work += size * (data.rates[0] * size - (data.rates[1] - data.rates[0]) * rest)
-        energies = np.stack([data.lowest, data.highest]) * self._energy
-        return np.append((energies + data.rates * (size**2 + rest**2)).sum(axis=1), work.sum())
-
-    def _expand(self, field: Array) -> None:
-        """Write |field + rot s - K grad r|^2, in the inverse of K, as a quadratic in s.
-
-        Integration by parts leaves products with polynomials, and integrals along the edges.
+        A remainder is orthogonal to the polynomials, so integration by parts turns the product
+        of its gradient with the flux into an integral along the edges.
         """
-        calculus, edge, rest = self._calculus, line(self.element.order), self._rest
-        inverse = self.data.metric.inverse().at(np.s_[:, None])
-        turned = inverse.times(field)[::-1] * np.array([1, -1])[:, None, None]
-        self._diagonal = np.einsum("cii->ci", self._stiffness).copy()
-        self._energy = _dot(self._values, _apply(self._stiffness, self._values)).clip(0)
-        self._rest_energy = _dot(rest, _apply(self._stiffness, rest)).clip(0)
-        self._field = np.einsum("cm->c", inverse.square(calculus.orthonormal(field)))
-        self._field *= calculus.areas
+        calculus, orthonormal = self.calculus, self.calculus.orthonormal
+        loads = gram(orthonormal(data.source), orthonormal(self.polynomials))
+        loads -= gram(normal * calculus.weights, self.traces)
+        slopes = orthonormal(calculus.gradient(self.polynomials))
+        diffusion = sum(map(gram, orthonormal(data.flux), slopes)) + self.energies
+        reaction = data.absorption - self.data.rates.mean(axis=0) * self.masses
+        return symmetrized(loads) - diffusion + reaction
 
-        trace = calculus.along(rest)
-        mixed = np.einsum("cnk,cnk->c", times(calculus.normal(field), edge.mass), trace)
-        mixed -= _dot(calculus.unknowns(calculus.divergence(field)), _apply(self._mass, rest))
-        self._fixed = self._field + self._rest_energy - 2 * mixed
+    def _pairing_errors(self) -> tuple[Array, Array]:
+        """Bounds on the products that `_pairing` leaves out, by Cauchy and Schwarz's inequality,
+        plus the allowance for rounding; and that allowance alone."""
+        data, orthonormal = self.data, self.calculus.orthonormal
+        sizes, slopes = np.sqrt(diagonal(self.masses)), np.sqrt(diagonal(self.energies))
+        spread = np.maximum(data.highest - 1, 1 - data.lowest)
+        spread = spread + ARC_QUADRATURE * (self.calculus.angles is not None)
+        rounding = 64 * self.calculus.degree * EPSILON
+        pairs = [
+            (data.source_misses + (data.rates[1] - data.rates[0]) / 4 * sizes, sizes),
+            (data.flux_misses * np.sqrt(data.highest) + spread / 2 * slopes, slopes),
+            (self.rounding + rounding * self._upper_norms, self._upper_norms),
+            (rounding * norms(orthonormal(data.source)), norms(orthonormal(self.polynomials))),
+        ]
+        terms = [symmetrized(first[:, None] * second) for first, second in pairs]
+        return np.sum(terms, axis=0), terms[2] + terms[3]
 
-        rim = times(trace, edge.derive @ edge.project.T) - times(calculus.normal(turned), edge.mass)
-        self._linear = calculus.collect(rim[..., :-1], preceding(rim[..., -1]))
-        self._linear += _apply(self._mass, calculus.unknowns(calculus.divergence(turned)))
-        self.stir(np.zeros_like(rest))
-        del self._mass
 
-
-def _apply(matrices: Array, vectors: Array) -> Array:
-    return np.einsum("cij,cj->ci", matrices, vectors)
-
-
-def _dot(first: Array, second: Array) -> Array:
-    return np.einsum("ci,ci->c", first, second)
+def diagonal(products: Array) -> Array:
+    """The squares (J, ...) among products (J, J, ...), none below 0."""
+    return np.einsum("jj...->j...", products).clip(0)

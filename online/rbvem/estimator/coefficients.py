@@ -1,205 +1,182 @@
-"""The diffusion, the reaction and the source on a batch of cells, as the user gave them."""
-
-from typing import NamedTuple
+"""The diffusion K, the reaction c and the sources f on a batch of cells, as the user gave them."""
 
 import numpy as np
 from scipy import sparse
 
 from rbvem_shared.arrays import Array
 
-from ..geometry.polygons import Polygons
+from ..geometry.arcs import extra_points
+from ..geometry.polynomials import dimension
 from ..geometry.resolution import Rule, resolve
-from .calculus import Calculus
-from .dissection import Dissection
+from .calculus import Calculus, combine, gram
+from .integrands import cell_integrands, require_not_negative, symmetric
 from .metric import Metric
-from .problem import Problem, place, refusal
+from .problem import EPSILON, NEGLIGIBLE, Approximations
+from .triangles import CellTriangles
 
-EPSILON = float(np.finfo(float).eps)
-NEGLIGIBLE = 1e-10  # a share of the solution, below which roughness of the data is taken for noise
-_FEWEST_PIECES = 512  # on which a function is sampled, however coarse the mesh
-
-
-class Scale(NamedTuple):
-    """The size of a problem."""
-
-    values: float  # the range of the solution
-    magnitude: float  # its largest absolute value
-    area: float
-
-    @property
-    def noise(self) -> float:
-        """A difference of two values that is taken for rounding."""
-        return NEGLIGIBLE * self.values + 256 * EPSILON * self.magnitude
+# A function is sampled on at least this many triangles, however coarse the mesh.
+_FEWEST_PIECES = 512
+# K is taken to jump if it changes by this factor within one piece of the finished rule.
+_JUMP = 1.5
 
 
 class Coefficients:
-    """What the bound needs of K, c and f, for a polynomial P (B, M) close to the function.
+    """What the bound needs of K, c and f, for the J polynomials P (J, B, M) near the functions.
 
-    metric: the mean of K. `lowest` and `highest` (B,): K lies between these multiples of it.
+    Polynomials here have the degree of P, and projections are in L2.
+
+    metric (B,): the mean of K. K lies between its multiples `lowest` and `highest` (B,).
     rates (2, B): the least and the greatest c.
-    flux (2, B, M): a polynomial close to K grad P. `flux_rest` (B,) is the difference's norm.
-    source (B, M): the projection of f - c P on the degree below the order. `source_rest` (B,) is
-        the L2 norm of the difference. As a load, that is the flux `drift` (2, B) and a remainder
-        whose norm in the metric is at most `oscillation` (B,).
-    unresolved (B,): where the quadrature gave up.
+    flux (2, J, B, M): the projection of K grad P. `flux_misses` (J, B) is the norm of the
+        difference, in the inverse of K.
+    source (J, B, M): the projection of f - c P. `source_misses` (J, B) is the L2 norm of the
+        difference, and `oscillation` (J, B) its norm as a load, dual to the energy in the metric.
+    absorption (J, J, B): the integrals of c P P.
+    unresolved, jumps (B,): where the quadrature gave up, and where K jumps inside the cell.
+    loaded, sampled: whether a source is anywhere not zero, and whether a datum is a function.
     """
 
     def __init__(
         self,
-        problem: Problem,
-        polygons: Polygons,
+        given: Approximations,
         calculus: Calculus,
-        dissection: Dissection,
-        polynomial: Array,
-        scale: Scale,
+        triangles: CellTriangles,
+        polynomials: Array,
+        extra: int = 0,
     ) -> None:
-        self._problem, self._polygons, self._calculus = problem, polygons, calculus
-        count, cells, slopes = len(polygons), polygons.cells, calculus.gradient(polynomial)
-        self.lowest, self.highest = np.ones((2, count))
-        self.flux_rest, self.source_rest, self.oscillation = np.zeros((3, count))
-        self.drift = np.zeros((2, count))
-        self.source, self.unresolved = np.zeros_like(polynomial), np.zeros(count, bool)
-        diffusion, reaction, source = problem.diffusion, problem.reaction, problem.source
-        corners = polygons.points[:, :1]
+        """`extra` adds that many points each way to the quadrature rule."""
+        self._calculus, cells = calculus, calculus.local.cells
+        diffusion, reaction = given.diffusion, given.reaction
+        sources, slopes = [p.source for p in given.problems], calculus.gradient(polynomials)
+        self.lowest, self.highest = np.ones((2, len(cells)))
+        self.flux_misses, self.source_misses, self.oscillation = np.zeros((3, *slopes.shape[1:3]))
+        self.unresolved, self.jumps = np.zeros((2, len(cells)), bool)
+        self.source, self.loaded = np.zeros_like(polynomials), False
+        corners = calculus.origins
+
         if not diffusion.varies:
-            given = np.broadcast_to(diffusion.of(cells), (count, 2, 2))
-            self.metric = _symmetric(given[:, None], corners).at(np.s_[:, 0])
+            self.metric = symmetric(given.typical[cells], corners, given.conductivity)
             self.flux = self.metric.at(np.s_[:, None]).times(slopes)
         if not reaction.varies:
-            self.rates = np.broadcast_to(reaction.of(cells), (2, count))
-            _require_positive(self.rates[0, :, None], corners)
-        if not (diffusion.varies or source.varies) and reaction.vanishes:
-            self.source[:, 0] = source.of(cells)
+            require_not_negative(np.broadcast_to(reaction.of(cells), len(cells)), corners)
+            self.rates = np.broadcast_to(reaction.of(cells) / given.conductivity, (2, len(cells)))
+            self.absorption = self.rates[0] * gram(*[calculus.orthonormal(polynomials)] * 2)
+            self.source -= self.rates[0, :, None] * polynomials
+        for own, source, unit in zip(self.source, sources, given.load_units, strict=True):
+            if not source.varies:
+                own[:, 0] += source.of(cells) / unit
+                self.loaded |= not source.vanishes
+        self.sampled = any(datum.varies for datum in (diffusion, reaction, *sources))
+        if not self.sampled:
             return
 
-        rule = self._rule(dissection, scale)
-        self.unresolved, rows = rule.unresolved, dissection.triangles.owners[rule.roots]
-        self._rows, values = rows, iter(rule.values)
-        self._sum = sparse.csc_matrix((np.ones(len(rows)), rows, np.arange(len(rows) + 1)))
-        degree = calculus.order - (reaction.vanishes and not diffusion.varies)
-        self._table = calculus.monomials(rule.points, degree, rows) if degree else None
-        self._weights = rule.weights
-        rest = next(values) if source.varies else source.of(cells[rows])[:, None]
-        if not reaction.vanishes:
-            rates = next(values) if reaction.varies else self.rates[0, rows, None]
-            if reaction.varies:
-                self.rates = self._extremes(rates, rates)
-            rest = rest - rates * self._values(polynomial)
+        rule = _rule(given, calculus, triangles, extra)
+        self.unresolved, values = rule.unresolved, iter(rule.values)
+        self._projector = projector = _Projector(calculus, triangles, rule)
+        loads = np.zeros((len(sources), *rule.weights.shape))
+        for j in np.flatnonzero([source.varies for source in sources]):
+            loads[j] = next(values)
+        self.loaded |= bool(loads.any())
+        if reaction.varies:
+            rates, heights = next(values), projector.values(polynomials)
+            self.rates, loads = projector.extremes(rates, rates), loads - rates * heights
+            self.absorption = projector.integrals(rates * heights[:, None] * heights)
         if diffusion.varies:
             xx, yy, diagonal = values
-            self._vary(Metric(xx, (diagonal - xx - yy) / 2, yy), slopes)
-        self._split(np.broadcast_to(rest, rule.weights.shape), rule.roots, dissection)
-        del self._rows, self._sum, self._table, self._weights
+            self._project_flux(Metric(xx, (diagonal - xx - yy) / 2, yy), slopes)
+        if loads.any():
+            self._project_source(loads, rule, triangles)
+        del self._projector
 
-    def _rule(self, dissection: Dissection, scale: Scale) -> Rule:
-        """A rule with the values of f, c and three of K's squares, as far as they vary."""
-        problem, polygons, owners = self._problem, self._polygons, dissection.triangles.owners
-        anchors = np.ascontiguousarray(polygons.points[:, 0].T)
+    def _project_source(self, loads: Array, rule: Rule, triangles: CellTriangles) -> None:
+        """Take in the part of f - c P that varies, at the points (J, G, Q)."""
+        polynomials, rests = self._projector.project(loads)
+        self.source += polynomials
+        for j, rest in enumerate(rests):
+            weighted = rest * rule.weights
+            integrals = np.bincount(rule.roots, np.einsum("gq->g", weighted))
+            squares = np.bincount(rule.roots, np.einsum("gq,gq->g", weighted, rest))
+            self.source_misses[j] = np.sqrt(np.bincount(triangles.simplices.owners, squares))
+            self.oscillation[j] = triangles.dual_norms(integrals, squares, self.metric.inverse())
 
-        def functions(roots: Array, offsets: Array) -> list[Array]:
-            rows, result = owners[roots], []
-            points = np.moveaxis(offsets + anchors[:, rows, None], 0, 2)
-            if problem.source.varies:
-                result.append(problem.source.at(points, polygons.cells[rows]))
-            if problem.reaction.varies:
-                result.append(problem.reaction.at(points, polygons.cells[rows]))
-                _require_positive(result[-1], points)
-            if problem.diffusion.varies:
-                xx, xy, yy = _symmetric(problem.diffusion.at(points, polygons.cells[rows]), points)
-                result += [xx, yy, xx + yy + 2 * xy]
-            return result
-
-        if problem.diffusion.varies:
-            inner = anchors + (dissection.apexes[..., 0] + self._calculus.edges[..., 0]) / 3
-            size = problem.diffusion.at(inner.T[:, None], polygons.cells)[:, 0, 0, 0]
+    def _project_flux(self, tensors: Metric, slopes: Array) -> None:
+        """Take in a K that has these values (G, Q) at the points."""
+        projector, areas = self._projector, self._calculus.areas
+        self.metric = Metric._make(projector.integrals(entries) / areas for entries in tensors)
+        slopes = projector.values(slopes)
+        if np.array_equal(tensors.xx, tensors.yy) and not tensors.xy.any():
+            self.flux, (x, y) = projector.project(tensors.xx * slopes)
+            squares = (x * x + y * y) / tensors.xx
+            smaller = larger = tensors.xx / self.metric.xx[projector.rows, None]
         else:
-            size = self.metric.xx
-        rate = NEGLIGIBLE * np.abs(size) / scale.area
-        floors: list[Array | float] = [rate * scale.values] * problem.source.varies
-        floors += [rate] * problem.reaction.varies + [0.0] * 3 * problem.diffusion.varies
-        noise = NEGLIGIBLE + 64 * EPSILON * np.abs(anchors).sum(axis=0) / np.sqrt(polygons.areas)
-        largest = scale.area / _FEWEST_PIECES
-        return resolve(
-            dissection.triangles, self._calculus.order, functions, floors, noise, largest
-        )
+            self.flux, rest = projector.project(tensors.times(slopes))
+            determinants = tensors.determinant()
+            squares = tensors.across(rest) / determinants
+            # The eigenvalues of K, in coordinates in which its mean is the identity.
+            xx, xy, yy = self.metric.at(np.s_[projector.rows, None])
+            slope = xy / xx
+            yy, mixed = yy - slope * xy, tensors.xy - slope * tensors.xx
+            first, second = tensors.xx / xx, (tensors.yy - slope * (tensors.xy + mixed)) / yy
+            larger = (first + second) / 2 + np.sqrt(
+                (first - second) ** 2 / 4 + mixed**2 / (xx * yy)
+            )
+            smaller = determinants / (xx * yy * larger)
+        self.flux_misses = np.sqrt(projector.integrals(squares))
+        self.lowest, self.highest = projector.extremes(smaller, larger)
+        if len(steep := np.flatnonzero((self.highest > _JUMP * self.lowest)[projector.rows])):
+            jumps = larger[steep].max(axis=1) > _JUMP * larger[steep].min(axis=1)
+            self.jumps[projector.rows[steep[jumps]]] = True
 
-    def _vary(self, given: Metric, slopes: Array) -> None:
-        """Take in a diffusion that is `given` at the points."""
-        areas = self._calculus.areas
-        self.metric = Metric._make(self._integrals(entries) / areas for entries in given)
-        exact = np.stack([self._values(s[:, : self._calculus.lower]) for s in slopes])
-        isotropic = np.array_equal(given.xx, given.yy) and not given.xy.any()
-        exact = given.xx * exact if isotropic else given.times(exact)
-        self.flux, (x, y) = (np.stack(a) for a in zip(*map(self._project, exact), strict=True))
-        if isotropic:
-            self.lowest, self.highest = self._extremes(given.xx, given.xx) / self.metric.xx
-            self.flux_rest = np.sqrt(self._integrals((x * x + y * y) / given.xx))
-            return
-        determinants = given.determinant()
-        self.flux_rest = np.sqrt(self._integrals(given.across(np.stack([x, y])) / determinants))
-        # The eigenvalues of K, in coordinates in which its mean is the identity.
-        xx, xy, yy = self.metric.at(np.s_[self._rows, None])
-        slope = xy / xx
-        yy, mixed = yy - slope * xy, given.xy - slope * given.xx
-        first, second = given.xx / xx, (given.yy - slope * (given.xy + mixed)) / yy
-        larger = (first + second) / 2 + np.sqrt((first - second) ** 2 / 4 + mixed**2 / (xx * yy))
-        self.lowest, self.highest = self._extremes(determinants / (xx * yy * larger), larger)
 
-    def _split(self, values: Array, roots: Array, dissection: Dissection) -> None:
-        """Take in f - c P at the points."""
-        self.source, rest = self._project(values, self._calculus.lower)
-        weighted, owners = rest * self._weights, dissection.triangles.owners
-        integrals = np.bincount(roots, np.einsum("gq->g", weighted))
-        squares = np.bincount(roots, np.einsum("gq,gq->g", weighted, rest))
-        self.source_rest = np.sqrt(np.bincount(owners, squares))
-        self.drift, self.oscillation = dissection.as_flux(integrals, squares, self.metric.inverse())
+def _rule(given: Approximations, calculus: Calculus, triangles: CellTriangles, extra: int) -> Rule:
+    """A rule that resolves the data that vary, with their values."""
+    simplices, degree = triangles.simplices, calculus.degree - 1
+    # Far from the origin, the rounding of a point is a share of its cell.
+    noise = 64 * EPSILON * np.abs(simplices.origins).sum(axis=0) / np.sqrt(calculus.areas)
+    # The projections are iterated, so on arcs the rule needs only to be near the true products.
+    extra += extra_points(calculus.angles, 2 * degree, 1e-2)
+    integrands, largest = cell_integrands(given, calculus.local.cells), given.area / _FEWEST_PIECES
+    return resolve(
+        simplices, integrands, degree, NEGLIGIBLE + noise, largest, extra, triangles.hulls()
+    )
 
-    def _project(self, values: Array, size: int | None = None) -> tuple[Array, Array]:
-        """The nearest polynomial with `size` coefficients, and what it leaves at the points."""
-        calculus, size = self._calculus, size or self._calculus.size
-        if size == 1 or self._table is None:
-            polynomial = calculus.fit(self._integrals(values)[:, None])
-            return polynomial, values - polynomial[self._rows, :1]
-        polynomial = np.zeros((len(calculus.areas), calculus.size))
-        for _ in range(1 + (calculus.order > 3)):  # the second pass removes the first's rounding
-            moments = np.einsum("gmq,gq->gm", self._table[:, :size], values * self._weights)
-            step = calculus.fit(self._sum @ moments)
-            polynomial, values = polynomial + step, values - self._values(step[:, :size])
-        return polynomial, values
 
-    def _values(self, polynomials: Array) -> Array:
-        assert self._table is not None
-        table = self._table[:, : polynomials.shape[1]]
-        return np.einsum("gm,gmq->gq", polynomials[self._rows], table)
+class _Projector:
+    """Integrals and projections on B cells, of values at the points (G, Q) of a rule."""
 
-    def _integrals(self, values: Array) -> Array:
-        return np.bincount(self._rows, np.einsum("gq,gq->g", values, self._weights))
+    def __init__(self, calculus: Calculus, triangles: CellTriangles, rule: Rule) -> None:
+        self._calculus, self._weights, simplices = calculus, rule.weights, triangles.simplices
+        self.rows = rows = simplices.owners[rule.roots]
+        self._sum = sparse.csc_matrix((np.ones(len(rows)), rows, np.arange(len(rows) + 1)))
+        points = simplices.place(rule.roots, rule.coordinates)[0]
+        self._table = calculus.monomials(points, calculus.degree - 1, rows)
 
-    def _extremes(self, lower: Array, upper: Array) -> Array:
-        """The least of `lower` (G, Q) and the greatest of `upper` in each cell, (2, B)."""
-        order = np.argsort(self._rows, kind="stable")
-        starts = self._rows[order].searchsorted(np.arange(len(self._polygons))) * lower.shape[1]
+    def values(self, polynomials: Array) -> Array:
+        """Polynomials (..., B, M) at the points, (..., G, Q)."""
+        return combine(polynomials[..., self.rows, : self._table.shape[1]], self._table)
+
+    def integrals(self, values: Array) -> Array:
+        """The integrals (..., B)."""
+        pieces = np.einsum("...gq,gq->...g", values, self._weights)
+        return (self._sum @ pieces.reshape(-1, len(self.rows)).T).T.reshape(*values.shape[:-2], -1)
+
+    def project(self, values: Array) -> tuple[Array, Array]:
+        """The nearest polynomials (..., B, M), and what they leave at the points."""
+        calculus, size = self._calculus, dimension(self._calculus.degree - 1)
+        result = np.zeros((*values.shape[:-2], len(calculus.areas), calculus.size))
+        for _ in range(calculus.passes):
+            weighted = (values * self._weights).reshape(-1, *self._weights.shape)
+            moments = self._sum @ (self._table @ np.moveaxis(weighted, 0, 2)).reshape(
+                len(self.rows), -1
+            )
+            moments = np.moveaxis(moments.reshape(len(calculus.areas), size, -1), 2, 0)
+            step = calculus.fit(moments).reshape(result.shape)
+            result, values = result + step, values - self.values(step)
+        return result, values
+
+    def extremes(self, lower: Array, upper: Array) -> Array:
+        """The least of `lower` and the greatest of `upper` in each cell, (2, B)."""
+        order = np.argsort(self.rows, kind="stable")
+        starts = self.rows[order].searchsorted(np.arange(self._sum.shape[0])) * lower.shape[1]
         least = np.minimum.reduceat(lower[order].ravel(), starts)
         return np.stack([least, np.maximum.reduceat(upper[order].ravel(), starts)])
-
-
-def _symmetric(tensors: Array, points: Array) -> Metric:
-    """Tensors (G, Q, 2, 2) at points (G, Q, 2), which must be symmetric and positive definite."""
-    (xx, xy), (yx, yy) = np.moveaxis(tensors, (2, 3), (0, 1)).copy()
-    metric, product = Metric(xx, xy, yy), xx * yy
-    skew = (xy - yx) ** 2 > 1e-24 * np.abs(product)
-    if (bad := skew | (xx <= 0) | (product <= xy * xy)).any():
-        kind = "symmetric" if skew[bad][0] else "positive definite"
-        raise refusal(
-            f"the bound needs a {kind} diffusion, and at {place(points[bad][0])} it is "
-            f"{tensors[bad][0].tolist()}"
-        )
-    return metric
-
-
-def _require_positive(rates: Array, points: Array) -> None:
-    if (bad := rates < 0).any():
-        raise refusal(
-            f"the reaction is negative ({rates[bad][0]:.3g}) at {place(points[bad][0])}, so the "
-            "energy is no norm"
-        )

@@ -11,9 +11,10 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ..mesh.topology import next_slots
-from .survey import Survey
+from .residual import Residuals
 
-_CONTRAST = 400  # below it, crossing the poor conductor costs little more
+# Below this ratio of two conductivities, a polynomial flux through the poor one costs little more.
+_CONTRAST = 400
 
 
 class Contacts:
@@ -23,13 +24,13 @@ class Contacts:
     the triangles over the `sides` (E,), with the `norms` (E,), that belong to the `paths` (E,).
     """
 
-    def __init__(self, survey: Survey) -> None:
-        self._survey = survey
+    def __init__(self, residuals: Residuals) -> None:
+        self._residuals = residuals
         self.exits, self.entries, self.sides, self.paths = np.zeros((4, 0), np.intp)
         self.resistances, self.norms = np.zeros((2, 0))
-        levels = np.sqrt(survey.metric.determinant())
+        levels = np.sqrt(residuals.metric.determinant())
         if levels.max() > _CONTRAST * levels.min():
-            self._weigh(*self._find(levels[survey.sides.cells]))
+            self._weigh(*self._find(levels[residuals.sides.cells]))
 
     def _find(self, levels: Array) -> tuple[Array, Array, Array]:
         """Walk round vertices, from each good conductor across poor ones to the next.
@@ -37,13 +38,13 @@ class Contacts:
         Returns the sides that start and that end at the vertex in the cells crossed, and their
         paths.
         """
-        sides, count = self._survey.sides, len(levels)
+        sides, count = self._residuals.sides, len(levels)
         before, twins = (
-            np.argsort(next_slots(self._survey.mesh._topology.offsets)),
+            np.argsort(next_slots(self._residuals.given.mesh._topology.offsets)),
             np.full(count, -1),
         )
         inner = sides.pairs[:, : sides.pairs.shape[1] - len(sides.jumps)]
-        inner = inner[:, self._survey.fanned[sides.cells[inner]].all(axis=0)]
+        inner = inner[:, self._residuals.fanned[sides.cells[inner]].all(axis=0)]
         twins[inner] = inner[::-1]
         onward = twins[before]  # the side that starts at the same vertex, in the next cell
         starts = np.flatnonzero((onward >= 0) & (levels > _CONTRAST * levels[onward]))
@@ -76,8 +77,10 @@ class Contacts:
         count = len(self.exits)
         self.sides = np.r_[leaving, arriving, self.entries, self.exits]
         self.paths = np.r_[paths, paths, np.arange(count), np.arange(count)]
+        # 0 and 1 lie in poor conductors, 2 and 3 in good ones. Odd kinds end at the vertex.
         kinds = np.repeat(np.arange(4), [len(paths), len(paths), count, count])
-        edges, apexes, inverse = self._survey.triangles(self.sides)
+        edges, apexes = self._residuals.triangles.at(self.sides)[:2]
+        inverse = self._residuals.metric.at(self._residuals.sides.cells[self.sides]).inverse()
         # From the vertex, to the other two corners of each triangle.
         near, far = np.where(kinds % 2, -edges, edges), np.where(kinds % 2, apexes - edges, apexes)
         fourfold = 2 * np.abs(edges[0] * apexes[1] - edges[1] * apexes[0])

@@ -14,6 +14,15 @@ class Metric(NamedTuple):
     xy: Array
     yy: Array
 
+    @classmethod
+    def of(cls, tensors: Array) -> "Metric":
+        """From symmetric matrices (..., 2, 2)."""
+        return cls(tensors[..., 0, 0], tensors[..., 0, 1], tensors[..., 1, 1])
+
+    def tensors(self) -> Array:
+        """The matrices (..., 2, 2)."""
+        return np.stack([self.xx, self.xy, self.xy, self.yy], axis=-1).reshape(*self.xx.shape, 2, 2)
+
     def at(self, index: object) -> "Metric":
         """Some of them, or the same with more axes."""
         return Metric._make(entries[index] for entries in self)  # type: ignore[call-overload]
@@ -37,6 +46,11 @@ class Metric(NamedTuple):
         (x, y), slope = vectors, self.xy / self.xx
         return self.xx * (x + slope * y) ** 2 + (self.yy - slope * self.xy) * y**2
 
+    def whiten(self, vectors: Array) -> Array:
+        """Vectors whose plain dot products are the products v . K w of these."""
+        (x, y), slope = vectors, self.xy / self.xx
+        return np.stack([self.xx**0.5 * (x + slope * y), (self.yy - slope * self.xy) ** 0.5 * y])
+
     def across(self, vectors: Array) -> Array:
-        """The same for the vectors turned by a right angle."""
+        """The `square` of the vectors turned by a right angle."""
         return Metric(self.yy, -self.xy, self.xx).square(vectors)

@@ -1,77 +1,165 @@
-"""The stream function, whose rot brings a balanced flux nearest to the function's own."""
+"""The continuous stream function, whose rot brings a balanced flux nearest to the function's own.
+
+It solves a diffusion problem with K / det K, in which Dirichlet and Neumann sides change places.
+What it has to correct is mostly local, so in one material a few steps of conjugate gradients do.
+Contrasts and anisotropy need a true solve.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, cg
 
 from rbvem_shared.arrays import Array
 
 from ..algebra import Constraints, Solver
-from .line import line
-from .network import roughly
-from .survey import Survey
+from ..algebra.assembly import Assembler
+from ..assembly.numbering import Numbering
+from ..base.threads import thread_map
+from .edges import derivative_matrix, from_edges
+from .local import CellFluxes
+from .network import solve_roughly
+from .residual import Residuals
 
-_TOLERANCE = 3e-2
-_MOST_SOLVES = 4
+# Conjugate gradients are tried first on at least this many nodes, where they save time, and if
+# K's eigenvalues all lie within this factor. They take this many steps.
+_FEWEST_NODES, _MOST_CONTRAST, _STEPS = 1000, 10.0, 8
+# They are enough if one step of Jacobi's method would then gain less than this share of the squared
+# distance. Thin cells leave more.
+_LEFT = 0.01
+# A true solve is to this tolerance. It is repeated, at most this often, while it gains over this
+# factor: what a solve leaves matters only if it found much.
+_TOLERANCE, _MOST_SOLVES, _GAIN = 3e-2, 4, 10.0
 
 
-def stir(survey: Survey, loose: Array, misses: Array, conductances: Array, solver: Solver) -> Array:
-    """Add to the batches' flux the rot of a function of the space that nearly minimizes the bound.
+class StreamFunctions:
+    """Finds one for each of J fluxes, and adds its rot to the `batches`.
 
-    Of the natural sides, it changes the flux on the `loose` (E,) alone. There it misses the Robin
-    data by `misses` (L, order), at the cost of their squares over the `conductances` (L,). Returns
-    the misses that remain.
+    values (J, size): the functions at the nodes, of which the sides have the `nodes` (S, m + 1).
+    misses (J, L, m): what the fluxes then miss of the Robin data on the free sides.
     """
-    numbering, cover = survey.numbering, survey.cover
-    batches = dict(zip(cover.batches, survey.batches, strict=True))
-    derive, unknowns = line(numbering.order).derive, survey.natural.unknowns[loose]
-    rows, columns = np.broadcast_arrays(unknowns[:, :, None], unknowns[:, None])
-    entries = (derive @ derive.T / conductances[:, None, None]).ravel()
-    robin = sparse.csr_matrix((entries, (rows.ravel(), columns.ravel())), (numbering.size,) * 2)
-    energy = cover.assembler.matrix(lambda k: survey.batches[k].matrices())
-    matrix = solver.matrix(lambda: energy, numbering.constant[:, None]) + solver.whole(robin)
-    system = solver.prepare(matrix, _constraints(survey, ~loose), numbering.structure())
 
-    def total() -> float:
-        squares = sum(batch.squares().sum() for batch in survey.batches)
-        return float(squares + (misses**2 / conductances[:, None]).sum())
+    def __init__(
+        self,
+        residuals: Residuals,
+        batches: list[CellFluxes],
+        free: Array,
+        misses: Array,
+        solver: Solver,
+    ) -> None:
+        """Of the natural sides, the flux may change on the `free` (E,) alone. There it has the
+        `misses`, which cost their squares over the side's conductance."""
+        self._residuals, self._batches, self.misses = residuals, batches, misses
+        self._numbering = Numbering(residuals.given.mesh, residuals.order, 0)
+        self.nodes, size = self._numbering.of_edges(residuals.sides.ends), self._numbering.nodes
+        self._assembler = Assembler(
+            [from_edges(self.nodes[s, :-1], 0) for s in residuals.slots], size
+        )
+        self._robin = self.nodes[residuals.sides.natural[free]]
+        self._conductances = residuals.natural.conductances[0, free, None]
+        self._derive = derivative_matrix(residuals.order)
+        self._edges = self._derive @ self._derive.T / self._conductances[..., None]
+        self.values = np.zeros((len(misses), size))
 
-    before = total()
-    for _ in range(_MOST_SOLVES):
-        pulls = misses @ derive.T / conductances[:, None]
-        load = -cover.vector(lambda element: batches[element].slopes())
-        load += np.bincount(unknowns.ravel(), pulls.ravel(), numbering.size)
-        change = roughly(system, load, _TOLERANCE)
-        for batch, own in zip(survey.batches, cover.unknowns, strict=True):
-            batch.stir(change[own])
-        misses = misses - (change[unknowns] - change[unknowns[:, :1]]) @ derive
-        # A solve leaves a share of what it finds, which matters only if it found much.
-        if (after := total()) >= before / 10:
-            break
-        before = after
-    return misses
+        constraints, (xx, _, yy) = self._constraints(~free), residuals.metric
+        contrast = residuals.anisotropy / 2 * (xx + yy).max() / (xx + yy).min()
+        if (
+            size >= _FEWEST_NODES
+            and contrast < _MOST_CONTRAST
+            and self._smooth(constraints.leaders())
+        ):
+            return
 
+        matrix = solver.assemble(self._assembler, lambda k: batches[k].matrices, np.ones((size, 1)))
+        if free.any():
+            matrix += solver.whole(Assembler([self._robin], size).matrix(lambda _: self._edges))
+        self._pin(constraints, ~free)
+        system, before = (
+            solver.prepare(matrix, constraints, self._numbering.structure()),
+            self._totals(),
+        )
+        for _ in range(_MOST_SOLVES):
+            self._add(np.stack([solve_roughly(system, load, _TOLERANCE) for load in self._loads()]))
+            if (_GAIN * (after := self._totals()) >= before).all():
+                break
+            before = after
 
-def _constraints(survey: Survey, held: Array) -> Constraints:
-    """The stream function is periodic, and constant along the `held` (E,) natural sides."""
-    numbering, sides, mesh = survey.numbering, survey.sides, survey.mesh
-    result = Constraints(numbering.size)
-    result.drop(numbering.unused)
-    # Across a mirror it would have to change its sign, and so is held there too.
-    level = np.append(sides.natural[held], sides.periodic[:, sides.mirrored])
-    along = numbering.of_edges(sides.ends[level])
-    result.tie(along[:, 1:].ravel(), along[:, :-1].ravel())
-    first, second = (ends[~sides.mirrored] for ends in sides.partners())
-    result.tie(numbering.of_edges(first).ravel(), numbering.of_edges(second).ravel())
+    def _smooth(self, leaders: Array) -> bool:
+        """Take a few steps of conjugate gradients, and say whether they were enough. Each node
+        has the value of one of the `leaders` (size,)."""
+        size, matrices = len(leaders), [self._edges, *(batch.matrices for batch in self._batches)]
+        tied = Assembler([leaders[own] for own in (self._robin, *self._assembler.unknowns)], size)
 
-    # It is 0 at one vertex of each piece: on a held side, or else where the diffusion is least.
-    links = np.vstack([sides.ends, np.column_stack([first.ravel(), second.ravel()])])
-    graph = sparse.csr_matrix((np.ones(len(links), bool), tuple(links.T)), (len(mesh.points),) * 2)
-    # Among like materials the middle holds it more firmly than a corner, which saves precision.
-    decades = np.floor(np.log10(survey.metric.xx / survey.metric.xx.min()))
-    distances = np.abs(mesh.centroids - mesh.centroids.mean(axis=0)).sum(axis=1)
-    ranked = mesh._topology.offsets[np.lexsort((distances, decades))]
-    candidates = sides.ends[np.append(level, ranked), 0]
-    pieces = connected_components(graph, False)[1][candidates]
-    result.pin(candidates[np.unique(pieces, return_index=True)[1]])
-    return result
+        def product(vector: Array) -> Array:
+            return tied.vector(lambda k: matrices[k] @ vector[tied.unknowns[k], None])
+
+        diagonal = tied.vector(lambda k: np.einsum("caa->ca", matrices[k]))
+        inverse = 1 / np.where(diagonal > 0, diagonal, np.inf)
+        matrix, jacobi = (
+            LinearOperator((size, size), f, dtype=float) for f in (product, inverse.__mul__)
+        )
+        loads = [np.bincount(leaders, load, size) for load in self._loads()]
+        with np.errstate(all="ignore"):
+            steps = [cg(matrix, load, maxiter=_STEPS, M=jacobi, atol=0)[0] for load in loads]
+        if not np.isfinite(steps).all():
+            return False
+        self._add(np.stack(steps)[:, leaders])
+        left = [
+            (load - product(step)) ** 2 @ inverse for load, step in zip(loads, steps, strict=True)
+        ]
+        return bool((left <= _LEFT * self._totals()).all())
+
+    def _totals(self) -> Array:
+        """The squared distances (J,) that are minimized."""
+        cells = sum(np.einsum("jjc->j", batch.products()) for batch in self._batches)
+        return cells + (self.misses**2 / self._conductances).sum(axis=(1, 2))
+
+    def _loads(self) -> Iterator[Array]:
+        """Half their gradients (size,), negated."""
+        slopes = [batch.slopes() for batch in self._batches]
+        for j, pulls in enumerate(self.misses @ self._derive.T / self._conductances):
+            load = np.bincount(self._robin.ravel(), pulls.ravel(), self._assembler.size)
+            yield load - self._assembler.vector([own[j] for own in slopes].__getitem__)
+
+    def _add(self, changes: Array) -> None:
+        self.values += changes
+        unknowns = self._assembler.unknowns
+        thread_map(
+            lambda k: self._batches[k].add_stream(changes[:, unknowns[k]]), range(len(unknowns))
+        )
+        along = changes[:, self._robin]
+        self.misses = self.misses - (along - along[..., :1]) @ self._derive
+
+    def _level_sides(self, held: Array) -> Array:
+        """Those along which it is constant: the `held` (E,) natural ones, and the periodic ones
+        that are mirrored, across which it would have to change its sign."""
+        sides = self._residuals.sides
+        return np.append(sides.natural[held], sides.periodic[:, sides.mirrored])
+
+    def _constraints(self, held: Array) -> Constraints:
+        """It is periodic, and constant along the `_level_sides`."""
+        numbering, sides = self._numbering, self._residuals.sides
+        result, along = Constraints(numbering.nodes), self.nodes[self._level_sides(held)]
+        result.drop(numbering.unused)
+        result.tie(along[:, 1:].ravel(), along[:, :-1].ravel())
+        first, second = (ends[~sides.mirrored] for ends in sides.partners())
+        result.tie(numbering.of_edges(first).ravel(), numbering.of_edges(second).ravel())
+        return result
+
+    def _pin(self, constraints: Constraints, held: Array) -> None:
+        """It is 0 at one vertex of each piece: on a level side, or else where K is least."""
+        sides, mesh, levels = self._residuals.sides, self._numbering.mesh, self._residuals.metric.xx
+        first, second = (ends[~sides.mirrored].ravel() for ends in sides.partners())
+        links = np.vstack([sides.ends, np.column_stack([first, second])])
+        graph = sparse.csr_matrix(
+            (np.ones(len(links), bool), tuple(links.T)), (len(mesh.points),) * 2
+        )
+        # Among like materials the middle holds it more firmly than a corner, which saves precision.
+        decades = np.floor(np.log10(levels / levels.min()))
+        distances = np.abs(mesh.centroids - mesh.centroids.mean(axis=0)).sum(axis=1)
+        ranked = mesh._topology.offsets[np.lexsort((distances, decades))]
+        candidates = sides.ends[np.append(self._level_sides(held), ranked), 0]
+        pieces = connected_components(graph, False)[1][candidates]
+        constraints.pin(candidates[np.unique(pieces, return_index=True)[1]])

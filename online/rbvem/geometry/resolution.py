@@ -1,6 +1,10 @@
-"""Quadrature on segments or triangles, subdivided until it resolves some functions."""
+"""Adaptive quadrature on segments or triangles, subdivided until it resolves some functions.
 
-from collections.abc import Callable, Sequence
+A piece is judged by its *misfit*: how far the samples on it are from a polynomial of degree
+`order` + 1. That is compared with the *oscillation* on the piece's owner: the distance of the
+function from the degree `order` - 1, which is the scale of a solution's error there.
+"""
+
 from functools import cache
 from typing import NamedTuple
 
@@ -8,30 +12,31 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
+from .features import Integrands, exceeds, expected_range, hidden
+from .intervals import Interval
 from .polynomials import dimension, monomials
 from .quadrature import line_rule, triangle_rule
+from .simplices import Simplices, at_barycentric, subdivide
 
-_TOLERANCE = 0.02  # of a piece's misfit, as a share of the oscillation on its owner
+# A piece is subdivided if its misfit is over this share of the oscillation.
+_TOLERANCE = 0.02
+# Beyond this many pieces in one owner, they share that tolerance, in squares.
 _CROWD = 50
-_HOPELESS = 15  # an owner whose pieces together end this many times over it is not resolved
-_INSET = 1e-3  # of the probes from the corners, which may lie on a jump
-_MOST_LEVELS = 40
-_ROOM = 30_000_000  # for numbers at the points of the pieces
-
-
-class Simplices(NamedTuple):
-    """T segments or triangles, with V = 2 or 3 corners. Each is part of one of B owners."""
-
-    corners: Array  # (V - 1, T, V): their coordinates
-    sizes: Array  # (T,): lengths or areas
-    owners: Array  # (T,)
+# An owner is unresolved if its misfit ends this many times over the tolerance, at a third of the
+# oscillation: the samples then say nothing of the function.
+_HOPELESS = 15
+# Each piece is also probed this near to its corners, so that a straight jump always parts two
+# samples. The corners themselves may lie on a jump that the mesh follows.
+_INSET = 1e-3
+_MOST_LEVELS = 40  # after which a piece is 1e-12 of its simplex
+_ROOM = 10_000_000  # numbers that the caller keeps at the points of the added pieces: 80 MB
 
 
 class Rule(NamedTuple):
-    """Q points in each of G pieces. The last few are probes near its corners, with no weight."""
+    """Q points in each of G pieces. The last few are the probes, which have no weight."""
 
     roots: Array  # (G,): the simplex that each is a piece of
-    points: Array  # (V - 1, G, Q)
+    coordinates: Array  # (V - 1, G, Q), in that simplex
     weights: Array  # (G, Q)
     values: list[Array]  # (G, Q) for each function
     unresolved: Array  # (B,): whether an owner has a piece that needed more subdivision
@@ -39,83 +44,121 @@ class Rule(NamedTuple):
 
 def resolve(
     simplices: Simplices,
+    integrands: Integrands,
     order: int,
-    functions: Callable[[Array, Array], list[Array]],
-    floors: Sequence[Array | float],
     noise: Array,
     largest: float,
+    extra: int = 0,
+    hulls: Array | None = None,
 ) -> Rule:
-    """A rule of degree 2 `order` + 3 on pieces where the functions are nearly polynomials.
+    """A Gauss rule of degree 2 (`order` + `extra`) + 3 on pieces where the functions are smooth.
 
-    functions(roots, points) gives their values. A piece is subdivided if it is larger than
-    `largest`, or if its values miss a polynomial of degree `order` + 1 by a fair share of the
-    owner's oscillation: the distance of the function from the degree `order` - 1. A straight jump
-    always parts the probes, and so is found. A miss is ignored if it is below the function's floor
-    (B,), or the share `noise` (B,) of its size.
+    A piece is subdivided if its misfit is too large, if its size is over `largest`, or if it has
+    a feature that is `hidden` from its samples. A misfit is ignored if it is below the function's
+    floor, or the share `noise` (B,) of the function's size. `hulls` (2, N, B) are points whose
+    convex hull holds each owner. They spare most owners the search for features.
     """
-    corners, sizes, owners = simplices
-    reference = _reference(corners.shape[2], order)
+    corners, sizes, owners = simplices[:3]
+    reference, many = _reference(corners.shape[2], order, extra), 2 ** len(corners)
     roots, totals = np.arange(len(sizes)), np.bincount(owners, sizes)
     room = len(sizes) * 8 + _ROOM // (len(reference.weights) * (10 + dimension(order)))
-    scales, limits = np.zeros((2, len(floors), len(totals)))
-    unresolved, parts = np.zeros(len(totals), bool), []
+    floors, scales = integrands.floors.copy(), np.zeros(integrands.floors.shape)
+    unresolved, suspect, parts = np.zeros(len(totals), bool), np.ones(len(totals), bool), []
     for level in range(_MOST_LEVELS):
-        points = corners.reshape(-1, corners.shape[2]) @ reference.barycentric.T
-        points = points.reshape(len(corners), len(roots), -1)
-        values, own = functions(roots, points), owners[roots]
+        coordinates, own = at_barycentric(corners, reference.barycentric), owners[roots]
+        points, ratios = simplices.place(roots, coordinates)
+        values = integrands.values(own, simplices.absolute(roots, points))
         shares, excess = sizes / totals[own], np.zeros(len(roots))
-        for value, floor, scale, limit in zip(values, floors, scales, limits, strict=True):
+        bent = None if simplices.bent is None or many == 2 else simplices.bent[roots]
+        squares = _squared_distances(values, reference, points, bent) * shares
+        for value, (misfit, oscillation), floor, scale in zip(
+            values, squares, floors, scales, strict=True
+        ):
             if not level:
-                limit += floor + noise * np.sqrt(np.bincount(own, shares * value[:, 0] ** 2))
-            misfit, oscillation = (
-                shares * np.einsum("gk,gk->g", rest, rest)
-                for rest in (value @ reference.misfit, value @ reference.oscillation)
-            )
+                floor += noise * np.sqrt(np.bincount(own, shares * value[:, 0] ** 2))
             np.maximum(scale, np.sqrt(np.bincount(own, oscillation, len(totals))), out=scale)
-            allowed = (_TOLERANCE * scale + limit)[own]
+            allowed = (_TOLERANCE * scale + floor)[own]
             excess = np.maximum(excess, np.sqrt(misfit) / np.where(allowed > 0, allowed, 1e-150))
-        # Many pieces of one owner share a tolerance.
-        crowding = np.maximum(np.bincount(own)[own] / _CROWD, 1)
-        split = ((excess > crowding**-0.5) | (sizes > largest)) & bool(values)
-        room -= split.sum() * (len(reference.children) - 1)
+        split = excess > np.maximum(np.bincount(own)[own] / _CROWD, 1) ** -0.5
+        if not level and hulls is not None:
+            suspect = _screen(integrands, hulls, own, values, floors)
+        suspect[own[split]] = True
+        split |= sizes > largest
+        if len(asked := np.flatnonzero(suspect[own] & ~split)):
+            expected = expected_range([v[asked] for v in values], floors[:, own[asked]])
+            found = asked[hidden(simplices, integrands, roots[asked], corners[:, asked], expected)]
+            split[found], excess[found] = True, np.inf
+        room -= split.sum() * (many - 1)
         if room < 0 or level + 1 == _MOST_LEVELS:
             unresolved = np.bincount(own[split], excess[split] ** 2, len(totals)) > _HOPELESS**2
             split[:] = False
+        weights = sizes[:, None] * reference.weights * ratios
+        kept = ~split if split.any() else np.s_[:]
+        parts.append([roots[kept], coordinates[:, kept], *(v[kept] for v in (weights, *values))])
         if not split.any():
-            parts.append([roots, points, sizes, *values])
             break
-        parts.append(
-            [roots[~split], points[:, ~split], sizes[~split], *(v[~split] for v in values)]
-        )
-        many = len(reference.children)
-        corners = np.einsum("kij,dgj->dgki", reference.children, corners[:, split])
-        corners = corners.reshape(len(corners), -1, corners.shape[3])
+        corners = subdivide(corners[:, split])
         roots, sizes = np.repeat(roots[split], many), np.repeat(sizes[split] / many, many)
-    roots, points, sizes, *values = (
+    roots, coordinates, weights, *values = (
         np.concatenate(arrays, axis=int(k == 1)) if len(arrays) > 1 else arrays[0]
         for k, arrays in enumerate(zip(*parts, strict=True))
     )
-    return Rule(roots, points, sizes[:, None] * reference.weights, values, unresolved)
+    return Rule(roots, coordinates, weights, values, unresolved)
+
+
+def _screen(
+    integrands: Integrands, hulls: Array, owners: Array, values: list[Array], floors: Array
+) -> Array:
+    """The owners (B,) on which a function may go far beyond the samples (G, Q) of their pieces."""
+    count = hulls.shape[2]
+    # One probe in each of six pieces of an owner shows its range well enough.
+    order, sizes = np.argsort(owners, kind="stable"), np.bincount(owners)
+    chosen = order[(np.cumsum(sizes) - sizes)[:, None] + np.arange(6) % sizes[:, None]]
+    expected = expected_range([v[chosen, -1] for v in values], floors)
+    with np.errstate(all="ignore"):
+        enclosures = integrands.enclosures(np.arange(count), *map(Interval.affine, hulls))
+    return np.asarray(exceeds(enclosures, expected).any(axis=0))
 
 
 class _Reference(NamedTuple):
+    """The rule on one piece."""
+
+    order: int
     barycentric: Array  # (Q, V)
     weights: Array  # (Q,), which sum to 1
-    misfit: Array  # (Q, .): takes values to a vector that is as long as their misfit
-    oscillation: Array  # (Q, .): likewise
-    children: Array  # (2^(V - 1), V, V): their corners, in barycentric coordinates
+    complements: list[Array]  # (Q, .): they take values to vectors as long as the two distances
+
+
+def _squared_distances(
+    values: list[Array], reference: _Reference, points: Array, bent: Array | None
+) -> Array:
+    """The squares (F, 2, G) of the misfits and the oscillations of values (G, Q).
+
+    On the `bent` pieces (G,), polynomials in the `points` (2, G, Q) are not those of the reference
+    triangle, so each has its own least-squares fit.
+    """
+    rests = ([value @ complement for complement in reference.complements] for value in values)
+    result = np.array([[np.einsum("gk,gk->g", rest, rest) for rest in pair] for pair in rests])
+    if bent is not None and bent.any():
+        local = points[:, bent] - points[:, bent].mean(axis=2, keepdims=True)
+        x, y = local / np.abs(local).max(axis=2, keepdims=True)
+        table = monomials(x, y, reference.order + 1)
+        basis = np.linalg.qr(table.swapaxes(1, 2))[0]
+        samples = np.stack([value[bent] for value in values], axis=2)
+        for k, size in enumerate([len(table[0]), dimension(reference.order - 1)]):
+            rest = samples - basis[..., :size] @ (basis[..., :size].swapaxes(1, 2) @ samples)
+            result[:, k, bent] = (rest**2).mean(axis=1).T
+    return result
 
 
 @cache
-def _reference(corners: int, order: int) -> _Reference:
+def _reference(corners: int, order: int, extra: int) -> _Reference:
     unit = np.eye(corners)
-    middles = (unit[:, None] + unit) / 2
     if corners == 2:
-        along, weights = line_rule(order + 2)
-        inner, children = np.column_stack([1 - along, along]), middles
+        along, weights = line_rule(order + 2 + extra)
+        inner = np.column_stack([1 - along, along])
     else:
-        inner, weights = triangle_rule(order + 2)
-        children = np.concatenate([middles, (1 - unit[None]) / 2])
+        inner, weights = triangle_rule(order + 2 + extra)
     barycentric = np.vstack([inner, unit + _INSET * (1 - corners * unit)])
     weights = np.r_[weights / weights.sum(), np.zeros(corners)]
 
@@ -125,5 +168,6 @@ def _reference(corners: int, order: int) -> _Reference:
         basis = np.linalg.qr(scales[:, None] * table, "complete")[0]
         return scales[:, None] * basis[:, table.shape[1] :]
 
+    # The misfit counts the probes too.
     misfit = complement(order + 1, np.full(len(weights), len(weights) ** -0.5))
-    return _Reference(barycentric, weights, misfit, complement(order - 1, weights**0.5), children)
+    return _Reference(order, barycentric, weights, [misfit, complement(order - 1, weights**0.5)])

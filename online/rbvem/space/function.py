@@ -175,6 +175,11 @@ class Function(MeshFunction):
         """A pair (low, high) that is proven to hold the exact value of a quantity.
 
         goal: the quantity, from `rbvem.goals`. It works wherever `certify` does.
+
+        >>> u = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), source=1, order=3)
+        >>> low, high = u.bracket(rbvem.goals.integral())
+        >>> print(f"{low:.4f} {high:.4f}")
+        0.0351 0.0351
         """
         return self._certifiable().bracket(self, goal)
 

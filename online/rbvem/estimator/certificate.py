@@ -1,0 +1,144 @@
+"""The certificate of a solution: the bound on its error, in the user's units."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+
+from ..base.notices import warn
+from .bounds import ErrorBounds
+from .compatibility import FloatingPieces
+from .problem import Approximations, SteadyProblem
+from .residual import Residuals
+
+# A norm below this, in the estimator's units, may have lost its square to underflow.
+_UNDERFLOW = 1e-140
+# Within this factor of the allowance for rounding, refinement would only raise the bound.
+_SETTLED = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate:
+    """A proof of a solution's accuracy, in the energy norm.
+
+    That norm's square is the integral of K grad v . grad v + c v^2, plus that of alpha v^2 over
+    the Robin boundary.
+
+    bound: the error is at most this.
+    relative: the error over the exact solution's norm is at most this. It is infinite if that norm
+        cannot be shown to be positive.
+    cells: an indicator (cells,) of where the error is. Their squares add up to that of `bound`.
+    sampled: the names of the data that were given as functions, which the proof knows only by
+        samples. It is empty if there are none.
+
+    >>> mesh = rbvem.voronoi_mesh(20, seed=0)
+    >>> certificate = rbvem.solve(mesh, source=lambda x, y: 1 + x, order=2).certify()
+    >>> certificate.relative < 0.1, certificate.sampled
+    (True, ('source',))
+    """
+
+    bound: float
+    relative: float
+    cells: Array
+    sampled: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        bound, relative = rounded_up(self.bound), rounded_up(self.relative)
+        return f"<Certificate: energy error at most {bound}, relative error at most {relative}>"
+
+
+class Estimate(NamedTuple):
+    """What refinement needs to know of a bound on an energy norm, or on the like of one."""
+
+    relative: float  # the bound over the size that it is measured against
+    cells: Array  # (cells,): indicators, whose squares add up to that of the bound
+    settled: bool  # whether the bound is mostly the allowance for rounding
+    jumps: Array  # (cells,): whether K jumps inside the cell
+
+
+def rounded_up(bound: float) -> str:
+    """A bound to three digits, and still a bound."""
+    text = f"{bound:.2e}"
+    if float(text) < bound:
+        text = f"{float(text) + 10.0 ** (int(text.partition('e')[2]) - 2):.2e}"
+    return f"{float(text):.3g}"
+
+
+def certify(problem: SteadyProblem, unknowns: Array) -> Certificate:
+    """The certificate of any function of the problem's space that has the Dirichlet values."""
+    estimate = estimate_energy(ErrorBounds([problem], [unknowns]))
+    warn_if_infinite(estimate)
+    return certificate_of(problem, estimate)
+
+
+def require_certifiable(problem: SteadyProblem) -> None:
+    """Raise what `certify` would raise for the problem's solution, without solving."""
+    constraints = problem.conditions.constraints()
+    values = constraints.values[constraints.leaders()] + problem.conditions.offsets()
+    # The solution's size is not known yet, and data that are mere rounding must not look rough.
+    given = Approximations([problem], [values], least_unit=1.0)
+    given.ranges = np.maximum(given.ranges, 1 / given.units)
+    FloatingPieces(Residuals(given))
+
+
+def estimate_energy(bounds: ErrorBounds) -> Estimate:
+    """That of the first function's error."""
+    given, residuals = bounds.given, bounds.residuals
+    squares = bounds.squares(*np.eye(len(given.problems))[0]) + residuals.liftings[0]
+    if residuals.natural.fluxes[0].any() or any(batch.data.loaded for batch in residuals.batches):
+        squares += _UNDERFLOW**2
+    bound = math.sqrt(squares.sum())
+    norm = _least_norm(residuals, bound)
+    relative = bound / norm if norm > 0 else math.inf if bound else 0.0
+    unit = given.units[0] * math.sqrt(given.conductivity)
+    cells = np.maximum(np.sqrt(squares) * unit, (squares > 0) * np.finfo(float).tiny)
+    rounding = math.sqrt(sum((batch.rounding[0] ** 2).sum() for batch in residuals.batches))
+    jumps = residuals.by_cell(lambda batch: batch.data.jumps)
+    return Estimate(relative, cells, bound <= _SETTLED * rounding, jumps)
+
+
+def certificate_of(problem: SteadyProblem, estimate: Estimate) -> Certificate:
+    """What the user sees of an estimate of the energy error."""
+    data = problem.diffusion, problem.reaction, problem.source
+    names = [datum.name for datum in data if datum.varies]
+    for part in problem.conditions.parts:
+        if any(map(callable, part.datum if part.kind == "robin" else [part.datum])):
+            names.append(part.label)
+    estimate.cells.flags.writeable = False
+    return Certificate(total(estimate.cells), estimate.relative, estimate.cells, tuple(names))
+
+
+def total(indicators: Array) -> float:
+    """The root of the sum of their squares, with no underflow."""
+    largest = float(indicators.max())
+    if not 0 < largest < math.inf:
+        return largest
+    return largest * float(np.linalg.norm(indicators / largest))
+
+
+def warn_if_infinite(estimate: Estimate) -> None:
+    """Say where an infinite bound comes from."""
+    if (unproven := np.isinf(estimate.cells)).any():
+        cause = "the data vary there on too fine a scale for this mesh"
+        if estimate.jumps[unproven].any():
+            cause = "the diffusion jumps inside cells, which should follow the jump"
+        warn(
+            f"no finite bound holds for cell {unproven.argmax()} ({unproven.sum():,} in all): "
+            f"{cause}"
+        )
+
+
+def _least_norm(residuals: Residuals, bound: float) -> float:
+    """A lower bound on the energy norm of the exact solution u."""
+    natural, batches = residuals.natural, residuals.batches
+    square = natural.squared_norms[0] + sum(batch.squared_norms[0].sum() for batch in batches)
+    result = math.sqrt(square) - bound
+    if residuals.homogeneous and bound < math.inf:
+        # u_h is a test function, so 2 l(u_h) - a(u_h, u_h) is |u|^2 less the squared error.
+        square = (natural.pairing - natural.pairing_errors)[0, 0].sum()
+        square += sum((b.pairing - b.pairing_errors)[0, 0].sum() for b in batches)
+        result = max(result, math.sqrt(max(square, 0)))
+    return result
