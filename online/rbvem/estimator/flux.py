@@ -53,7 +53,8 @@ class EquilibratedFluxes:
         self.contact_sides = contacts.sides
         self.contact_norms = contacts.norms * np.abs(flows[:, contacts.paths])
 
-        corners = cells_at_corners(residuals.given.mesh) & (residuals.order <= _HIGHEST_AT_CORNERS)
+        corners = cells_at_corners(residuals.given.mesh, residuals.order)
+        corners &= residuals.order <= _HIGHEST_AT_CORNERS
 
         def fill(k: int) -> CellFluxes:
             cells, slots = residuals.batches[k], residuals.slots[k]

@@ -67,10 +67,10 @@ def lifting_norms(
     for level in range(_MOST_LEVELS):
         width = 0.5**level
         t = starts[:, None] + width * nodes
-        t[t[:, -1] % 1 == 0, -1] = -np.finfo(float).tiny  # the end of the edge, exactly
+        t[t[:, -1] % 1 == 0, -1] = -0.0  # the end of the edge, exactly
         points = segments.absolute(edges, segments.place(edges, t[None])[0])
         (data,) = integrands.values(edges, points)
-        shapes = trace_functions(given.order, sides.angles[own[edges], None], t + (t < 0))[0]
+        shapes = trace_functions(given.order, sides.angles[own[edges], None], t + np.signbit(t))[0]
         misses = data - traces[edges, :1]
         misses -= np.einsum("gqk,gk->gq", shapes, (traces - traces[:, :1])[edges])
         corrections = misses - known

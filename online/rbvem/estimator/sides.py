@@ -74,7 +74,7 @@ class Sides:
             # t may also be given less 1, which keeps the digits of a point near the end.
             tails, heads, turns = starts[roots, None], ends[roots, None], angles[roots, None]
             ahead = edge_points(tails, heads, turns, t[0])
-            if (behind := t[0] < 0).any():
+            if (behind := np.signbit(t[0])).any():
                 ahead[behind] = edge_points(heads, tails, -turns, -t[0])[behind]
             return np.moveaxis(ahead, 2, 0), 1 / lengths[roots, None]
 
