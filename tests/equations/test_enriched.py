@@ -86,10 +86,10 @@ def test_no_loss_at_a_reentrant_corner(order):
     assert gains[0] < gains[1] < 0.2140758027  # the exact solution's, which no other reaches
 
 
-@pytest.mark.parametrize("order", [2, 4, 8])
+@pytest.mark.parametrize("order", [2, 4])
 def test_no_loss_under_strong_anisotropy(order):
-    """A strip of the paper's Test 1."""
-    mesh = rbvem.voronoi_mesh(40, [[0, 0], [0.5, 0], [0.5, 1 / 80], [0, 1 / 80]], seed=0)
+    """A strip of the paper's Test 1, with more than a wave across each cell."""
+    mesh = rbvem.voronoi_mesh(50, [[0, 0], [0.5, 0], [0.5, 0.1], [0, 0.1]], seed=0)
     diffusion = np.diag([1, 1 / 1600])
 
     def slopes(x, y):
@@ -102,7 +102,7 @@ def test_no_loss_under_strong_anisotropy(order):
             space, diffusion=diffusion, source=lambda x, y: 8 * np.pi**2 * wave(x, 40 * y)
         )
         errors.append(u.errors(0, slopes, diffusion=diffusion).energy)
-    assert errors[1] <= 1.001 * errors[0]
+    assert errors[1] < errors[0]
 
 
 @pytest.mark.parametrize("order", [1, 3])

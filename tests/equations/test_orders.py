@@ -84,7 +84,7 @@ def test_multigrid_agrees_with_the_direct_solver(order):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda m: rbvem.Space(m, order=0), "order must be an integer from 1 to 8"),
+        (lambda m: rbvem.Space(m, order=0), "order must be an integer from 1 to 12"),
         (lambda m: rbvem.Space(m, order=2.0), "order must be an integer"),
         (lambda m: rbvem.Space(m, order=2, modes=2), "modes=2 is for order 1 only"),
         (lambda m: rbvem.Space(m, order=2, tol=0.1), "tol=0.1 is for order 1 only"),

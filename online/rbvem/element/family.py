@@ -5,8 +5,9 @@ plain order 1       a triangle                              linear finite elemen
                     a cell that the library serves          reduced
                     any other                               triangulated; with `tol`, adaptively
 plain 2 to 4        any other                               triangulated
-plain from 5,       well shaped, away from singular corners cone
-and enriched        any other                               triangulated
+plain from 5,       well shaped, away from singular corners,
+and enriched        and with no strongly anisotropic metric cone
+                    any other                               triangulated
 """
 
 from collections.abc import Sequence
@@ -28,7 +29,7 @@ from ..data.coefficients import Tensors
 from ..geometry.polygons import Polygons
 from ..mesh import Mesh
 from . import lowest
-from .cone import cells_at_corners, cone_element, sectors_of, well_shaped
+from .cone import cells_at_corners, cone_element, nearly_isotropic, sectors_of, well_shaped
 from .element import Element, cell_unknowns, local_size, select
 from .matrices import LOADS, STABILIZATIONS
 from .reduced.choice import ReducedBases
@@ -63,6 +64,8 @@ def higher_elements(
     suited, elements = well_shaped(sectors, order), []
     if corners is not None and polygons.vertices > 3:  # on a triangle, cones do as well there
         suited &= ~corners
+    if metrics is not None:
+        suited &= nearly_isotropic(metrics)
     if suited.any():
         cells, own = select(polygons, metrics, suited)
         elements.append(cone_element(cells, sectors.part(suited), order, enriched, own))

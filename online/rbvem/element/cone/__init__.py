@@ -11,6 +11,6 @@ The modules are, from the top:
     reference      the definition of the functions
 """
 
-from .choice import cells_at_corners, cone_element, sectors_of, well_shaped
+from .choice import cells_at_corners, cone_element, nearly_isotropic, sectors_of, well_shaped
 
-__all__ = ["cells_at_corners", "cone_element", "sectors_of", "well_shaped"]
+__all__ = ["cells_at_corners", "cone_element", "nearly_isotropic", "sectors_of", "well_shaped"]

@@ -20,6 +20,9 @@ _LEAST_CLEARANCE, _LEAST_JACOBIAN = 0.02, 1e-5
 # of the bubbles' scaled matrix stays above 1e-11 on convex cells up to order 12, and on dented ones
 # within these limits. A cell is dented if its right turns sum to more than _DENT, in radians.
 _DENT, _LEAST_FILL, _HIGHEST_DENTED_ORDER = 0.3, 0.2, 8
+# The ratio of a metric's eigenvalues. Beyond it, solutions tend to vary so fast across a cell that
+# triangles follow them better: at 1,600, on a coarse mesh, by 1.4 times at order 4 and 2.4 at 8.
+_MOST_ANISOTROPY = 20
 # No other element serves a cell with an arc. Up to this order, monomials do even on a crescent.
 _HIGHEST_CRESCENT_ORDER = 4
 # A smaller turn of the domain's boundary is taken for rounding in the coordinates.
@@ -62,6 +65,12 @@ def well_shaped(sectors: Sectors, order: int) -> Array:
     full = jacobians.sum(axis=1) > 8 * _LEAST_FILL
     conditioned = full & ((dents < _DENT) | (order <= _HIGHEST_DENTED_ORDER))
     return (jacobians > least).all(axis=1) & conditioned
+
+
+def nearly_isotropic(metrics: Array) -> Array:
+    """Whether each of the metrics (B, 2, 2) is isotropic enough for cone functions (B,)."""
+    (a, b), (c, d) = metrics.transpose(1, 2, 0) / (metrics[:, 0, 0] + metrics[:, 1, 1])
+    return a * d - ((b + c) / 2) ** 2 > _MOST_ANISOTROPY / (1 + _MOST_ANISOTROPY) ** 2
 
 
 def cells_at_corners(mesh: Mesh, order: int) -> Array:
