@@ -1,9 +1,13 @@
-"""A soap film, div(grad u / sqrt(1 + |grad u|^2)) = 0, by Newton's method on its weak form."""
+"""A soap film on a bent frame. Its height u makes the area least:
+
+    div(∇u / sqrt(1 + |∇u|²)) = 0.
+"""
 
 import numpy as np
 
 import rbvem
 from common import FULL, save
+from rbvem.forms import dot, grad
 
 
 def exact(x, y):
@@ -11,34 +15,20 @@ def exact(x, y):
     return np.log(np.cos(y) / np.cos(x))
 
 
-def dot(a, b):
-    return (a.grad * b.grad).sum(axis=0)
+def stretch(u):
+    """The film's area over that of its shadow."""
+    return np.sqrt(1 + dot(grad(u), grad(u)))
 
 
-def residual(v, x, w):
-    return dot(w, v) / np.sqrt(1 + dot(w, w))
-
-
-def jacobian(u, v, x, w):
-    stretch = 1 + dot(w, w)
-    return (dot(u, v) - dot(w, u) * dot(w, v) / stretch) / np.sqrt(stretch)
+def residual(u, v, x):
+    return dot(grad(u), grad(v)) / stretch(u)
 
 
 square = 1.2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 space = rbvem.Space(rbvem.voronoi_mesh(3000 if FULL else 200, square, seed=0), order=3)
-
-# The first guess has the boundary values, so every correction is 0 there.
-u, steps = rbvem.solve(space, dirichlet=exact), []
-for _ in range(20):
-    matrix, load = space.assemble(jacobian, w=u), -space.assemble(residual, w=u)
-    change = rbvem.solve_assembled(space, matrix, load, dirichlet=0)
-    u = space.function(u.values + change.values)
-    steps.append(np.abs(change.values).max())
-    print(f"correction {steps[-1]:.1e}")
-    if steps[-1] < 1e-10:
-        break
+u = rbvem.solve_form(space, residual, dirichlet=exact)
 
 error = u.errors(exact).relative.l2
-area = space.assemble(lambda x, w: np.sqrt(1 + dot(w, w)), w=u)
+area = space.assemble(lambda x, u: stretch(u), u=u)
 print(f"relative L2 error {error:.1e}; the film's area is {area:.6f}")
 save(u.plot(kind="surface").figure, "minimal-surface.png")
