@@ -16,7 +16,7 @@ from common import FULL, save
 corners = [(0, 0), (100, 0), (100, 30), (30, 30), (30, 80), (0, 80)]
 outline = rbvem.Outline(corners, names=[None, "tip", None, None, "ceiling", None])
 outline = outline.rounded(20, corners=[0]).rounded(8, corners=[4])
-mesh = rbvem.voronoi_mesh(80, outline, seed=0, size=lambda x, y: 3 + np.hypot(x - 32, y - 32))
+mesh = rbvem.voronoi_mesh(40, outline, seed=0)
 
 angles = np.linspace(np.pi, 1.5 * np.pi, 181)
 fillet = 38 + 8 * np.c_[np.cos(angles), np.sin(angles)]
@@ -24,7 +24,7 @@ fillet = 38 + 8 * np.c_[np.cos(angles), np.sin(angles)]
 peaks = []
 for level in range(4 if FULL else 3):
     if level:
-        mesh = mesh.refine(lambda x, y: np.hypot(x - 38, y - 38) < 14)
+        mesh = mesh.refine(lambda x, y: np.hypot(x - 38, y - 38) < 11)
     d = rbvem.elasticity.solve(
         mesh,
         young=210e3,

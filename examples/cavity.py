@@ -1,6 +1,6 @@
 """The driven cavity: a lid slides over a square box of fluid, and stirs it.
 
-    (u · ∇) u - Δu / Re + ∇p = 0,    div u = 0.
+(u · ∇) u - Δu / Re + ∇p = 0,    div u = 0.
 """
 
 import matplotlib.pyplot as plt

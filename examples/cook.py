@@ -5,7 +5,8 @@ import matplotlib.pyplot as plt
 import rbvem
 from common import output, save
 
-mesh = rbvem.voronoi_mesh(256, [[0, 0], [48, 44], [48, 60], [0, 44]], seed=0)
+panel = rbvem.Outline([(0, 0), (48, 44), (48, 60), (0, 44)], names=[None, "right", None, "left"])
+mesh = rbvem.voronoi_mesh(256, panel, seed=0)
 
 # Young's modulus, Poisson's ratio, the plane, the traction, and u_y(48, 52) on a very fine mesh.
 cases = [
@@ -20,8 +21,8 @@ for young, poisson, plane, shear, reference in cases:
         young=young,
         poisson=poisson,
         plane=plane,
-        displacement={lambda x, y: x < 1e-6: (0, 0)},
-        traction={lambda x, y: x > 48 - 1e-6: (0, shear)},
+        displacement={"left": (0, 0)},
+        traction={"right": (0, shear)},
     )
     lift = d([48, 52])[1]
     errors.append(lift / reference - 1)

@@ -42,7 +42,7 @@ def release(x, u, q):
 
 # The weight is constant near the tip, where the solution is least accurate.
 q = d.space.interpolate(lambda x, y: np.clip(2 - np.hypot(x - a, y) / 0.2, 0, 1))
-u = rbvem.Space(mesh, order=3, components=2).function(d.values.ravel())
+u = rbvem.Space(mesh, order=3, components=2).function(d.values)
 intensity = np.sqrt(young * d.space.assemble(release, u=u, q=q))
 
 # Tada's formula, from The Stress Analysis of Cracks Handbook, is good to 0.1%.
@@ -50,6 +50,8 @@ handbook = (1 - 0.025 * a**2 + 0.06 * a**4) * np.sqrt(np.pi * a / np.cos(np.pi *
 print(f"stress intensity factor {intensity:.4f}; the handbook gives {handbook:.4f}")
 
 figure, ax = plt.subplots(figsize=(6, 4.8), layout="constrained")
-d.plot("yy", scale=60, edges=True, ax=ax, cmap="YlOrRd", levels=np.linspace(0, 4, 17), extend="both")
+d.plot(
+    "yy", scale=60, edges=True, ax=ax, cmap="YlOrRd", levels=np.linspace(0, 4, 17), extend="both"
+)
 ax.set(ylim=(-0.8, 1.2), title=r"$\sigma_{yy}$ over the tension")
 save(figure, "cracked-plate.png")

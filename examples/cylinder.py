@@ -1,6 +1,6 @@
 """Steady flow past a cylinder in a channel, at Re = 20: Schäfer and Turek's benchmark 2D-1.
 
-    (u · ∇) u - ν Δu + ∇p = 0,    div u = 0.
+(u · ∇) u - ν Δu + ∇p = 0,    div u = 0.
 """
 
 import matplotlib.pyplot as plt
@@ -13,7 +13,7 @@ corners = [(0, 0), (2.2, 0), (2.2, 0.41), (0, 0.41)]
 channel = rbvem.Outline(corners, names=["wall", "outlet", "wall", "inlet"])
 cylinder = rbvem.Outline.circle((0.2, 0.2), 0.05, name="cylinder")
 mesh = rbvem.voronoi_mesh(
-    600 if FULL else 200, [channel, cylinder], seed=0, size=lambda x, y: np.hypot(x - 0.2, y - 0.2)
+    500 if FULL else 180, [channel, cylinder], seed=0, size=lambda x, y: np.hypot(x - 0.2, y - 0.2)
 )
 
 
@@ -42,5 +42,6 @@ for name, value, published in [
 
 figure, axes = plt.subplots(2, figsize=(10, 4.4), layout="compressed")
 flow.plot(ax=axes[0]).set_title("Speed")
-flow.plot("pressure", streamlines=False, edges=True, ax=axes[1], cmap="RdBu_r").set_title("Pressure")
+flow.plot("pressure", streamlines=False, edges=True, ax=axes[1], cmap="YlOrRd", levels=10)
+axes[1].set_title("Pressure")
 save(figure, "cylinder.png")

@@ -1,4 +1,7 @@
-"""Darcy flow across five layers whose permeabilities differ by a factor of a million."""
+"""Darcy flow across five layers whose permeabilities differ by a factor of a million.
+
+div(K ∇p) = 0,    with p = 1 at the bottom and 0 at the top.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -6,26 +9,19 @@ import numpy as np
 import rbvem
 from common import FULL, save
 
-permeability = np.array([1, 1e-6, 1e-2, 3e-6, 1])
+permeability = {"gravel": 1, "clay": 1e-6, "sand": 1e-2, "shale": 3e-6, "scree": 1}
+layers = {
+    name: np.array([(0, k), (5, k), (5, k + 1), (0, k + 1)]) / 5
+    for k, name in enumerate(permeability)
+}
+mesh = rbvem.voronoi_mesh(10_000 if FULL else 500, seed=0, zones=layers)
+pressure = rbvem.solve(mesh, diffusion=permeability, dirichlet={"bottom": 1, "top": 0})
 
-# Mesh each layer by itself; the repair joins them, with hanging nodes.
-points, cells, per_layer = np.zeros((0, 2)), [], 2000 if FULL else 100
-for k in range(5):
-    strip = np.array([[0, k], [5, k], [5, k + 1], [0, k + 1]]) / 5
-    layer = rbvem.voronoi_mesh(per_layer, strip, seed=k)
-    cells += [cell + len(points) for cell in layer.cells]
-    points = np.vstack([points, layer.points])
-ends = {"inlet": lambda x, y: y < 1e-9, "outlet": lambda x, y: y > 1 - 1e-9}
-mesh = rbvem.Mesh(points, cells, boundaries=ends, repair=True)
-
-diffusion = np.repeat(permeability, per_layer)
-pressure = rbvem.solve(mesh, diffusion=diffusion, dirichlet={"inlet": 1, "outlet": 0})
-
-flow = pressure.flux("inlet")
-exact_flow = 1 / np.mean(1 / permeability)
+flow = pressure.flux("bottom")
+exact_flow = 1 / np.mean([1 / k for k in permeability.values()])
 print(f"flow {flow:.9e}; the harmonic mean gives {exact_flow:.9e}")
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-mesh.plot(np.log10(diffusion), ax=axes[0]).set_title("log10 of the permeability")
+mesh.plot(ax=axes[0]).set_title("The layers")
 pressure.plot(ax=axes[1]).set_title("Pressure")
 save(figure, "darcy.png")

@@ -15,20 +15,20 @@ def exact(x, y):
     return mean + rest.real, -rest.imag, mean - rest.real
 
 
-angles = np.linspace(np.pi / 2, 0, 100)
-outline = [[4, 0], [4, 4], [0, 4], *np.c_[np.cos(angles), np.sin(angles)]]
-mesh = rbvem.voronoi_mesh(300, outline, seed=0)
+outline = rbvem.Outline(
+    [(1, 0), (4, 0), (4, 4), (0, 4), (0, 1)],
+    angles=[0, 0, 0, 0, -np.pi / 2],
+    names=["bottom", "right", "top", "left", "hole"],
+)
+mesh = rbvem.voronoi_mesh(150, outline, seed=0, size=lambda x, y: np.hypot(x, y) - 0.5)
 
 d = rbvem.elasticity.solve(
     mesh,
     young=1000,
     poisson=0.3,
     plane="stress",
-    displacement={lambda x, y: x < 1e-6: (0, None), lambda x, y: y < 1e-6: (None, 0)},
-    traction={
-        lambda x, y: x > 4 - 1e-6: lambda x, y: exact(x, y)[:2],
-        lambda x, y: y > 4 - 1e-6: lambda x, y: exact(x, y)[1:],
-    },
+    displacement={"left": (0, None), "bottom": (None, 0)},
+    traction={"right": lambda x, y: exact(x, y)[:2], "top": lambda x, y: exact(x, y)[1:]},
     order=3,
 )
 peak = d.stress([0, 1])[0, 0]

@@ -1,6 +1,6 @@
 """A soap film on a bent frame. Its height u makes the area least:
 
-    div(∇u / sqrt(1 + |∇u|²)) = 0.
+div(∇u / sqrt(1 + |∇u|²)) = 0.
 """
 
 import numpy as np

@@ -18,16 +18,16 @@ def gradient(x, y):
     return w.real, -w.imag
 
 
-angles = np.linspace(0, 2 * np.pi, 200 if FULL else 60, endpoint=False)
-hole = radius * np.c_[np.cos(angles), np.sin(angles)]
-outline = [[-2, -1], [2, -1], [2, 1], [-2, 1]]
-mesh = rbvem.voronoi_mesh(10_000 if FULL else 800, [outline, hole], seed=0)
+corners = [(-2, -1), (2, -1), (2, 1), (-2, 1)]
+plate = rbvem.Outline(corners, names=["sides", "right", "sides", "left"])
+hole = rbvem.Outline.circle((0, 0), radius, name="hole")
+mesh = rbvem.voronoi_mesh(10_000 if FULL else 800, [plate, hole], seed=0)
 
 u = rbvem.solve(
     mesh,
-    dirichlet={lambda x, y: x < -1.999999: exact},
-    neumann={lambda x, y: np.abs(y) > 0.999999: lambda x, y: y * gradient(x, y)[1], "hole0": 0},
-    robin={lambda x, y: x > 1.999999: (3, lambda x, y: gradient(x, y)[0] + 3 * exact(x, y))},
+    dirichlet={"left": exact},
+    neumann={"sides": lambda x, y: y * gradient(x, y)[1], "hole": 0},
+    robin={"right": (3, lambda x, y: gradient(x, y)[0] + 3 * exact(x, y))},
 )
 errors = u.errors(exact, gradient).relative
 print(f"relative errors: L2 {errors.l2:.1e}, H1 {errors.h1:.1e}")

@@ -7,10 +7,10 @@ from scipy.special import k0e
 import rbvem
 from common import FULL, save
 
-cells, banks = 6000 if FULL else 600, [[0, -1], [5, -1], [5, 1], [0, 1]]
-ends = {"in": lambda x, y: x < 1e-9, "out": lambda x, y: x > 5 - 1e-9}
+cells = 6000 if FULL else 600
+banks = rbvem.Outline([(0, -1), (5, -1), (5, 1), (0, 1)], names=[None, "out", None, "in"])
 mixing, leak = 0.01, (0.6, 0.05)
-dye = {"diffusion": mixing, "point_sources": [(leak, 1)], "dirichlet": {ends["in"]: 0}}
+dye = {"diffusion": mixing, "point_sources": [(leak, 1)], "dirichlet": {"in": 0}}
 
 
 def exact(x, y):
@@ -25,10 +25,9 @@ error = np.abs(straight(3, y) - exact(3, y)).max() / exact(3, y).max()
 print(f"error across the river at x = 3: {error:.1e} of the peak")
 
 # The current round the island is the gradient of a potential, which is a problem of its own.
-angles = np.linspace(0, 2 * np.pi, 30, endpoint=False)
-island = [2.2, 0] + 0.35 * np.c_[np.cos(angles), np.sin(angles)]
+island = rbvem.Outline.circle((2.2, 0), 0.35)
 space = rbvem.Space(rbvem.voronoi_mesh(cells, [banks, island], seed=0), order=3)
-potential = rbvem.solve(space, neumann={ends["in"]: -1, ends["out"]: 1})
+potential = rbvem.solve(space, neumann={"in": -1, "out": 1})
 bent = rbvem.solve(space, advection=potential.gradient, **dye)
 carried = np.mean(bent(5, y[1:] - 0.0025)) * 2
 print(f"of the leak's rate of 1, the current carries out {carried:.4f}")

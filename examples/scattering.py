@@ -60,6 +60,7 @@ print(f"at r = 2 the wave is off by at most {error:.1e} of the incoming amplitud
 figure = plt.figure(figsize=(9.5, 4), layout="constrained")
 u.plot(ax=figure.add_subplot(121), cmap="RdBu_r").set_title("The scattered wave's real part")
 polar = figure.add_subplot(122, projection="polar", title="Its amplitude at r = 2")
+polar.set_rticks([0.5, 1])
 polar.plot(angles, np.abs(exact(x, y)), color="0.7", linewidth=5, label="series")
 polar.plot(angles, np.abs(u(x, y)), color="C3", label="order 5")
 figure.legend(loc="lower right")

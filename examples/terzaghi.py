@@ -24,7 +24,7 @@ def residual(trial, test, x, past, dt):
     return forces - water
 
 
-mesh = rbvem.voronoi_mesh(400 if FULL else 30, seed=0)
+mesh = rbvem.voronoi_mesh(400 if FULL else 12, seed=0)
 displacements = rbvem.Space(mesh, order=3, components=2)
 space = displacements * rbvem.Space(mesh, order=2)
 # The clay slides along the sides and rests on the bottom. Water leaves only by the loaded top.

@@ -16,7 +16,7 @@ from common import FULL, save
 
 # The right half of a beam on two supports, with a load in its middle.
 half = rbvem.Outline([(0, 0), (60, 0), (60, 20), (0, 20)], names=[None, None, None, "middle"])
-mesh = rbvem.voronoi_mesh(10_000 if FULL else 1200, half, seed=0)
+mesh = rbvem.voronoi_mesh(10_000 if FULL else 800, half, seed=0)
 corner = {"support": lambda x, y: (x == 60) & (y == 0)}
 mesh = rbvem.Mesh(mesh.points, mesh.cells, boundaries=mesh.boundaries, vertex_sets=corner)
 space = rbvem.Space(mesh)
@@ -43,12 +43,13 @@ def excess(price, density, gain):
 
 
 density, compliances = np.full(len(mesh.cells), 0.5), []
-for _ in range(100 if FULL else 40):
+for _ in range(100 if FULL else 35):
     d = rbvem.elasticity.solve(space, young=density**3, **beam)
     compliances.append(2 * d.energies.sum())
     gain = weights @ (6 * d.energies) / (weights @ mesh.areas) / density
     density = updated(brentq(excess, 1e-9, 1e9, args=(density, gain)), density, gain)
 print(f"the compliance falls from {compliances[0]:.1f} to {compliances[-1]:.1f}")
+print("Andreassen and others (2011) reach 216.81 on 60 by 20 squares")
 
 figure, ax = plt.subplots(figsize=(9, 3), layout="constrained")
 mesh.plot(density, ax=ax, cmap="Greys").set_title("Density in the right half of the beam")

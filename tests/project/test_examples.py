@@ -10,6 +10,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from scipy.integrate import dblquad
 
 import rbvem
 
@@ -33,7 +34,8 @@ def run(folder, monkeypatch):
 
 def test_every_example_is_tested():
     scripts = {path.stem for path in (ROOT / "examples").glob("*.py")} - {"convergence_table"}
-    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_examples.py"))
+    files = [*ROOT.glob("tests/**/test_examples.py"), ROOT / "tests/project/test_applications.py"]
+    tests = "".join(path.read_text() for path in files)
     assert scripts == set(re.findall(r'run\("(\w+)"\)', tests))
 
 
@@ -157,14 +159,18 @@ def test_plume(run):
 
 def test_composite(run):
     example = run("composite")
-    for name, tolerance in {"laminate": 1e-9, "square fibres": 1e-3, "checkerboard": 0.1}.items():
+    limits = {"laminate": 1e-9, "round fibres": 2e-5, "square fibres": 2e-5, "checkerboard": 5e-3}
+    for name, tolerance in limits.items():
         assert np.abs(example.effective[name] - np.diag(example.known[name])).max() < tolerance
 
 
 def test_minimal_surface(run):
     example = run("minimal_surface")
-    steps = np.array(example.steps)
-    assert steps[-1] < 1e-10 and (steps[1:] < 20 * steps[:-1] ** 2).all()
+    space = example.space
+    residual = space.assemble(lambda v, x, w: example.residual(w, v, x), w=example.u)
+    assert np.abs(np.delete(residual, space.boundary_unknowns())).max() < 1e-10
+    area, _ = dblquad(lambda x, y: np.hypot(np.tan(x), 1 / np.cos(y)), -1.2, 1.2, -1.2, 1.2)
+    assert example.area == pytest.approx(area, rel=1e-5)
     assert example.error < 1e-4
 
 

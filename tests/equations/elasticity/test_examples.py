@@ -28,7 +28,7 @@ def test_cook(run):
 
 def test_kirsch(run):
     example = run("kirsch")
-    assert example["peak"] == pytest.approx(3, rel=0.01)
+    assert example["peak"] == pytest.approx(3, rel=1e-3)
     d = example["d"]
     xx, xy, yy = example["exact"](*d.space.mesh.points.T)
     assert np.abs(d.vertex_stresses() - np.moveaxis([[xx, xy], [xy, yy]], 2, 0)).max() < 0.02 * 3
