@@ -1,6 +1,8 @@
 """The driven cavity: a lid slides over a square box of fluid, and stirs it.
 
-(u · ∇) u - Δu / Re + ∇p = 0,    div u = 0.
+At the Reynolds number Re, the velocity u and the pressure p satisfy
+
+    (u · ∇) u - Δu / Re + ∇p = 0,    div u = 0.
 """
 
 import matplotlib.pyplot as plt

@@ -1,6 +1,8 @@
 """The effective conductivity of a periodic composite, from one of its cells.
 
-div(K ∇u) = 0,    with u periodic but for a given rise across the cell.
+The temperature u repeats from cell to cell, but for a given rise, and satisfies
+
+    div(K ∇u) = 0.
 """
 
 import matplotlib.pyplot as plt

@@ -1,6 +1,8 @@
 """Steady flow past a cylinder in a channel, at Re = 20: Schäfer and Turek's benchmark 2D-1.
 
-(u · ∇) u - ν Δu + ∇p = 0,    div u = 0.
+With the viscosity ν = 0.001, the velocity u and the pressure p satisfy
+
+    (u · ∇) u - ν Δu + ∇p = 0,    div u = 0.
 """
 
 import matplotlib.pyplot as plt

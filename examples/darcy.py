@@ -1,6 +1,8 @@
-"""Darcy flow across five layers whose permeabilities differ by a factor of a million.
+"""Darcy flow across five layers whose permeabilities K differ by a factor of a million.
 
-div(K ∇p) = 0,    with p = 1 at the bottom and 0 at the top.
+The pressure p is 1 at the bottom and 0 at the top, and satisfies
+
+    div(K ∇p) = 0.
 """
 
 import matplotlib.pyplot as plt

@@ -1,6 +1,8 @@
-"""A soap film on a bent frame. Its height u makes the area least:
+"""A soap film on a bent frame, by Newton's method on its weak form.
 
-div(∇u / sqrt(1 + |∇u|²)) = 0.
+The film's height u makes its area least, so
+
+    div(∇u / sqrt(1 + |∇u|²)) = 0.
 """
 
 import numpy as np

@@ -1,7 +1,6 @@
 """Heat flowing round an insulated hole in a plate, under all three kinds of condition."""
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 import rbvem
 from common import FULL, output, save

@@ -53,8 +53,16 @@ def test_terzaghi(run):
     # The settlement starts like the root of time, which the first steps cannot follow.
     misses = np.abs(example.settlement - example.exact) / example.exact[-1]
     assert misses[1:].max() < 0.04
-    assert misses[example.days >= 10].max() < 1e-3
+    assert misses[example.days >= 10].max() < 2e-3
     assert example.pressures[25](0.5, example.y) == pytest.approx(example.series, abs=0.05)
+
+    # That error is the time steps': the same steps on each term of the series leave the mesh's.
+    rates = example.step * example.mobility * example.modulus * example.m**2
+    decay = [np.ones_like(rates), 1 / (1 + rates)]
+    for _ in example.days[2:]:
+        decay.append((4 * decay[-1] - decay[-2]) / (3 + 2 * rates))
+    stepped = example.load / example.modulus * (1 - np.array(decay) @ (2 / example.m**2))
+    assert example.settlement[5:] == pytest.approx(stepped[5:], rel=2e-4)
 
 
 def test_scattering(run):
