@@ -7,6 +7,7 @@ The modules are, from the top:
     element        the enriched element
     tabulated      the matrices of both, by quadrature
     stiffness      the stiffness matrix in closed form
+    rim            the functions on a cell's boundary
     sectors        the geometry of a cone
     reference      the definition of the functions
 """

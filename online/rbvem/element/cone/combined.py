@@ -26,7 +26,8 @@ class CombinedCones(TabulatedElement):
 
     def __init__(self, cones: ConeElement, bubbles: Array) -> None:
         self.polygons, self.order, self.degree = cones.polygons, cones.order, cones.degree
-        self.cones, self.bubbles, self._rim = cones, bubbles, cones.polygons.vertices * cones.order
+        self.cones, self.bubbles = cones, bubbles
+        self._nodes = cones.polygons.vertices * cones.order  # the unknowns on the boundary
 
     def load(self, source: Scalars, extra: int = 0) -> Array:
         return self._restrict(self.cones.load(source, extra)[:, None])[:, 0]
@@ -54,12 +55,12 @@ class CombinedCones(TabulatedElement):
 
     def _extend(self, values: Array) -> Array:
         """The coefficients of all cone functions, from the unknowns (B, n, k)."""
-        return np.concatenate([values[:, : self._rim], self.bubbles @ values], axis=1)
+        return np.concatenate([values[:, : self._nodes], self.bubbles @ values], axis=1)
 
     def _restrict(self, forms: Array, rows: Array | slice = np.s_[:]) -> Array:
         """Linear forms (B, k, n) of our functions, from those of all cone functions."""
-        result = forms[..., self._rim :] @ self.bubbles[rows]
-        result[..., : self._rim] += forms[..., : self._rim]
+        result = forms[..., self._nodes :] @ self.bubbles[rows]
+        result[..., : self._nodes] += forms[..., : self._nodes]
         return result
 
 
@@ -69,17 +70,17 @@ def orthogonalized(cones: ConeElement) -> CombinedCones:
     On a crescent the monomials are so nearly dependent that their matrix is singular in floating
     point. A QR factorization of their gradients needs only half as many digits.
     """
-    count, rim = len(cones.polygons), cones.polygons.vertices * cones.order
+    count, nodes = len(cones.polygons), cones.polygons.vertices * cones.order
     factors = None
     for table in cones.tables(cones.degree):
-        rows = table.gradients[..., rim:] * np.sqrt(table.weights)[:, None, :, None]
+        rows = table.gradients[..., nodes:] * np.sqrt(table.weights)[:, None, :, None]
         m = rows.shape[3]
         factors = np.zeros((count, m, m)) if factors is None else factors
         stacked = np.concatenate([factors[table.rows], rows.reshape(len(rows), -1, m)], axis=1)
         factors[table.rows] = np.linalg.qr(stacked, "r")
     assert factors is not None
     inverse = lower_inverse(factors.swapaxes(1, 2) / factors[:, :1, :1]).swapaxes(1, 2)
-    return CombinedCones(cones, np.pad(inverse, ((0, 0), (0, 0), (rim, 0))))
+    return CombinedCones(cones, np.pad(inverse, ((0, 0), (0, 0), (nodes, 0))))
 
 
 class PlainCones(CombinedCones):
@@ -94,17 +95,17 @@ class PlainCones(CombinedCones):
 
     def __init__(self, enriched: ConeElement | CombinedCones, metrics: Array) -> None:
         cones = enriched if isinstance(enriched, ConeElement) else enriched.cones
-        rim, energies = cones.polygons.vertices * cones.order, enriched.energy(metrics)
-        inverse = lower_inverse(np.linalg.cholesky(energies[:, rim:, rim:]))
-        columns = -(inverse @ energies[:, rim:, :rim])
-        self._condensed = energies[:, :rim, :rim] - columns.swapaxes(1, 2).copy() @ columns
+        nodes, energies = cones.polygons.vertices * cones.order, enriched.energy(metrics)
+        inverse = lower_inverse(np.linalg.cholesky(energies[:, nodes:, nodes:]))
+        columns = -(inverse @ energies[:, nodes:, :nodes])
+        self._condensed = energies[:, :nodes, :nodes] - columns.swapaxes(1, 2).copy() @ columns
         if isinstance(enriched, CombinedCones):
-            inverse = inverse @ enriched.bubbles[..., rim:].swapaxes(1, 2)
+            inverse = inverse @ enriched.bubbles[..., nodes:].swapaxes(1, 2)
         if cones.order > 1:
             own = np.linalg.qr(inverse @ cones.bubble_moments(cones.order - 2).swapaxes(1, 2))[0]
             # The traces' functions sum to 1. Each gives up a share of the cell's first function,
             # because the constant must have that unknown equal to 1.
-            columns = np.concatenate([columns - own[..., :1] / rim, own], axis=2)
+            columns = np.concatenate([columns - own[..., :1] / nodes, own], axis=2)
         super().__init__(cones, inverse.swapaxes(1, 2) @ columns)
         straight, self._metrics = self.polygons.angles is None, metrics
         self._small_coefficients = straight and self.order <= _HIGHEST_GALERKIN_ORDER
@@ -137,17 +138,17 @@ class PlainCones(CombinedCones):
 
     def _least_energy(self) -> Array:
         """The stiffness matrices in the element's own metrics, which need no integration."""
-        rim, (count, _, size) = self._rim, self.bubbles.shape
+        nodes, (count, _, size) = self._nodes, self.bubbles.shape
         result = np.zeros((count, size, size))
-        result[:, :rim, :rim] = self._condensed
-        if size > rim:
-            result[:, :rim, :rim] += 1 / rim**2
-            result[:, rim, :rim] = result[:, :rim, rim] = -1 / rim
-            result[:, range(rim, size), range(rim, size)] = 1
+        result[:, :nodes, :nodes] = self._condensed
+        if size > nodes:
+            result[:, :nodes, :nodes] += 1 / nodes**2
+            result[:, nodes, :nodes] = result[:, :nodes, nodes] = -1 / nodes
+            result[:, range(nodes, size), range(nodes, size)] = 1
         return result
 
     def _galerkin(self, matrices: Array) -> Array:
         right = self._restrict(matrices)
-        result = self.bubbles.swapaxes(1, 2) @ right[:, self._rim :]
-        result[:, : self._rim] += right[:, : self._rim]
+        result = self.bubbles.swapaxes(1, 2) @ right[:, self._nodes :]
+        result[:, : self._nodes] += right[:, : self._nodes]
         return result

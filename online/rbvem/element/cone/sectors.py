@@ -8,7 +8,6 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.fan import following
 
 from ...geometry.polygons import Polygons
-from .reference import exponents, powers, products
 
 
 def as_complex(vectors: Array) -> Array:
@@ -70,16 +69,6 @@ class Sectors(NamedTuple):
     def coordinates(self, vectors: Array) -> Array:
         """xi and eta (2, B, S, Q) of vectors (B, S, Q)."""
         return (self.axes.T[..., None, None] * vectors).real
-
-    def monomials(self, boundary: Array, degree: int) -> Array:
-        """The monomials (m, B, S, Q) of at most this degree, at y (B, S, Q)."""
-        return products(powers(self.coordinates(boundary), degree), degree)
-
-    def monomial_slopes(self, monomials: Array, tangents: Array, degree: int) -> Array:
-        """Their derivatives in t, from their values and y'."""
-        (a, b, d), (xi, eta) = exponents(degree), self.coordinates(tangents)
-        below, each = np.arange(len(d)) - d, np.s_[:, None, None, None]
-        return monomials[below] * (a[each] * xi) + monomials[below - 1] * (b[each] * eta)
 
     def locate(self, offsets: Array) -> tuple[Array, Array]:
         """The sector (B,) that each cell's point x - c (B, 1) is in, and its place t (B,) there."""

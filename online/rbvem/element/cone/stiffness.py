@@ -35,7 +35,7 @@ def fill_stiffness(result: Array, sectors: Sectors, order: int, tensors: Array) 
     """Write the matrices (B, n, n) for tensors (B or 1, 2, 2). Rows are test functions."""
     (count, n), alpha, m = sectors.starts.shape, order + 1, dimension(order)
     bricks, (places, weights) = _bricks(order), line_rule(alpha)
-    rim = n * order
+    nodes = n * order
     # The symmetric part of K takes z to  mean z + deviator conj(z).
     parts = tensors.reshape(-1, 4) @ _PARTS
     mean, deviator, skew = parts[:, :1].real, parts[:, 1:2], parts[:, 2:].real
@@ -48,17 +48,17 @@ def fill_stiffness(result: Array, sectors: Sectors, order: int, tensors: Array) 
     factors[:2], factors[2], factors[3] = (turned[0] * pairs).real, (turned[1] * e).real, skew
     along, factors = factors[2], factors.reshape(4, -1).T
 
-    result[:, :rim, :rim] = 0
+    result[:, :nodes, :nodes] = 0
     flat, edges = result.reshape(count, -1), (factors @ bricks.traces).reshape(count, n, -1)
-    entries, corners = _entries(n, order, rim + m)
+    entries, corners = _entries(n, order, nodes + m)
     flat[:, entries] = edges[..., :-1]
     flat[:, corners] += edges[..., -1]
 
     table = powers(sectors.coordinates(boundary), 2 * alpha - 2)
     monomials = products(table, alpha - 1)
     coupling = (factors[:, :3] @ bricks.coupling).reshape(count, n, order + 1, alpha)
-    sum_edges(coupling @ monomials.transpose(1, 2, 3, 0), result[:, :rim, rim:])
-    result[:, rim:, :rim] = result[:, :rim, rim:].swapaxes(1, 2)
+    sum_edges(coupling @ monomials.transpose(1, 2, 3, 0), result[:, :nodes, nodes:])
+    result[:, nodes:, :nodes] = result[:, :nodes, nodes:].swapaxes(1, 2)
 
     size, mixed = len(table), bool(deviator.any())
     xi, eta = table.reshape(size, 2, count, -1).transpose(1, 2, 0, 3)
@@ -71,7 +71,7 @@ def fill_stiffness(result: Array, sectors: Sectors, order: int, tensors: Array) 
     terms[0] = integrals[0]
     np.multiply(integrals[1], local.T[:, None], out=terms[1:])
     bubbles = _combinations(alpha, mixed) @ terms.reshape(-1, count)
-    result[:, rim:, rim:] = bubbles.T.reshape(count, m, m)
+    result[:, nodes:, nodes:] = bubbles.T.reshape(count, m, m)
 
 
 # From the entries of K to its mean, its deviator and its skew part.
