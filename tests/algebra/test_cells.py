@@ -122,3 +122,25 @@ def test_the_ordering_is_reused_while_the_pattern_stays(sizes, monkeypatch):
         *errors, system = stokes(DIRECT, count, viscosity, like=system)
         assert max(errors) < 1e-11
     assert len(made) == 2
+
+
+def test_a_stiff_inclusion_in_a_flow_needs_no_pivoting_across_fronts(monkeypatch):
+    mesh = rbvem.voronoi_mesh(150, seed=0)
+    viscosity = np.where(np.abs(mesh.centroids - 0.5).max(axis=1) < 0.2, 1e8, 1)
+    data = {"viscosity": viscosity, "velocity": (0, 0), "body_force": lambda x, y: (y, -x)}
+    results = []
+    for only in (methods.Frontal, methods.SuperLU):
+        monkeypatch.setattr(methods, "_direct", lambda *_, only=only: [only])
+        results.append(rbvem.flow.solve(mesh, **data).velocity.values)
+    assert np.abs(results[0] - results[1]).max() < 1e-9 * np.abs(results[1]).max()
+
+
+def test_noise_inside_cells_of_the_highest_order_is_no_failure(sizes):
+    def bowl(x, y):
+        return x**2 + y**2
+
+    u = rbvem.solve(
+        rbvem.voronoi_mesh(60, seed=0), order=12, enriched=True, source=-4, dirichlet=bowl
+    )
+    assert u(0.3, 0.4) == pytest.approx(0.25, abs=1e-9)
+    assert len(sizes) == 1

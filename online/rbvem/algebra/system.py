@@ -42,7 +42,7 @@ class System:
         self._fixed, self._values = constraints.fixed.copy(), constraints.values.copy()
         self._constants = np.ascontiguousarray(self._matrix.constants().T)
         self._inverse: ApproximateInverse | None = None
-        self._tested = False
+        self._contraction: float | None = None  # what `_test` found
         self._rates: deque[float] = deque(maxlen=8)  # second corrections over first ones
 
     def solve(self, load: Array, values: Array | None = None, start: Array | None = None) -> Array:
@@ -93,7 +93,7 @@ class System:
                 if self._plan.last:
                     raise
             self._plan.advance()
-            self._inverse, self._tested = None, False
+            self._inverse = self._contraction = None
             self._rates.clear()
 
     def _begin(self, values: Array | None, start: Array | None) -> Array:
@@ -126,15 +126,19 @@ class System:
             solution, change, exact = solution + step, self._norm(step), self._inverse.exact
             if not np.isfinite(change):
                 raise self._failure(np.inf)
-            self._test()
+            contraction = self._test()
             size, spread = self._norm(solution), self._range(solution)
             aim = (_AIM_DIRECT if exact else _AIM_ITERATIVE) * spread + _ROUNDING * size
             rate = change / before
             if exact and count == 1 and before > 1e-6 * size:  # A smaller first step may be noise.
                 self._rates.append(rate)
-            if not count and len(self._rates) > 1 and 10 * max(self._rates) * change <= aim:
+            if (
+                not count
+                and len(self._rates) > 1
+                and 10 * max(*self._rates, contraction) * change <= aim
+            ):
                 return solution  # Earlier solves show that this factorization needs no second step.
-            error = change * (rate if exact else max(rate, tolerance))
+            error = change * max(rate, contraction if exact else tolerance)
             if count and error <= aim:
                 return solution if exact else self._balance(solution, load)
             if rate > (_SLOWEST_LAST if self._plan.last else _SLOWEST):
@@ -153,26 +157,29 @@ class System:
             )
         return solution if exact else self._balance(solution, load)
 
-    def _test(self) -> None:
+    def _test(self) -> float:
         """Check once that the inverse takes away an error that is known: 1 in every free value.
+        Gives the share of it that a step of a factorization leaves.
 
         Small corrections alone prove nothing. Rounding ties each unknown to the ground with 1e-16
         of its diagonal. If a very good conductor hangs by weaker links than that, the inverse
         cannot move it: every correction is tiny, and the first guess would pass for the answer.
         """
-        if self._tested or not (len(self._constants) or self._equations.definite):
-            return
+        if self._contraction is not None or not (len(self._constants) or self._equations.definite):
+            return self._contraction or 0.0
         assert self._inverse is not None
         watched = self._unknown & ~self._inverse.multipliers
         if len(self._constants):
             watched &= self._constants.any(axis=0)
         error = 1.0 * watched
-        for tolerance in (1e-2, 1e-3, 1e-5, 1e-8) if self._plan.last else (1e-2, 1e-5):
+        # An iteration is told to stop early, so it only has to show that it moves everything.
+        exact, last = self._inverse.exact, self._plan.last
+        limit = _SLOWEST_LAST if not exact else _SLOWEST if last else _SLOWEST**2
+        for count, tolerance in enumerate((1e-2, 1e-3, 1e-5, 1e-8)[: 4 if last else 2], 1):
             error = error - self._correction(self._matrix @ error, tolerance)
-            left = np.abs(error[watched]).max(initial=0)
-            if left < (_SLOWEST if self._plan.last else _SLOWEST**2):
-                self._tested = True
-                return
+            if (left := np.abs(error[watched]).max(initial=0)) < limit:
+                self._contraction = left ** (1 / count) if exact else 0.0
+                return self._contraction
         raise self._failure(left)
 
     def _norm(self, vector: Array) -> float:

@@ -104,6 +104,7 @@ def _mirrored(matrix: sparse.csr_matrix, symmetric: bool) -> tuple[sparse.csr_ma
     matrix.sum_duplicates()
     size, arrays = matrix.shape[0], (matrix.indices, matrix.indptr)
     if symmetric:
+        # The pattern is symmetric if it and its transpose agree on a random vector.
         pattern = sparse.csr_matrix((np.ones(matrix.nnz, np.uint32), *arrays), matrix.shape)
         probe = np.random.default_rng(0).integers(1, 2**32, size, np.uint32)
         if np.array_equal(pattern @ probe, pattern.T @ probe):

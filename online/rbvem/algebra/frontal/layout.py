@@ -19,6 +19,8 @@ class Layout:
     def __init__(self, starts: Array, wanted: list[tuple[Array, Array]], size: int) -> None:
         self._starts, self._size, self._pivots = starts, size, np.diff(starts)
         nodes, shift = np.arange(len(self._pivots)), size.bit_length()
+        # A key has a node in its upper bits and an unknown in its lower. Sorted, the keys list each
+        # front's unknowns in turn: its pivots, its border, and one for the padding.
         keys = [owners << shift | unknowns for owners, unknowns in wanted]
         own = nodes.repeat(self._pivots) << shift | np.arange(starts[0], starts[-1])
         members, places = _unique(np.concatenate([*keys, own, nodes << shift | size], axis=None))
@@ -80,6 +82,7 @@ def _unique(keys: Array) -> tuple[Array, Array]:
 
 def _group(pivots: Array, borders: Array) -> list[Array]:
     """The nodes in batches of about the same numbers of pivots and of border unknowns."""
+    # Sort by pivots into sqrt(count) parts, and each part by its borders.
     count = min(len(pivots), int(((pivots + borders) ** 2).sum()) // _BATCH + 1)
     outer = int(count**0.5)
     parts = [part[borders[part].argsort()] for part in _split(pivots.argsort(), outer)]

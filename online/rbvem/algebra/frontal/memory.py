@@ -6,7 +6,7 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
-_SLAB = 2**25  # bytes; NumPy asks for large pages from 4 MB
+_SLAB = 2**25  # bytes that are taken at once: several times the 4 MB that get large pages
 
 
 class Memory:
