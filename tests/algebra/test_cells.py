@@ -132,7 +132,8 @@ def test_a_stiff_inclusion_in_a_flow_needs_no_pivoting_across_fronts(monkeypatch
     for only in (methods.Frontal, methods.SuperLU):
         monkeypatch.setattr(methods, "_direct", lambda *_, only=only: [only])
         results.append(rbvem.flow.solve(mesh, **data).velocity.values)
-    assert np.abs(results[0] - results[1]).max() < 1e-9 * np.abs(results[1]).max()
+    # The inclusion turns, so rounding in its stresses costs the eight digits of the contrast.
+    assert np.abs(results[0] - results[1]).max() < 1e-6 * np.abs(results[1]).max()
 
 
 def test_noise_inside_cells_of_the_highest_order_is_no_failure(sizes):

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 
 import rbvem
 from algebra.squares import Squares, assemble
-from rbvem.algebra import Constraints, Structure, choose_solver, direct, methods
+from rbvem.algebra import Constraints, Structure, choose_solver, direct, methods, multigrid
 from rbvem.algebra.frontal.dissection import dissect
 from rbvem.algebra.unassembled import Unassembled
 
@@ -42,7 +42,9 @@ def right_or_refused(solve, contrast):
 @pytest.mark.parametrize("solver", ["direct", "amg"])
 @pytest.mark.parametrize("contrast", [1e10, 1e14, 1e17, 6e19, 1e30])
 @pytest.mark.parametrize(("count", "order"), [(10, 1), (10, 2), (10, 4), (80, 1)])
-def test_a_floating_conductor(count, order, contrast, solver):
+def test_a_floating_conductor(monkeypatch, count, order, contrast, solver):
+    monkeypatch.setattr(multigrid, "MOST_ITERATIONS", 100)
+
     def solve():
         mesh, ends = grid(count), {"left": 0, "right": 1}
         diffusion = layer(mesh, contrast)
