@@ -1,3 +1,4 @@
+import re
 import shlex
 
 import numpy as np
@@ -5,6 +6,12 @@ import pytest
 
 from commandline import LINEAR, MESH, POINTS
 from rbvem.cli import main
+
+
+class Printed(str):
+    def number(self, label):
+        """The number that follows the label."""
+        return float(re.search(rf"{label} (-?[\d.]+(?:e[-+]?\d+)?)", self)[1])
 
 
 @pytest.fixture
@@ -23,6 +30,6 @@ def run(tmp_path, monkeypatch, capsys):
         assert len(err.splitlines()) == warnings + (code != 0), err
         if code:
             assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
-        return out + err
+        return Printed(out + err)
 
     return command

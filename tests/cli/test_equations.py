@@ -16,10 +16,6 @@ from rbvem.cli import outputs
 from samples import layers, squares
 
 
-def number(label, text):
-    return float(re.search(rf"{label} (-?[\d.]+(?:e[-+]?\d+)?)", text)[1])
-
-
 @pytest.mark.parametrize(
     "diffusion",
     ["sand:1 --diffusion CLAY=10+0*x", "10^log_k", "'[K (m/s)],0,0,1'", "2 --diffusion 10^log_k"],
@@ -30,7 +26,7 @@ def test_materials_by_region_and_by_field(run, diffusion):
     printed = run(f"solve site.vtu --diffusion {diffusion} --adapt {ends} --flux right -o u.csv")
     x, _, u = table("u.csv").T
     assert u[x == 0.5] == pytest.approx(10 / 11)
-    assert number("flux through right:", printed) == pytest.approx(20 / 11)
+    assert printed.number("flux through right:") == pytest.approx(20 / 11)
 
 
 def test_curves_orders_and_names(run):
@@ -41,7 +37,7 @@ def test_curves_orders_and_names(run):
     )
     x, _, u = table("u.csv").T
     assert u == pytest.approx(3 + np.maximum(0.25 - x * x, 0))
-    assert number("integral:", printed) == pytest.approx(3 + 1 / 12)
+    assert printed.number("integral:") == pytest.approx(3 + 1 / 12)
     assert Path("u.csv").read_text().startswith("x,y,head\n")
     assert "head" in meshio.read("u.vtu").point_data
 
@@ -59,12 +55,12 @@ def test_check_lists_what_the_mesh_names(run):
 
 def test_accuracy(run):
     printed = run("solve mesh.mat --source 1 --order 2 --accuracy 1e-3 --integral -o u.vtu")
-    true = np.sqrt(1 - number("integral:", printed) / 0.03514425374)
-    assert true < number("relative error at most", printed) <= 1e-3
+    true = np.sqrt(1 - printed.number("integral:") / 0.03514425374)
+    assert true < printed.number("relative error at most") <= 1e-3
     assert "error_indicator" in meshio.read("u.vtu").cell_data
     printed = run("solve mesh.mat --source 1 --accuracy 1e-3 --max-unknowns 5e2", warnings=1)
     assert "--max-unknowns 500" in printed
-    assert 0.05 < number("relative error at most", run("solve mesh.mat --source 1 --certify")) < 0.4
+    assert 0.05 < run("solve mesh.mat --source 1 --certify").number("relative error at most") < 0.4
 
 
 def test_point_source_advection_and_periodic(run):
@@ -94,7 +90,7 @@ def test_evolve(run):
 
 def test_eigenmodes(run):
     printed = run("eigenmodes mesh.mat --count 3 --order 4 --at points.csv -o u.csv -o u.vtu")
-    found = [number(f"eigenvalue {k}:", printed) for k in (1, 2, 3)]
+    found = [printed.number(f"eigenvalue {k}:") for k in (1, 2, 3)]
     assert found == pytest.approx(np.pi**2 * np.array([2, 5, 5]), rel=1e-5)
     first = 2 * np.sin(np.pi * POINTS).prod(axis=1)
     assert abs(table("u.csv")[:, 2]) == pytest.approx(first, abs=1e-4)
@@ -114,14 +110,14 @@ def test_elasticity(run, at, load):
     x, y, *found = table("d.csv").T
     expected = [0.05 * x, -0.0125 * y, 5 + 0 * x, 0 * x, 0 * x]
     assert np.array(found) == pytest.approx(np.array(expected), abs=1e-10)
-    assert number("reaction on left:", printed) == pytest.approx(-5)
+    assert printed.number("reaction on left:") == pytest.approx(-5)
 
 
 def test_forces_and_frequencies(run):
     printed = run(
         f"{BODY} --displacement left:0,0 --body-force -2,0 --point-load 1,1:-1,0 --reaction left"
     )
-    assert number("reaction on left:", printed) == pytest.approx(3)
+    assert printed.number("reaction on left:") == pytest.approx(3)
     # Between sliding walls, the first wave across the square is one of shear.
     walls = " ".join(
         f"--displacement {side}" for side in ("left:0,0", "top:0,free", "bottom:0,free")
@@ -129,7 +125,7 @@ def test_forces_and_frequencies(run):
     printed = run(
         f"{BODY} {walls} --displacement right:0,free --order 3 --density 10 --frequencies 2"
     )
-    assert number("frequency 1:", printed) == pytest.approx(np.sqrt(40 / 10) / 4, rel=1e-5)
+    assert printed.number("frequency 1:") == pytest.approx(np.sqrt(40 / 10) / 4, rel=1e-5)
 
 
 def test_reconstruct_above_order_1(run):

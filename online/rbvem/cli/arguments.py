@@ -7,6 +7,7 @@ from textwrap import fill
 from typing import Any, NoReturn
 
 from . import commands, meshing, options
+from .data_options import DATA_OPTIONS
 from .expressions import FUNCTIONS
 from .terminal import UsageError
 
@@ -16,7 +17,7 @@ _SUMMARIES = {
     "solve": "solve -div(K grad u) + b . grad u + c u = f",
     "evolve": "solve the same with m du/dt, from an initial state",
     "eigenmodes": "find the lowest eigenvalues of -div(K grad u) + c u = lambda m u",
-    "elasticity": "find a plane body's displacement and stresses, or its frequencies",
+    "elasticity": "find a body's displacement and stresses, or its frequencies",
     "reconstruct": "make a continuous function from another code's unknowns",
 }
 # An option, and one that it needs.
@@ -62,6 +63,8 @@ _SYNTAX = (
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises its errors. It takes no abbreviations: new options would break them."""
+
     def __init__(self, **settings: Any) -> None:
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(**settings, allow_abbrev=False, formatter_class=formatter)
@@ -90,16 +93,17 @@ def parse(argv: list[str]) -> argparse.Namespace:
         parser.parse_args(argv)  # help, the version, or an error
         parser.error("the command must come first")
     parser = parsers[argv[0]]
-    found = parser.parse_intermixed_args(_attached(argv[1:]))
+    found = parser.parse_intermixed_args(_with_negative_values_attached(argv[1:]))
 
     def has(option: str) -> bool:
+        """Whether it was given. The number 0 counts."""
         value = getattr(found, option.replace("-", "_"), None)
         return bool(value) or isinstance(value, float)
 
     for option, needs in _NEEDS:
         if has(option) and not has(needs):
             parser.error(f"--{option} needs --{needs}")
-    for load in ("traction", "pressure", "body-force", "point-load", "reaction"):
+    for load in ("traction", "pressure", "body-force", "point-load", "expansion", "reaction"):
         if has("frequencies") and has(load):
             parser.error(f"--{load} is for a body at rest, and does not go with --frequencies")
     if argv[0] in ("mesh", "reconstruct") and not any(map(has, ["output", "plot", "at"])):
@@ -107,12 +111,13 @@ def parse(argv: list[str]) -> argparse.Namespace:
     return found
 
 
-def _attached(argv: list[str]) -> list[str]:
+def _with_negative_values_attached(argv: list[str]) -> list[str]:
     """--source -x as --source=-x, which argparse would otherwise take for two options."""
     result: list[str] = []
-    takers = [*options.DATA, "--outside", "--tol", "--accuracy", "--start", "--end", "--scale"]
+    signed = [*DATA_OPTIONS, "--outside", "--tol", "--accuracy", "--start", "--end", "--scale"]
     for word in argv:
-        if result and result[-1] in takers and re.match(r"-(?![-oh]$|-[a-z]{2})", word):
+        # After one of those, only -o, -h and --name are options. The rest, such as --1, are values.
+        if result and result[-1] in signed and re.match(r"-(?![-oh]$|-[a-z]{2})", word):
             result[-1] += f"={word}"
         else:
             result.append(word)

@@ -15,15 +15,15 @@ from .. import equations
 from ..algebra import choose_solver
 from ..base.progress import stage
 from ..estimator import rounded_up
-from ..formats.values import TABLE_SUFFIXES, read_field, read_points
+from ..formats.values import TABLE_SUFFIXES, read_points
 from ..mesh import Mesh
-from ..mesh.files import read_mesh, read_values
-from ..space import Space
-from . import results
-from .outputs import check_outputs, picture, write_outputs
-from .problem import Data
-from .summary import as_lines, summarize
+from ..mesh.files import read_mesh
+from ..space import Function, Space
+from . import results, summary
+from .outputs import check_outputs, write_outputs
+from .problem import ProblemData
 from .terminal import report
+from .unknowns import read_unknowns
 
 
 def check(options: Namespace) -> None:
@@ -34,33 +34,28 @@ def check(options: Namespace) -> None:
             warnings.simplefilter("always", RbvemWarning)
             space = _space(_read(options), options)
             with stage("bounding the errors"):
-                bounds = space.error_bounds() if space.order == 1 else None
+                bounds = summary.error_bounds(space)
+            facts = summary.summarize(space, bounds)
     except MeshError as error:
         if options.json:
             print(json.dumps(verdict | {"valid": False, "error": str(error)}, indent=2))
         raise
     for warning in caught:
         report("warning", warning.message)
-    facts = summarize(space, bounds)
-    if options.plot and bounds is None:
-        write_outputs({options.plot: picture(lambda ax: space.mesh.plot(ax=ax), options.mesh.name)})
-    elif options.plot and bounds is not None:
-        title = f"{options.mesh.name}: error bound of each cell"
-        scale = {"cmap": "YlOrRd", "vmin": 0, "vmax": bounds.max() or 1}
-        draw = picture(lambda ax: space.mesh.plot(bounds, ax=ax, names=False, **scale), title)
-        write_outputs({options.plot: draw})
+    if options.plot:
+        write_outputs({options.plot: summary.drawing(space.mesh, bounds, options.mesh.name)})
     if options.json:
         verdict |= {"valid": True, "warnings": [str(warning.message) for warning in caught]}
         print(json.dumps(verdict | facts, indent=2))
     else:
         state = "valid, with warnings" if caught else "valid"
-        print(f"{options.mesh}: {state}", *as_lines(facts), sep="\n")
+        print(f"{options.mesh}: {state}", *summary.as_lines(facts), sep="\n")
 
 
 def solve(options: Namespace) -> None:
     space, points = _prepare(options, ".vtu")
-    data = Data(space.mesh, options)
-    problem = _scalar(data, options) | data.on_cells("advection", "source")
+    data = ProblemData(space.mesh, options)
+    problem = _scalar_arguments(data, options) | data.on_cells("advection", "source")
     problem |= {key: getattr(options, key) for key in ("load", "accuracy", "max_unknowns")}
     parts = {text: data.part("flux", text) for text in options.flux}
     with stage("solving"):
@@ -82,12 +77,16 @@ def solve(options: Namespace) -> None:
 
 def evolve(options: Namespace) -> None:
     space, points = _prepare(options, ".pvd")
-    data = Data(space.mesh, options, timed=True)
+    data = ProblemData(space.mesh, options, timed=True)
+    initial = data.on_cells("initial")["initial"]
+    if isinstance(initial, np.ndarray):  # on cells, but `evolve` could take it for the unknowns
+        initial = Function(space, space._interpolant(initial, "initial"))
     series = equations.evolve(
         space,
         np.linspace(options.start, options.end, options.steps + 1),
-        **_scalar(data, options),
-        **data.on_cells("advection", "source", "capacity", "initial"),
+        **_scalar_arguments(data, options),
+        **data.on_cells("advection", "source", "capacity"),
+        initial=initial,
         point_sources=data.at_points("point_source"),
         substeps=options.substeps,
     )
@@ -97,9 +96,9 @@ def evolve(options: Namespace) -> None:
 
 def eigenmodes(options: Namespace) -> None:
     space, points = _prepare(options, ".vtu")
-    data = Data(space.mesh, options)
+    data = ProblemData(space.mesh, options)
     with stage("solving"):
-        problem = _scalar(data, options) | data.on_cells("capacity")
+        problem = _scalar_arguments(data, options) | data.on_cells("capacity")
         values, modes = equations.eigenmodes(space, options.count, **problem)
     if choose_solver(options.solver).first:
         results.of_modes(values, modes, points, options)
@@ -107,10 +106,10 @@ def eigenmodes(options: Namespace) -> None:
 
 def elasticity(options: Namespace) -> None:
     space, points = _prepare(options, ".vtu")
-    data = Data(space.mesh, options)
-    body = data.on_cells("young", "poisson", "density", "body_force")
+    data = ProblemData(space.mesh, options)
+    body = data.on_cells("young", "poisson", "expansion", "density", "body_force")
     body |= data.on_parts("displacement", "traction", "pressure")
-    body |= {"plane": options.plane, "solver": options.solver}
+    body |= {"periodic": data.periodic(), "plane": options.plane, "solver": options.solver}
     parts = {text: data.part("reaction", text) for text in options.reaction}
     with stage("solving"):
         if options.frequencies:
@@ -126,17 +125,7 @@ def elasticity(options: Namespace) -> None:
 
 def reconstruct(options: Namespace) -> None:
     space, points = _prepare(options, ".vtu", options.values)
-    path, numbering = options.values or options.mesh, space._dofs.basis.numbering
-    if space.order == 1:
-        values = read_values(path, space.mesh, options.field)
-    else:
-        used = ~np.isin(np.arange(space.size), numbering.unused)
-        try:
-            values = read_field(path, numbering.points, used, options.field)
-        except RbvemError as error:
-            raise RbvemError(
-                f"{error} (at order {space.order}, each unknown counts as a point)"
-            ) from None
+    values = read_unknowns(space, options.mesh, options.values, options.field)
     results.of_function(space.function(values), points, options, [])
 
 
@@ -155,21 +144,22 @@ def _prepare(options: Namespace, suffix: str, *inputs: Any) -> tuple[Space, Arra
 
 
 def _read(options: Namespace) -> Mesh:
-    if getattr(options, "periodic", None):
+    if getattr(options, "periodic", None):  # then the reminder to tie the sides is needless
         warnings.filterwarnings("ignore", ".*: the mesh is periodic: [^;]*$", RbvemWarning)
     with stage(f"reading {options.mesh.name}"):
-        return read_mesh(options.mesh, repair=options.repair)
+        return read_mesh(options.mesh, options.curved, repair=options.repair)
 
 
-def _space(given: Mesh, options: Namespace) -> Space:
+def _space(mesh: Mesh, options: Namespace) -> Space:
     key = "diffusion" if getattr(options, "adapt", False) else "adapt_to"
-    metric = Data(given, options).on_cells(key).get(key)
-    keywords = {key: getattr(options, key) for key in ("order", "modes", "tol", "library")}
+    metric = ProblemData(mesh, options).on_cells(key).get(key)
+    names = ("order", "enriched", "modes", "tol", "library")
+    keywords = {name: getattr(options, name) for name in names}
     with stage("computing the basis"):
-        return Space(given, **keywords, adapt_to=metric)
+        return Space(mesh, **keywords, adapt_to=metric)
 
 
-def _scalar(data: Data, options: Namespace) -> dict[str, Any]:
+def _scalar_arguments(data: ProblemData, options: Namespace) -> dict[str, Any]:
     """The arguments that all scalar equations take."""
     method = {key: getattr(options, key) for key in ("stabilization", "solver")}
     conditions = data.on_parts("dirichlet", "neumann", "robin") | {"periodic": data.periodic()}

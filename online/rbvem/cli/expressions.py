@@ -18,8 +18,10 @@ import numpy as np
 from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import RbvemError
 
-LONGEST = 2000  # characters
-DEEPEST = 200  # operations within operations; a sum of n terms is n deep
+# Limits on a formula, which keep Python's parser and our recursion well within their stacks.
+MOST_CHARACTERS = 2000
+MOST_LEVELS = 200  # of operations within operations; a sum of n terms has n
+_POINTS_AT_ONCE = 2**14  # so that the intermediate arrays stay in the cache
 
 CONSTANTS = {"pi": np.pi, "e": np.e}
 FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
@@ -37,7 +39,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
 }
 
 
-def _test(operation: np.ufunc) -> Callable[..., Any]:
+def _logical(operation: np.ufunc) -> Callable[..., Any]:
     """The operation as 1 or 0. A NaN stays one, so that it cannot pass for false."""
     return lambda *values: np.where(
         reduce(np.logical_or, map(np.isnan, values)), np.nan, operation(*values)
@@ -52,15 +54,15 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Pow: np.power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
-    ast.Lt: _test(np.less),
-    ast.LtE: _test(np.less_equal),
-    ast.Gt: _test(np.greater),
-    ast.GtE: _test(np.greater_equal),
-    ast.Eq: _test(np.equal),
-    ast.NotEq: _test(np.not_equal),
-    ast.And: _test(np.logical_and),
-    ast.Or: _test(np.logical_or),
-    ast.Not: _test(np.logical_not),
+    ast.Lt: _logical(np.less),
+    ast.LtE: _logical(np.less_equal),
+    ast.Gt: _logical(np.greater),
+    ast.GtE: _logical(np.greater_equal),
+    ast.Eq: _logical(np.equal),
+    ast.NotEq: _logical(np.not_equal),
+    ast.And: _logical(np.logical_and),
+    ast.Or: _logical(np.logical_or),
+    ast.Not: _logical(np.logical_not),
 }
 # MATLAB's spellings. Python's own ^, & and | would bind in the wrong order.
 _SPELLINGS = [
@@ -80,7 +82,8 @@ Formula = Callable[[Mapping[str, Any]], Any]
 class Expression:
     """One formula in the variables `names`. Call it with arrays x and y of one shape.
 
-    `aliases` gives the names for which others stand in the tree.
+    A name that Python cannot parse, such as [K (m/s)], has a stand-in in the `tree`. `aliases`
+    maps each stand-in to its name.
     """
 
     def __init__(self, tree: ast.expr, aliases: Mapping[str, str]) -> None:
@@ -103,7 +106,7 @@ class Expression:
         }
         values = np.empty(shape).ravel()
         with np.errstate(all="ignore"):  # whoever uses the values refuses any that is not finite
-            for part in slices(len(values), 2**14):
+            for part in slices(len(values), _POINTS_AT_ONCE):
                 values[part] = self._formula({name: array[part] for name, array in flat.items()})
         return values.reshape(shape)
 
@@ -124,8 +127,10 @@ def parse(text: str, any_names: bool = False) -> list[Expression]:
 
     Their variables are x and y. With `any_names` they may be anything, also [text in brackets].
     """
-    if len(text) > LONGEST:
-        raise RbvemError(f"an expression may have at most {LONGEST} characters, not {len(text)}")
+    if len(text) > MOST_CHARACTERS:
+        raise RbvemError(
+            f"an expression may have at most {MOST_CHARACTERS} characters, not {len(text)}"
+        )
     source, aliases = text, dict[str, str]()
 
     def alias(match: re.Match[str]) -> str:
@@ -159,8 +164,8 @@ def parse(text: str, any_names: bool = False) -> list[Expression]:
 
 def _formula(node: ast.expr, depth: int, used: set[str]) -> Formula:
     """The function of a tree. Its variables are added to `used`."""
-    if depth > DEEPEST:
-        raise RbvemError(f"it is nested too deeply (more than {DEEPEST} levels)")
+    if depth > MOST_LEVELS:
+        raise RbvemError(f"it is nested too deeply (more than {MOST_LEVELS} levels)")
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
             number = float(value) if value < 10**308 else np.inf

@@ -6,46 +6,15 @@ from pathlib import Path
 from textwrap import fill
 from typing import Any
 
-from rbvem_shared.errors import RbvemError
-
 from ..algebra import SOLVERS
+from ..element.family import HIGHEST_ORDER
 from ..element.matrices import LOADS, STABILIZATIONS
 from ..equations.elasticity.material import PLANES
 from ..equations.elasticity.output import FIELDS
-from .problem import given
+from .data_options import add_data
 
 Parser = argparse.ArgumentParser
 
-_SCALAR = given((1,), "one expression (write decimals with a point)")
-_PAIR = given((2,), "two expressions, for x and y")
-_TENSOR = given((1, 4), "one expression, or four: Kxx,Kxy,Kyx,Kyy")
-# The options that hold expressions: each one's reader, form and meaning.
-DATA = {
-    "--diffusion": (_TENSOR, "[REGION:]K", "K: one EXPR, or Kxx,Kxy,Kyx,Kyy (default: 1)"),
-    "--adapt-to": (_TENSOR, "[REGION:]K", "adapt it to a diffusion"),
-    "--advection": (_PAIR, "[REGION:]BX,BY", "the velocity b (default: none)"),
-    "--reaction": (_SCALAR, "[REGION:]EXPR", "c (default: 0)"),
-    "--source": (_SCALAR, "[REGION:]EXPR", "f (default: 0)"),
-    "--point-source": (_SCALAR, "X,Y:RATE", "a source at one point"),
-    "--capacity": (_SCALAR, "[REGION:]EXPR", "m (default: 1)"),
-    "--initial": (_SCALAR, "[REGION:]EXPR", "u at the first time"),
-    "--dirichlet": (_SCALAR, "[PART:]EXPR", "u"),
-    "--neumann": (_SCALAR, "[PART:]EXPR", "the outward K grad u . n"),
-    "--robin": (
-        given((2,), "two expressions: ALPHA,G"),
-        "[PART:]ALPHA,G",
-        "K grad u . n + ALPHA u = G",
-    ),
-    "--young": (_SCALAR, "[REGION:]EXPR", "Young's modulus"),
-    "--poisson": (_SCALAR, "[REGION:]EXPR", "Poisson's ratio"),
-    "--density": (_SCALAR, "[REGION:]EXPR", "the mass of a unit of volume, for --frequencies"),
-    "--body-force": (_PAIR, "[REGION:]FX,FY", "the force on a unit of area"),
-    "--point-load": (_PAIR, "X,Y:FX,FY", "a force at one point"),
-    "--displacement": (_PAIR, "[PART:]UX,UY", "either may be the word free"),
-    "--traction": (_PAIR, "[PART:]TX,TY", "the force on a unit of length"),
-    "--pressure": (_SCALAR, "[PART:]EXPR", "a positive one pushes on the body"),
-}
-_REQUIRED = ("--initial", "--young", "--poisson")
 _PARTS = (
     "A PART is a name from the mesh file, or a condition on the midpoints of edges, such as "
     "x<1e-9. Repeat an option for several parts. One without a PART takes the remaining edges, "
@@ -54,44 +23,53 @@ _PARTS = (
 
 def check(parser: Parser) -> None:
     _space(parser)
-    add_files(parser, "", "a map of the error bounds, or above order 1 of the named parts")
+    add_files(parser, "", "a map of the error bounds, or if there are none of the named parts")
     parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
 
 
 def solve(parser: Parser) -> None:
-    add = _scalar(parser, "--advection", "--source", "--point-source").add_argument
+    add = _scalar_equation(parser, "--advection", "--source", "--point-source").add_argument
     add("--load", choices=LOADS, default="projected", help="default: projected")
     add("--accuracy", type=float, metavar="E", help="refine until this relative error is proven")
     add("--max-unknowns", type=_count, metavar="N", help="where --accuracy gives up")
-    add = _results(parser, ".vtu").add_argument
+    add = _scalar_outputs(parser, ".vtu").add_argument
     add("--certify", action="store_true", help="print a guaranteed bound on the error")
-    add("--flux", action="append", default=[], metavar="PART", help="print the flux through it")
+    add(
+        "--flux",
+        action="append",
+        default=[],
+        metavar="PART",
+        help="print the flux through it, or across a curve",
+    )
     add("--integral", action="store_true", help="print the integral of u")
 
 
 def evolve(parser: Parser) -> None:
-    _scalar(parser, "--advection", "--source", "--point-source", "--capacity", "--initial")
+    _scalar_equation(parser, "--advection", "--source", "--point-source", "--capacity", "--initial")
     add = parser.add_argument_group("time").add_argument
     add("--start", type=float, default=0.0, metavar="T", help="the first time (default: 0)")
     add("--end", type=float, required=True, metavar="T", help="the last time")
     add("--steps", type=at_least(1), required=True, metavar="N", help="how many times follow")
     add("--substeps", type=at_least(1), default=1, metavar="N", help="steps taken in each of those")
-    _results(parser, ".pvd", projection=False)
+    _scalar_outputs(parser, ".pvd", projection=False)
 
 
 def eigenmodes(parser: Parser) -> None:
-    _scalar(parser, "--capacity")
+    _scalar_equation(parser, "--capacity")
     parser.add_argument("--count", type=at_least(1), required=True, metavar="N", help="how many")
-    _results(parser, ".vtu", projection=False)
+    _scalar_outputs(parser, ".vtu", projection=False)
 
 
 def elasticity(parser: Parser) -> None:
     _space(parser)
     group = parser.add_argument_group("body")
-    group.add_argument("--plane", choices=PLANES, required=True, help="a thin plate or a long body")
-    _data(group, "--young", "--poisson", "--density", "--body-force", "--point-load")
+    meaning = "a thin plate, a long body, or a body of revolution about x = 0"
+    group.add_argument("--plane", choices=PLANES, required=True, help=meaning)
+    add_data(group, "--young", "--poisson", "--expansion", "--density")
+    add_data(group, "--body-force", "--point-load")
     group = parser.add_argument_group("boundary", fill(f"{_PARTS}which are otherwise free.", 76))
-    _data(group, "--displacement", "--traction", "--pressure")
+    add_data(group, "--displacement", "--traction", "--pressure")
+    _periodic(group, "the displacement", "JX,JY")
     parser.add_argument("--solver", choices=SOLVERS, default="auto", help="default: auto")
     group = _outputs(parser, ".vtu", "the deformed body")
     add = group.add_argument
@@ -111,7 +89,7 @@ def reconstruct(parser: Parser) -> None:
     sources = ".npy, .csv, .txt, .mat or a mesh file (default: the mesh file itself)"
     parser.add_argument("values", type=Path, nargs="?", help=f"one for each unknown: {sources}")
     parser.add_argument("--field", metavar="NAME", help="which column, variable or field")
-    _results(parser, ".vtu")
+    _scalar_outputs(parser, ".vtu")
 
 
 def at_least(least: int) -> Callable[[str], int]:
@@ -132,25 +110,18 @@ def _count(text: str) -> int:
     return int(float(text))
 
 
+def _outside(text: str) -> float | str:
+    try:
+        return text if text == "nearest" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number or nearest, not {text!r}") from None
+
+
 def _name(text: str) -> str:
     """A word that can head a table's column."""
     if text in ("x", "y", "t") or not text.isidentifier():
         raise argparse.ArgumentTypeError(f"must be one word other than x, y and t, not {text!r}")
     return text
-
-
-def _data(group: Any, *flags: str) -> None:
-    for flag in flags:
-        read, form, meaning = DATA[flag]
-
-        def checked(text: str, read: Callable[[str], Any] = read) -> Any:
-            try:
-                return read(text)
-            except RbvemError as error:  # argparse shows the message of its own kind of error only
-                raise argparse.ArgumentTypeError(str(error)) from None
-
-        settings = {"action": "append", "default": [], "required": flag in _REQUIRED}
-        group.add_argument(flag, type=checked, metavar=form, help=meaning, **settings)
 
 
 def add_files(group: Any, output: str, picture: str) -> None:
@@ -165,47 +136,58 @@ def _space(parser: Parser) -> Any:
     """The mesh and its basis. Returns the group of --adapt-to, for options that exclude it."""
     parser.add_argument("mesh", type=Path, help="a mesh file, such as .msh, .vtu, .mat or .inp")
     parser.add_argument("--repair", action="store_true", help="join duplicate and hanging nodes")
+    meaning = "read the sides of second-order cells as circular arcs"
+    parser.add_argument("--curved", action="store_true", help=meaning)
     group = parser.add_argument_group("basis")
-    group.add_argument("--order", type=at_least(1), default=1, metavar="K", help="1 (default) to 8")
+    meaning = f"1 (default) to {HIGHEST_ORDER}"
+    group.add_argument("--order", type=at_least(1), default=1, metavar="K", help=meaning)
+    meaning = "add moments up to degree K in each cell, for a far smaller error"
+    group.add_argument("--enriched", action="store_true", help=meaning)
     add = group.add_mutually_exclusive_group().add_argument
     add("--modes", type=at_least(1), metavar="M", help="modes on each cell (default: 2)")
     add("--tol", type=float, help="a limit on each cell's error bound, which chooses its modes")
     group.add_argument("--library", default="joint", help="joint (default), paper, or a folder")
     adapting = group.add_mutually_exclusive_group()
-    _data(adapting, "--adapt-to")
+    add_data(adapting, "--adapt-to")
     return adapting
 
 
-def _scalar(parser: Parser, *terms: str) -> Any:
+def _scalar_equation(parser: Parser, *terms: str) -> Any:
     """What the scalar equations share, and further `terms`. Returns the method's group."""
     _space(parser).add_argument("--adapt", action="store_true", help="adapt it to --diffusion")
-    _data(parser.add_argument_group("equation"), "--diffusion", "--reaction", *terms)
+    add_data(parser.add_argument_group("equation"), "--diffusion", "--reaction", *terms)
     rules = f"{_PARTS}which otherwise have zero flux. With no option, u = 0 on the whole boundary."
     group = parser.add_argument_group("boundary", fill(rules, 76))
-    _data(group, "--dirichlet", "--neumann", "--robin")
-    meaning = "u repeats on two parts; the word file takes the mesh's own pairs"
-    group.add_argument(
-        "--periodic", action="append", default=[], metavar="PART:PART[:JUMP]", help=meaning
-    )
+    add_data(group, "--dirichlet", "--neumann", "--robin")
+    _periodic(group, "u", "JUMP")
     group = parser.add_argument_group("method")
     group.add_argument("--stabilization", choices=STABILIZATIONS, default="rb", help="default: rb")
     group.add_argument("--solver", choices=SOLVERS, default="auto", help="default: auto")
     return group
 
 
+def _periodic(group: Any, subject: str, jump: str) -> None:
+    form = f"PART:PART[:{jump}]"
+    meaning = f"{subject} repeats on two parts; the word file takes the mesh's own pairs"
+    group.add_argument("--periodic", action="append", default=[], metavar=form, help=meaning)
+
+
 def _outputs(parser: Parser, suffix: str, subject: str) -> Any:
+    """The files, tables and pictures of any result. Returns their group."""
     group = parser.add_argument_group("results")
     add_files(group, f"{suffix}, or a table: .csv, .txt or .npy", f"a picture of {subject}")
     add = group.add_argument
     add("--at", type=Path, metavar="FILE", help="the table's points (default: the vertices)")
-    add("--outside", type=float, metavar="V", help="the value, such as nan, outside the mesh")
+    meaning = "the value outside the mesh, such as nan; or the word nearest"
+    add("--outside", type=_outside, metavar="V", help=meaning)
     add("--refine", type=at_least(1), metavar="N", help="pieces per edge in a .vtu")
     add("--polygons", action="store_true", help="write the cells themselves, not triangles")
     add("--edges", action="store_true", help="plot the cells' edges too")
     return group
 
 
-def _results(parser: Parser, suffix: str, projection: bool = True) -> Any:
+def _scalar_outputs(parser: Parser, suffix: str, projection: bool = True) -> Any:
+    """The same, and what only a scalar result has."""
     group = _outputs(parser, suffix, "u")
     add = group.add_argument
     add("--name", type=_name, default="u", help="what files call the result (default: u)")

@@ -31,9 +31,9 @@ def of_function(u: Function, points: Array | None, options: Namespace, facts: li
     _deliver(
         options,
         partial(shown.write, name=options.name),
-        lambda: _places(u.mesh, points) | _columns(shown, options.name, points, options),
+        lambda: _coordinates(u.mesh, points) | _columns(shown, options.name, points, options),
         _picture(shown, f"{'projection of ' * options.projection}{options.name}", options),
-        [_span(u, options.name), *facts],
+        [_range_line(u, options.name), *facts],
     )
 
 
@@ -41,7 +41,7 @@ def of_series(series: Series, points: Array | None, options: Namespace) -> None:
     """A table has a block of rows for each time. The picture is that of the last."""
 
     def columns() -> Columns:
-        places = _places(series[0].mesh, points)
+        places = _coordinates(series[0].mesh, points)
         blocks = [
             {"t": np.full(len(places["x"]), t)}
             | places
@@ -53,7 +53,11 @@ def of_series(series: Series, points: Array | None, options: Namespace) -> None:
     last = f"{options.name} at t = {series.times[-1]:g}"
     write = partial(series.write, name=options.name)
     _deliver(
-        options, write, columns, _picture(series[-1], last, options), [_span(series[-1], last)]
+        options,
+        write,
+        columns,
+        _picture(series[-1], last, options),
+        [_range_line(series[-1], last)],
     )
 
 
@@ -65,7 +69,7 @@ def of_modes(
     first, *others = named
 
     def columns() -> Columns:
-        result = _places(modes[0].mesh, points)
+        result = _coordinates(modes[0].mesh, points)
         for name, mode in named.items():
             result |= _columns(mode, name, points, options)
         return result
@@ -92,7 +96,10 @@ def of_displacement(
         else:
             moves, stresses = (f(points, outside=options.outside) for f in (d, d.stress))
         entries = {"sxx": stresses[:, 0, 0], "syy": stresses[:, 1, 1], "sxy": stresses[:, 0, 1]}
-        return _places(mesh, points) | {"ux": moves[:, 0], "uy": moves[:, 1]} | entries
+        if options.plane == "axisymmetric":
+            where = (mesh.points, np.nan) if points is None else (points, options.outside)
+            entries["szz"] = d.stress_zz(where[0], outside=where[1])
+        return _coordinates(mesh, points) | {"ux": moves[:, 0], "uy": moves[:, 1]} | entries
 
     def draw(ax: Any) -> None:
         d.plot(options.field, scale=options.scale, ax=ax, edges=options.edges)
@@ -109,6 +116,10 @@ def _deliver(
     drawing: Writer,
     lines: list[str],
 ) -> None:
+    """Write the files and the picture, and print the `lines`, of which the first is a summary.
+
+    `write` makes the .vtu or .pvd file. The table's `columns` are computed only if they are needed.
+    """
     tables = [path for path in options.output if path.suffix.lower() in TABLE_SUFFIXES]
     printed = options.at and not tables
     writers: dict[Any, Writer] = dict.fromkeys(
@@ -125,7 +136,7 @@ def _deliver(
         print(*lines, sep="\n")
 
 
-def _places(mesh: Mesh, points: Array | None) -> Columns:
+def _coordinates(mesh: Mesh, points: Array | None) -> Columns:
     return dict(zip("xy", (mesh.points if points is None else points).T, strict=True))
 
 
@@ -144,7 +155,7 @@ def _picture(u: Function, subject: str, options: Namespace) -> Writer:
     return picture(lambda ax: u.plot(ax=ax, kind=kind, edges=options.edges), title, options.surface)
 
 
-def _span(u: Function, subject: str) -> str:
+def _range_line(u: Function, subject: str) -> str:
     values = u.values[u.mesh._topology.vertices]
     low, high = values.min(), values.max()
     # A large offset must not make the values look constant. Beyond 12 digits there is rounding.

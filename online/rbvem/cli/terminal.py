@@ -3,17 +3,27 @@
 import re
 import sys
 
+from ..algebra import SOLVERS
 from ..base.progress import ERASE
+from ..element.matrices import LOADS, STABILIZATIONS
 
+# Phrases in the library's messages, and what they are on the command line.
 _FLAGS = {
     "repair=True": "--repair",
+    "curved=True": "--curved",
+    "enriched=True": "--enriched",
     "outside=np.nan": "--outside nan",
-    "solver='amg'": "--solver amg",
-    "solver='direct'": "--solver direct",
+    "outside='nearest'": "--outside nearest",
+    **{f"solver={name!r}": f"--solver {name}" for name in SOLVERS},
+    **{f"stabilization={name!r}": f"--stabilization {name}" for name in STABILIZATIONS},
+    **{f"load={name!r}": f"--load {name}" for name in LOADS},
     "periodic=True": "--periodic file",
     "max_unknowns=": "--max-unknowns ",
     "accuracy=": "--accuracy ",
     "order=": "--order ",
+    "modes=": "--modes ",
+    "tol=": "--tol ",
+    "library=": "--library ",
     "u.certify()": "--certify",
     "make one a dict from parts to data": "give one a part, as in left:0",
 }
