@@ -29,6 +29,7 @@ _NEEDS = [
     ("edges", "plot"),
     ("scale", "plot"),
     ("max-unknowns", "accuracy"),
+    ("goal", "accuracy"),
     ("frequencies", "density"),
     ("density", "frequencies"),
 ]
@@ -39,6 +40,7 @@ _EXAMPLES = {
         'mesh.mat --diffusion 1,0,0,1e-3 --source "sin(pi*x)" --dirichlet 0 -o u.vtu --plot u.png',
         'mesh.mat --dirichlet left:0 --neumann "right:-y^2" --robin "y>0.999:2,x" -o u.csv',
         "mesh.mat --source 1 --order 3 --accuracy 1e-4 --flux left -o u.vtu",
+        "mesh.mat --source 1 --order auto --goal value:0.5,0.5 --accuracy 1e-4",
     ],
     "evolve": ['mesh.mat --initial 0 --dirichlet "left:sin(t)" --end 2 --steps 20 -o u.pvd'],
     "eigenmodes": ["mesh.mat --count 4 --order 3 -o modes.vtu"],
@@ -106,6 +108,12 @@ def parse(argv: list[str]) -> argparse.Namespace:
     for load in ("traction", "pressure", "body-force", "point-load", "expansion", "reaction"):
         if has("frequencies") and has(load):
             parser.error(f"--{load} is for a body at rest, and does not go with --frequencies")
+    if getattr(found, "order", None) == "auto":
+        if not has("accuracy"):
+            parser.error("--order auto needs --accuracy")
+        chosen = [name for name in ("modes", "tol", "adapt", "adapt-to") if has(name)]
+        if chosen or found.library != parser.get_default("library"):
+            parser.error(f"--order auto chooses the basis: leave out --{[*chosen, 'library'][0]}")
     if argv[0] in ("mesh", "reconstruct") and not any(map(has, ["output", "plot", "at"])):
         parser.error("there is nothing to write: give -o or --plot")
     return found

@@ -14,12 +14,11 @@ from .. import elasticity as solids
 from .. import equations
 from ..algebra import choose_solver
 from ..base.progress import stage
-from ..estimator import rounded_up
 from ..formats.values import TABLE_SUFFIXES, read_points
 from ..mesh import Mesh
 from ..mesh.files import read_mesh
 from ..space import Function, Space
-from . import results, summary
+from . import proofs, results, summary
 from .outputs import check_outputs, write_outputs
 from .problem import ProblemData
 from .terminal import report
@@ -57,21 +56,24 @@ def solve(options: Namespace) -> None:
     data = ProblemData(space.mesh, options)
     problem = _scalar_arguments(data, options) | data.on_cells("advection", "source")
     problem |= {key: getattr(options, key) for key in ("load", "accuracy", "max_unknowns")}
+    problem["point_sources"] = data.at_points("point_source")
     parts = {text: data.part("flux", text) for text in options.flux}
-    with stage("solving"):
-        u = equations.solve(space, **problem, point_sources=data.at_points("point_source"))
+    quantities = proofs.read_quantities(space, data, options)
+    if options.goal is not None:
+        problem["goal"] = quantities[0].goal
+    with stage("solving"), proofs.as_typed(quantities[:1]):
+        if options.order == "auto":
+            u = equations.solve(space.mesh, order="auto", **problem)
+        else:
+            u = equations.solve(space, **problem)
+    brackets = proofs.bracket_lines(u, quantities)
     if not choose_solver(options.solver).first:  # every rank has the solution, and one writes it
         return
     facts = [f"flux through {text}: {u.flux(part):.10g}" for text, part in parts.items()]
     if options.integral:
         facts.append(f"integral: {u.integral():.10g}")
-    if options.certify or options.accuracy is not None:
-        with stage("certifying"):
-            proof = u.certify()
-        facts.append(
-            f"proven with {u.space.size:,} unknowns: energy error at most "
-            f"{rounded_up(proof.bound)}, relative error at most {rounded_up(proof.relative)}"
-        )
+    if brackets or options.certify or options.accuracy is not None:
+        facts += proofs.report(u, brackets, options)
     results.of_function(u, points, options, facts)
 
 
@@ -155,6 +157,8 @@ def _space(mesh: Mesh, options: Namespace) -> Space:
     metric = ProblemData(mesh, options).on_cells(key).get(key)
     names = ("order", "enriched", "modes", "tol", "library")
     keywords = {name: getattr(options, name) for name in names}
+    if options.order == "auto":  # `solve` makes its own space, and this one only locates points
+        keywords |= {"order": 1, "enriched": True}
     with stage("computing the basis"):
         return Space(mesh, **keywords, adapt_to=metric)
 

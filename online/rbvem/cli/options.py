@@ -12,6 +12,7 @@ from ..element.matrices import LOADS, STABILIZATIONS
 from ..equations.elasticity.material import PLANES
 from ..equations.elasticity.output import FIELDS
 from .data_options import add_data
+from .proofs import GOAL_FORMS
 
 Parser = argparse.ArgumentParser
 
@@ -28,19 +29,19 @@ def check(parser: Parser) -> None:
 
 
 def solve(parser: Parser) -> None:
-    add = _scalar_equation(parser, "--advection", "--source", "--point-source").add_argument
+    add = _scalar_equation(
+        parser, "--advection", "--source", "--point-source", auto=True
+    ).add_argument
     add("--load", choices=LOADS, default="projected", help="default: projected")
     add("--accuracy", type=float, metavar="E", help="refine until this relative error is proven")
+    add("--goal", metavar="GOAL", help="prove --accuracy for this quantity, and print its bracket")
     add("--max-unknowns", type=_count, metavar="N", help="where --accuracy gives up")
     add = _scalar_outputs(parser, ".vtu").add_argument
     add("--certify", action="store_true", help="print a guaranteed bound on the error")
-    add(
-        "--flux",
-        action="append",
-        default=[],
-        metavar="PART",
-        help="print the flux through it, or across a curve",
-    )
+    meaning = f"print proven bounds on a quantity: {GOAL_FORMS}"
+    add("--bracket", action="append", default=[], metavar="GOAL", help=meaning)
+    meaning = "print the flux through it, or across a curve"
+    add("--flux", action="append", default=[], metavar="PART", help=meaning)
     add("--integral", action="store_true", help="print the integral of u")
 
 
@@ -103,6 +104,17 @@ def at_least(least: int) -> Callable[[str], int]:
     return integer
 
 
+def _order(auto: bool) -> Callable[[str], int | str]:
+    """The reader of --order, which may be the word auto if `auto` is set."""
+
+    def integer(text: str) -> int | str:
+        if text == "auto" and not auto:
+            raise argparse.ArgumentTypeError("auto is for rbvem solve with --accuracy")
+        return text if text == "auto" else at_least(1)(text)
+
+    return integer
+
+
 def _count(text: str) -> int:
     """A whole number, which may be written as 1e6."""
     if not float(text).is_integer():
@@ -132,15 +144,18 @@ def add_files(group: Any, output: str, picture: str) -> None:
     group.add_argument("--plot", type=Path, metavar="FILE", help=f"{picture}: .png, .pdf or .svg")
 
 
-def _space(parser: Parser) -> Any:
-    """The mesh and its basis. Returns the group of --adapt-to, for options that exclude it."""
+def _space(parser: Parser, auto: bool = False) -> Any:
+    """The mesh and its basis. Returns the group of --adapt-to, for options that exclude it.
+
+    With `auto`, the order may be that word.
+    """
     parser.add_argument("mesh", type=Path, help="a mesh file, such as .msh, .vtu, .mat or .inp")
     parser.add_argument("--repair", action="store_true", help="join duplicate and hanging nodes")
     meaning = "read the sides of second-order cells as circular arcs"
     parser.add_argument("--curved", action="store_true", help=meaning)
     group = parser.add_argument_group("basis")
-    meaning = f"1 (default) to {HIGHEST_ORDER}"
-    group.add_argument("--order", type=at_least(1), default=1, metavar="K", help=meaning)
+    meaning = f"1 (default) to {HIGHEST_ORDER}" + "; or auto, with --accuracy" * auto
+    group.add_argument("--order", type=_order(auto), default=1, metavar="K", help=meaning)
     meaning = "add moments up to degree K in each cell, for a far smaller error"
     group.add_argument("--enriched", action="store_true", help=meaning)
     add = group.add_mutually_exclusive_group().add_argument
@@ -152,9 +167,11 @@ def _space(parser: Parser) -> Any:
     return adapting
 
 
-def _scalar_equation(parser: Parser, *terms: str) -> Any:
+def _scalar_equation(parser: Parser, *terms: str, auto: bool = False) -> Any:
     """What the scalar equations share, and further `terms`. Returns the method's group."""
-    _space(parser).add_argument("--adapt", action="store_true", help="adapt it to --diffusion")
+    _space(parser, auto).add_argument(
+        "--adapt", action="store_true", help="adapt it to --diffusion"
+    )
     add_data(parser.add_argument_group("equation"), "--diffusion", "--reaction", *terms)
     rules = f"{_PARTS}which otherwise have zero flux. With no option, u = 0 on the whole boundary."
     group = parser.add_argument_group("boundary", fill(rules, 76))

@@ -142,10 +142,11 @@ class ProblemData:
 
 def point(key: str, text: str, rule: str) -> list[float]:
     """The coordinates in X,Y. The error for any other text gives the option's `rule`."""
-    coordinates = parse(text) if text else []
-    if len(coordinates) != 2 or any(entry.names for entry in coordinates):
+    entries = parse(text) if text else []
+    coordinates = [np.nan if entry.names else float(entry.evaluate({})) for entry in entries]
+    if len(coordinates) != 2 or not np.isfinite(coordinates).all():
         raise UsageError(f"{_flag(key)} must {rule}")
-    return [float(entry.evaluate({})) for entry in coordinates]
+    return coordinates
 
 
 def _stacked(entries: list[Expression], variables: dict[str, Any]) -> Array:

@@ -18,6 +18,7 @@ _FLAGS = {
     **{f"stabilization={name!r}": f"--stabilization {name}" for name in STABILIZATIONS},
     **{f"load={name!r}": f"--load {name}" for name in LOADS},
     "periodic=True": "--periodic file",
+    "periodic=[('left', 'right')]": "--periodic left:right",
     "max_unknowns=": "--max-unknowns ",
     "accuracy=": "--accuracy ",
     "order=": "--order ",
