@@ -1,5 +1,9 @@
-"""Plane elasticity: displacements, stresses and natural frequencies of an isotropic body."""
+"""Linear elasticity: displacements, stresses and natural frequencies."""
 
 from .equations.elasticity import Displacement, solve, stiffness, vibrations
 
 __all__ = ["Displacement", "solve", "stiffness", "vibrations"]
+
+
+def __dir__() -> list[str]:
+    return __all__

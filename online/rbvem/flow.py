@@ -3,3 +3,7 @@
 from .equations.flow import Flow, solve
 
 __all__ = ["Flow", "solve"]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,7 +1,8 @@
 """The few operations that make a weak form read like its mathematics.
 
 In a form, a scalar is an array (P,) over the quadrature points, a vector is (d, P), and a matrix
-is (d, d, P). A function such as u stands for its value, but in `grad`, `sym_grad` and `div`.
+is (d, d, P). `dot` and `inner` also take a function such as u, for its value. Anywhere else,
+write `u.value`.
 
 >>> from rbvem.forms import dot, grad
 >>> space = rbvem.Space(rbvem.voronoi_mesh(9, seed=0), order=2)
@@ -24,3 +25,7 @@ __all__ = [
     "trace",
     "transpose",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -41,7 +41,7 @@ def parabola(x, y):
 @pytest.mark.parametrize("order", [2, 3])
 @pytest.mark.parametrize("kind", MESHES)
 def test_rates_of_kovasznays_flow(kind, order):
-    errors, sizes = [], (8, 14) if order == 2 else (5, 9)
+    errors, sizes = [], (5, 9) if order == 3 else (12, 20) if kind == "triangles" else (6, 12)
     for n in sizes:
         flow = solve(MESHES[kind](n), viscosity=1 / 40, density=1, velocity=kovasznay, order=order)
         velocity = flow.velocity.errors(kovasznay, kovasznay_gradient)

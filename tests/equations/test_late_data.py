@@ -174,7 +174,7 @@ def test_many_robin_parts_are_one_batch(monkeypatch):
     parts = {f"e{k}": [[2 * k, 2 * k + 2]] for k in range(300)}
     mesh, made, build = rbvem.Mesh(points, cells, boundaries=parts), [], Facets.__init__
     monkeypatch.setattr(Facets, "__init__", lambda *given: made.append(1) or build(*given))
-    u = rbvem.solve(mesh, source=100, robin={name: (2, 3) for name in parts}, order=2)
+    u = rbvem.solve(mesh, source=100, robin=dict.fromkeys(parts, (2, 3)), order=2)
     assert len(made) < 5
     assert u(0.5, 0) == pytest.approx(2)
     assert u.flux("e7") == pytest.approx(-1 / 300)

@@ -201,7 +201,7 @@ def test_a_users_own_stokes_solver(systems):
     assert p.errors(lambda x, y: 2 * (x + y - 1)).max < 1e-10
     assert u.flux("right") == pytest.approx([-1, 2])
     assert len(systems) == 1
-    with pytest.raises(rbvem.RbvemError, match="incompatible.*constant in component 2"):
+    with pytest.raises(rbvem.RbvemError, match=r"incompatible.*constant in component 2"):
         rbvem.solve_form(space, stokes, dirichlet=[lambda x, y: (x, 0), None])
     matrix, given = space.assemble(stokes), [lambda x, y: (y * y, x * x), None]
     assert np.allclose(
@@ -250,7 +250,11 @@ def test_rates_of_terzaghis_consolidation(order):
     [
         (lambda u, v, x: (u.value**2 + 1) * v.value, {"initial": 1}, "residuals were .*initial="),
         (lambda u, v, x: np.log(u.value) * v.value, {}, "not finite near .* at the initial guess"),
-        (lambda u, v, x: (u.value**3 - 1) * v.value, {"dirichlet": 0}, "Newton's method failed"),
+        (
+            lambda u, v, x: (u.value**3 - 1) * v.value,
+            {"dirichlet": 0},
+            "singular at the initial guess",
+        ),
         (lambda u, v, x: u.value * v.value**2, {}, "not linear in v"),
         (lambda u, v, x: u.value * v.value - 1, {}, "not linear in v"),
         (lambda u, v, x: u.grad * v.grad, {}, "one number for each"),
@@ -282,8 +286,9 @@ def coupled(trial, test, x):
 
 def results(solver):
     inlet = {"left": lambda x, y: (y * (1 - y), 0), "top": (0, 0), "bottom": (0, 0)}
-    pipe = rbvem.flow.solve(mesh, viscosity=0.1, density=1, velocity=inlet, body_force=(0, 1), solver=solver)
-    box = rbvem.flow.solve(mesh, viscosity=1, velocity=0, body_force=lambda x, y: (y, 0), solver=solver)
+    fluid = dict(viscosity=0.1, solver=solver)
+    pipe = rbvem.flow.solve(mesh, density=1, velocity=inlet, body_force=(0, 1), **fluid)
+    box = rbvem.flow.solve(mesh, velocity=0, body_force=lambda x, y: (y, 0), **fluid)
     w = rbvem.solve_form(
         space, coupled, dirichlet=[None, {"left": 1}], solver=solver,
         boundary={"right": lambda u, v, x: (u[1].value ** 3 - 8) * v[1].value},

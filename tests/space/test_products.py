@@ -71,7 +71,7 @@ def test_the_blocks_of_a_product(second):
     assert p.values @ block @ u.values == pytest.approx(7 / 3)
     assert np.array_equal(w.values, np.append(u.values, p.values))
     assert space.assemble(lambda x, w: div(w[0]) * w[1].value, w=w) == pytest.approx(7 / 3)
-    assert [*w][0].space is velocity
+    assert next(iter(w)).space is velocity
 
 
 @pytest.mark.parametrize("order", [1, 3])

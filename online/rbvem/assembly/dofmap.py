@@ -90,6 +90,11 @@ class DofMap:
         return cls(factors, size)
 
     @property
+    def bases(self) -> tuple[Basis, ...]:
+        """Those of its factors, each once."""
+        return tuple(dict.fromkeys(factor.basis for factor in self.factors))
+
+    @property
     def basis(self) -> Basis:
         """That of the first factor."""
         return self.factors[0].basis

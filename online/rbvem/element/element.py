@@ -1,7 +1,7 @@
 """The one interface to the basis functions of a batch of cells."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -149,17 +149,22 @@ class Element(CellFunctions):
 
     def integrate(self, integrals: Callable[[Table], Array], points: int) -> Array:
         """Each cell's sum (B, ...) of the integrals (G, ...) over the groups of its `tables`."""
-        result = None
-        for table in self.tables(points):
-            part = integrals(table)
-            if result is None:
-                result = np.zeros((len(self.polygons), *part.shape[1:]))
-            result = result.astype(np.result_type(result, part), copy=False)  # It may be complex.
-            starts = np.flatnonzero(np.diff(table.rows, prepend=-1))
-            repeated = len(starts) < len(part)
-            result[table.rows[starts]] += np.add.reduceat(part, starts) if repeated else part
-        assert result is not None
-        return result
+        return sum_by_cell(
+            len(self.polygons), ((t.rows, integrals(t)) for t in self.tables(points))
+        )
+
+
+def sum_by_cell(count: int, parts: Iterable[tuple[Array, Array]]) -> Array:
+    """The sums (count, ...) of real or complex arrays (G, ...), by their ascending rows (G,)."""
+    result = None
+    for rows, part in parts:
+        if result is None:
+            result = np.zeros((count, *part.shape[1:]))
+        result = result.astype(np.result_type(result, part), copy=False)
+        starts = np.flatnonzero(np.diff(rows, prepend=-1))
+        result[rows[starts]] += np.add.reduceat(part, starts) if len(starts) < len(part) else part
+    assert result is not None
+    return result
 
 
 class PolynomialProjection(CellFunctions):

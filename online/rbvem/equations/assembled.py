@@ -1,5 +1,7 @@
 """The user's own matrix and load, solved under boundary conditions."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +17,7 @@ from ..assembly import DofMap
 from ..base.arguments import number_array
 from ..problem.conditions import Conditions
 from ..problem.linear import solve_linear
-from ..problem.nullspace import find_anchored
+from ..problem.nullspace import adds_up_to_zero, find_anchored
 from ..problem.problem import Operator, Problem
 from ..space import Function, Space
 
@@ -79,12 +81,10 @@ class Assembled(Problem):
         dofs, outward, matrix = self.dofs, self._outward, self.matrix + self.conditions.matrix()
         # Whether a constant is free shows best before the change of basis adds its rounding.
         constants = dofs.constants if outward is None else outward @ dofs.constants
-        anchored, leaking = (
-            find_anchored(entries, dofs, constants, constraints) for entries in (matrix, matrix.T)
-        )
+        anchored = find_anchored(matrix, dofs, constants, constraints)
         if outward is not None:
             matrix = (outward.T @ matrix @ outward).tocsr()
-        conservative = not leaking[~anchored.any(axis=1)].any()
+        conservative = adds_up_to_zero(matrix, dofs, constraints, anchored)
         return Operator(
             self.linear_solver.whole(matrix), self.solver == "amg", anchored, conservative
         )

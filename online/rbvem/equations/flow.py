@@ -5,6 +5,8 @@
 The velocity has order k, and the pressure is a polynomial of degree k - 1 on each cell.
 """
 
+from __future__ import annotations
+
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -52,7 +54,7 @@ def solve(
     enriched: bool = False,
     initial: Any = None,
     solver: str = "auto",
-) -> "Flow":
+) -> Flow:
     """The steady flow of an incompressible fluid.
 
     mesh: the domain. An edge that no part names is an outflow, which Poiseuille flow passes

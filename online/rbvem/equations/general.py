@@ -1,5 +1,7 @@
 """Any system of equations, from the integrand of its residual."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NoReturn
@@ -16,14 +18,15 @@ from ..base.arguments import choice
 from ..mesh.places import Places
 from ..problem.conditions import Conditions, EdgeLoad
 from ..problem.newton import NonlinearProblem, newton
-from ..problem.nullspace import find_anchored
+from ..problem.nullspace import adds_up_to_zero, find_anchored
 from ..problem.parts import label_of
 from ..problem.problem import Operator
 from ..problem.reactions import Reactions
 from ..space import Function, Space
 from ..weak import Integrand, field_of, forms_of
-from ..weak.forms import edges_of, facet_rule
+from ..weak.forms import edges_of
 from ..weak.integrand import takes
+from ..weak.rules import facet_rule
 
 
 def solve_form(
@@ -126,7 +129,8 @@ class WeakProblem(NonlinearProblem):
         matrix = self._sum(np.zeros(dofs.size) if unknowns is None else unknowns, jacobian=True)
         with np.errstate(invalid="ignore"):  # Newton's method reports entries that are not finite.
             anchored = find_anchored(matrix, dofs, dofs.constants, constraints)
-        return Operator(matrix, self.solver == "amg", anchored, conservative=False)
+            conservative = adds_up_to_zero(matrix, dofs, constraints, anchored)
+        return Operator(matrix, self.solver == "amg", anchored, conservative)
 
     def is_linear(self) -> bool:
         seen = any(integrand.nonlinear for integrand, _ in self._terms)
@@ -146,7 +150,7 @@ class WeakProblem(NonlinearProblem):
         dofs, (count, points, d) = self.dofs, facets.points.shape
         result = np.zeros((len(dofs.components) * (1 + d), count, points), complex)
         for batch in facet_batches(dofs.basis, facets.edges):
-            rule = facet_rule(facets[batch.rows], batch)
+            rule = facet_rule(facets[batch.rows], batch, dofs.bases)
             for (_, slot), values in integrand.linearized(rule, dofs, unknowns, False).items():
                 result[slot, batch.rows] = rule.grouped(values)
         result = result.reshape(-1, 1 + d, count, points)

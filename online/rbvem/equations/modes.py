@@ -1,5 +1,7 @@
 """The user's `eigenmodes`."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

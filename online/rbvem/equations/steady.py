@@ -1,5 +1,7 @@
 """The user's `solve`: its arguments become a problem."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from rbvem_shared.errors import RbvemError

@@ -1,5 +1,7 @@
 """The user's `evolve`."""
 
+from __future__ import annotations
+
 from contextlib import nullcontext
 from itertools import pairwise
 from numbers import Integral

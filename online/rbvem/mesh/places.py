@@ -1,4 +1,4 @@
-"""The edges and vertices that the user means by a name or a predicate."""
+"""The edges and vertices that the user means by a name, a predicate or a point."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from ..base.arguments import format_point, real_array
 from ..base.notices import warn
 from ..geometry.arcs import edge_points
 from .mesh import Mesh
@@ -15,6 +16,7 @@ from .selections import select_points
 from .topology import EdgeTable
 
 NO_EDGES, NO_VERTICES = np.zeros((0, 2), np.intp), np.zeros(0, np.intp)
+_NEAR = 1e-8  # a point names a vertex within this share of the mesh's size
 
 
 class Place(NamedTuple):
@@ -48,6 +50,8 @@ class Places:
                 known = self._known(curves, vertices)
                 raise RbvemError(f"{label} holds at the midpoint of no boundary edge; {known}")
             return Place(np.flatnonzero(mask))
+        if vertices and isinstance(key, tuple):
+            return Place(NO_VERTICES, vertices=self._vertex_at(key, label))
         on_boundary, on_curve = name in mesh.boundaries, name in mesh.curves
         if not (on_boundary or (curves and on_curve) or (vertices and name in mesh.vertex_sets)):
             if on_curve or name in mesh.vertex_sets:
@@ -79,6 +83,18 @@ class Places:
         if self.mesh._topology.angles is None:
             return (tails + heads) / 2
         return edge_points(tails, heads, self.mesh._topology.angles_of(self.edges), np.array(0.5))
+
+    def _vertex_at(self, key: tuple[Any, ...], label: str) -> Array:
+        """The vertex (1,) at a point, or on a slit both (2,)."""
+        point, used = real_array(key, label), np.unique(self.mesh._topology.vertices)
+        points = self.mesh.points[used]
+        if point.shape != points.shape[1:] or not np.isfinite(point).all():
+            raise RbvemError(f"{label}: a point needs {points.shape[1]} finite coordinates")
+        distances = np.linalg.norm(points - point, axis=1)
+        if (least := distances.min()) > _NEAR * np.ptp(points, axis=0).max():
+            nearest = format_point(points[distances.argmin()], 15)
+            raise RbvemError(f"{label}: the mesh has no vertex there; the nearest is at {nearest}")
+        return used[distances == least]
 
     def _known(self, curves: bool, vertices: bool) -> str:
         mesh = self.mesh

@@ -118,9 +118,10 @@ class _Newton:
         try:
             return system, self._corrected(system, unknowns, residual)
         except RbvemError as error:
-            if self._problem.is_linear():
+            if self._problem.is_linear() or "singular" not in str(error):
                 raise
-            raise self._failure(f"its linear problem failed ({error})") from error
+            where = "where it has got to" if self._history else "at the initial guess"
+            raise self._failure(f"the Jacobian is singular {where}, or nearly so") from error
 
     def _try(self, system: LinearSystem, now: Iterate, length: float) -> Iterate:
         """Where a step of this length leads. The correction is NaN outside the form's domain."""

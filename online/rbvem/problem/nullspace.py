@@ -140,6 +140,17 @@ def find_anchored(matrix: Any, dofs: DofMap, constants: Array, constraints: Cons
     return result
 
 
+def adds_up_to_zero(matrix: Any, dofs: DofMap, constraints: Constraints, anchored: Array) -> bool:
+    """`Operator.conservative` for any matrix, by trial: whether the equations of each component
+    with no held unknown add up to zero, for a random vector that meets the constraints."""
+    loose = [not mask.any() for mask in _held(dofs, constraints, anchored)]
+    if not any(loose):
+        return False  # A constant may still be free on one of several pieces of the mesh.
+    trial = np.random.default_rng(0).normal(size=dofs.size) * constraints.free()
+    terms = dofs.constants[:, loose].T * (matrix @ trial[constraints.leaders()])
+    return bool((np.abs(terms.sum(axis=1)) <= _OF_ROW * np.linalg.norm(terms, axis=1)).all())
+
+
 def _held(dofs: DofMap, constraints: Constraints, anchored: Array) -> list[Array]:
     """For each component, the unknowns (size,) whose value or equation fixes its constant."""
     result = []

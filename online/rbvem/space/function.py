@@ -1,5 +1,7 @@
 """A function on a mesh."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from functools import partial
 from numbers import Complex
@@ -32,10 +34,10 @@ class Origin(Protocol):
     def flux(self, part: Any) -> Array:
         """`Function.flux` (components,), for all components of the problem."""
 
-    def certify(self, u: "Function") -> Any:
+    def certify(self, u: Function) -> Any:
         """See `Function.certify`."""
 
-    def bracket(self, u: "Function", goal: Any) -> tuple[float, float]:
+    def bracket(self, u: Function, goal: Any) -> tuple[float, float]:
         """See `Function.bracket`."""
 
 
@@ -89,7 +91,7 @@ class Function(MeshFunction):
         return self._values
 
     @property
-    def projection(self) -> "Function":
+    def projection(self) -> Function:
         """The usual picture of a virtual function: a polynomial on each cell, with jumps."""
         return Function(self._space, self._unknowns, self._origin, True, self._first)
 
@@ -257,12 +259,12 @@ class Function(MeshFunction):
         shown = self._basis("plot"), self._array, self._broken
         return plot_function(*shown, ax, kind, edges, refine, colorbar, part, style)
 
-    def __iter__(self) -> Iterator["Function"]:
+    def __iter__(self) -> Iterator[Function]:
         if len(self._dofs.components) == 1:
             raise TypeError("a scalar Function has no components to unpack")
         return iter(self._parts())
 
-    def __add__(self, other: "Function") -> "Function":
+    def __add__(self, other: Function) -> Function:
         if not isinstance(other, Function):
             return NotImplemented
         if not other._is_of(self._dofs) or other._broken != self._broken:
@@ -272,20 +274,20 @@ class Function(MeshFunction):
             )
         return Function(self._space, self._unknowns + other._unknowns, broken=self._broken)
 
-    def __sub__(self, other: "Function") -> "Function":
+    def __sub__(self, other: Function) -> Function:
         return self + -other if isinstance(other, Function) else NotImplemented
 
-    def __mul__(self, factor: complex) -> "Function":
+    def __mul__(self, factor: complex) -> Function:
         if not isinstance(factor, Complex):
             return NotImplemented
         return Function(self._space, factor * self._unknowns, broken=self._broken)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: complex) -> "Function":
+    def __truediv__(self, divisor: complex) -> Function:
         return self * (1 / divisor) if isinstance(divisor, Complex) else NotImplemented
 
-    def __neg__(self) -> "Function":
+    def __neg__(self) -> Function:
         return self * -1
 
     def __getstate__(self) -> dict[str, Any]:
@@ -328,7 +330,7 @@ class Function(MeshFunction):
     def _locate(self, points: Array) -> Array:
         return self._dofs.basis.locator(points)
 
-    def _parts(self) -> list["Function"]:
+    def _parts(self) -> list[Function]:
         """The factors of a product's function, or else the components."""
         dofs, space = self._dofs, self._space
         if space._factors:
@@ -353,7 +355,7 @@ class Function(MeshFunction):
     def _has_unknowns_of(self, dofs: DofMap) -> bool:
         return self._is_of(dofs) and not self._broken
 
-    def _snapshot(self) -> "Function":
+    def _snapshot(self) -> Function:
         """A copy that later changes to `values` do not reach: see `Callback`."""
         return Function(self._space, self._unknowns.copy(), broken=self._broken)
 

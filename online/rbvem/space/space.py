@@ -1,5 +1,7 @@
 """The space of functions on a mesh, as users hold it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
@@ -80,13 +82,13 @@ class Space:
             _ = basis.elements
 
     @classmethod
-    def _of(cls, basis: Basis, components: int = 1) -> "Space":
+    def _of(cls, basis: Basis, components: int = 1) -> Space:
         """The space with these basis functions for each component."""
         space = cls.__new__(cls)
         space._dofs, space._factors = DofMap.of((basis, components)), []
         return space
 
-    def __mul__(self, other: "Space") -> "Space":
+    def __mul__(self, other: Space) -> Space:
         if not isinstance(other, Space):
             return NotImplemented
         if other.mesh is not self.mesh:
@@ -158,7 +160,7 @@ class Space:
         *,
         degree: int | None = None,
         on: Any = None,
-        trial: "Space | None" = None,
+        trial: Space | None = None,
         by_cell: bool = False,
         **fields: Any,
     ) -> Any:

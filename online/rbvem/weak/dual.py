@@ -61,6 +61,10 @@ class DualArray(NDArrayOperatorsMixin):
         return self.shape[0]
 
     def __getitem__(self, index: Any) -> "DualArray":
+        places = index if isinstance(index, tuple) else (index,)
+        if len(places) < self.ndim and all(isinstance(place, int) for place in places):
+            terms = {key: term[index] for key, term in self._entries().items()}
+            return self._with(terms, self.shape[len(places) :])
         return _rearranged(lambda array: array[index], self)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
@@ -80,14 +84,23 @@ class DualArray(NDArrayOperatorsMixin):
     def sum(self, axis: Any = None, keepdims: bool = False) -> "DualArray":
         """As NumPy's. A sum that is not over the points leaves small terms small."""
         axes = np.arange(self.ndim) if axis is None else np.atleast_1d(axis) % self.ndim
-        total = partial(np.sum, axis=tuple(axes), keepdims=keepdims)
+        total = partial(np.add.reduce, axis=tuple(axes), keepdims=keepdims)
         if self.ndim - 1 in axes:
             return _rearranged(total, self)
-        terms = {
-            key: total(np.broadcast_to(term, self.shape[:-1] + (term.shape[-1:] or (1,))))
+        shape = total(np.empty((*self.shape[:-1], 0))).shape[:-1] + self.shape[-1:]
+        return self._with({key: total(term) for key, term in self._entries().items()}, shape)
+
+    def _entries(self) -> Coefficients:
+        """The terms with their whole shape, but for the axis of the points."""
+        leading = self.shape[:-1]
+        return {
+            key: term
+            if term.ndim == self.ndim and term.shape[:-1] == leading
+            else np.broadcast_to(term, leading + (term.shape[-1:] or (1,)))
             for key, term in self.terms.items()
         }
-        shape = total(np.empty((*self.shape[:-1], 0))).shape[:-1] + self.shape[-1:]
+
+    def _with(self, terms: Coefficients, shape: tuple[int, ...]) -> "DualArray":
         return DualArray({key: term for key, term in terms.items() if term.any()}, shape, self.tape)
 
     def swapaxes(self, first: int, second: int) -> "DualArray":
@@ -141,20 +154,21 @@ def _add(a: Any, b: Any, sign: int = 1) -> DualArray:
 
 def _product(function: Callable[..., Array], *operands: Any, pointwise: bool = False) -> DualArray:
     """The product rule, for a function that is linear in each operand."""
-    result, factors = _new({}, operands, None if pointwise else ()), list(map(_terms, operands))
+    factors, shape = list(map(_terms, operands)), None
     if not pointwise:
         pairs = list(zip(factors, map(_shape, operands), strict=True))
-        factors = [{k: np.broadcast_to(t, shape) for k, t in f.items()} for f, shape in pairs]
-        result = _new({}, operands, function(*(np.zeros(shape) for _, shape in pairs)).shape)
-    for keys in product(*factors):
-        trials, tests = ([key[k] for key in keys if key[k] != NO_SLOT] for k in (0, 1))
-        if len(tests) > 1:
+        factors = [{k: np.broadcast_to(t, whole) for k, t in f.items()} for f, whole in pairs]
+        shape = function(*(np.zeros(whole) for _, whole in pairs)).shape
+    result = _new({}, operands, shape)
+    for choice in product(*(factor.items() for factor in factors)):
+        keys, arrays = zip(*choice, strict=True)
+        trials, tests = zip(*keys, strict=True)
+        if tests.count(NO_SLOT) < len(tests) - 1:
             raise UnsupportedError
-        if len(trials) > 1:
-            result.tape.nonlinear = True
+        if trials.count(NO_SLOT) < len(trials) - 1:
+            result.tape.nonlinear = True  # A product of two derivatives is of second order.
             continue
-        key = (*trials, NO_SLOT)[0], (*tests, NO_SLOT)[0]
-        term = function(*(factor[k] for factor, k in zip(factors, keys, strict=True)))
+        key, term = (max(trials), max(tests)), function(*arrays)
         result.terms[key] = result.terms[key] + term if key in result.terms else term
     return result
 

@@ -16,11 +16,12 @@ from ..base.arguments import number_array
 from ..base.sampling import MeshFunction, cells_of_points
 from ..base.times import parameters
 from ..data.coefficients import Scalars
-from ..element.element import Element, Table
+from ..element.element import Element, sum_by_cell
 from ..mesh import Mesh
 from ..mesh.places import Places
 from .integrand import Field, Integrand, as_argument, takes
-from .quadrature import Coefficients, Group, Quadrature
+from .quadrature import Coefficients, Quadrature
+from .rules import cell_rules, facet_rule
 
 _HIGHEST_DEGREE = 30  # of a rule, which then has 256 points in each triangle
 
@@ -68,7 +69,7 @@ def forms_of(
     own that follows its pieces. Its equations are integrated by that rule, which keeps them exact
     for polynomial solutions. Broken polynomials suit any rule, and share that of the highest order.
     """
-    bases = [factor.basis for factor in test.factors + trial.factors]
+    bases = tuple(dict.fromkeys(test.bases + trial.bases))
     order = max(basis.order for basis in bases)
     if degree is None:
         degree = 2 * max(order, 2) + 1  # The functions of order 1 need more than linear ones do.
@@ -91,28 +92,15 @@ def forms_of(
             return rule.integrals(terms(rule), test.components, rows, columns)
 
         def on_cells(element: Element) -> Array:
-            polygons = element.polygons
-
-            def on_table(table: Table) -> Array:
-                group = Group(polygons.cells[table.rows], polygons.vertices)
-                rule = Quadrature(group, table.points, table.weights)
-                rule.know(host, table.values, table.gradients)
-                return integrals(rule)
-
-            return element.integrate(on_table, points + element.degree - element.order)
+            rules = cell_rules(host, element, points, bases)
+            return sum_by_cell(len(element.polygons), ((at, integrals(rule)) for at, rule in rules))
 
         def on_facets(batch: FacetBatch) -> Array:
-            return integrals(facet_rule(Facets(test.mesh, batch.edges, points), batch))
+            return integrals(facet_rule(Facets(test.mesh, batch.edges, points), batch, bases))
 
         return Form(on_cells if edges is None else on_facets, host, rows, columns, edges)
 
     return [form(host, factors) for host, factors in hosts.items()]
-
-
-def facet_rule(facets: Facets, batch: FacetBatch) -> Quadrature:
-    """The rule on the facets of a batch."""
-    facets.cells = batch.cells
-    return Quadrature(Group(batch.cells, batch.vertices), facets.points, facets.weights, facets)
 
 
 def edges_of(mesh: Mesh, key: Any, label: str) -> Array:
@@ -124,6 +112,7 @@ def edges_of(mesh: Mesh, key: Any, label: str) -> Array:
 
 def field_of(mesh: Mesh, datum: Any, name: str) -> Field:
     """A `Function` as a `Jet`, or a tuple of them, and other data as arrays (..., P)."""
+    datum = getattr(datum, "_as_function", datum)  # as a displacement is
     if isinstance(datum, MeshFunction):
         return partial(_function_at, datum, mesh, name)
     if not callable(datum) and not isinstance(datum, Mapping | Scalars):

@@ -201,6 +201,16 @@ def test_bad_bodies(problem, message):
         solve(squares(2), **problem)
 
 
+def test_supports_at_points_and_a_displacement_as_a_field():
+    pins = {(0, 0): (0, 0), (1, 0): (None, 0)}
+    d = solve(dented(2), moduli=np.eye(3), displacement=pins, body_force=(0, -2), order=2)
+    assert np.allclose([d.reaction(point) for point in pins], [[0, 1], [0, 1]])
+    work = d.space.assemble(lambda x, d: -2 * d.value[1], d=d)
+    assert work == pytest.approx(2 * d.energies.sum())
+    with pytest.raises(rbvem.RbvemError, match=r"no vertex there; the nearest is at \(1, 0\)"):
+        d.reaction((0.99, 0))
+
+
 def test_a_body_of_revolution_lies_beside_its_axis():
     mesh = rbvem.Mesh(squares(2).points - 0.5, squares(2).cells)
     with pytest.raises(rbvem.RbvemError, match=r"vertex 0 has x = -0\.5"):

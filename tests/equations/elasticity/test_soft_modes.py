@@ -52,7 +52,7 @@ def test_cook_does_not_lock_at_order_two():
 
 @pytest.mark.parametrize("order", [4, 5, 7])
 def test_hoop_stress_in_a_pipe(order):
-    """On this polygon, a fine hp solution has the stress 1.5515 in the middle of the inner edges."""
+    """On this polygon, a fine hp solution has the stress 1.5515 halfway along the inner edges."""
     angles = np.linspace(0, np.pi / 2, 17)
     arc = np.column_stack([np.cos(angles), np.sin(angles)])
     d = rbvem.elasticity.solve(

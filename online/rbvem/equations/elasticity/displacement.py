@@ -1,5 +1,7 @@
 """The solution of an elastic problem."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any
 
@@ -87,11 +89,7 @@ class Displacement:
         self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
     ) -> Array:
         """The displacements (..., 2) at `points`, or at x and `y`; for `outside`, see the class."""
-
-        def field(cells: Array, at: Array) -> Array:
-            return self._basis.elements.evaluate(self._unknowns, cells, at, False)[:, 0]
-
-        return at_points(self._basis, field, points, y, outside)
+        return self._as_function(points, y, outside=outside)
 
     def strain(
         self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
@@ -195,6 +193,11 @@ class Displacement:
     @property
     def _basis(self) -> Basis:
         return self._space._dofs.basis
+
+    @property
+    def _as_function(self) -> Function:
+        """Itself in the vector space, which is how a form takes it."""
+        return Function(Space._of(self._basis, 2), self._unknowns.ravel())
 
     @cached_property
     def _stresses(self) -> Stresses:

@@ -1,5 +1,7 @@
 """The user's functions: the body at rest under its loads, its matrix, and its vibrations."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
