@@ -40,7 +40,7 @@ def documented():
                 continue
             yield f"{module.__name__}.{name}", (thing, None)
             for member in public(thing) if inspect.isclass(thing) else []:
-                if member in vars(thing) and inspect.isroutine(method := getattr(thing, member)):
+                if member in vars(thing) and callable(method := getattr(thing, member)):
                     yield f"{module.__name__}.{name}.{member}", (method, thing)
 
 

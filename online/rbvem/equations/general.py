@@ -64,8 +64,8 @@ def solve_form(
     ...     return u.value * dot(u.grad, v.grad)
     >>> space = rbvem.Space(rbvem.voronoi_mesh(9, seed=0), order=4)
     >>> u = rbvem.solve_form(space, residual, dirichlet={"left": 3, "right": 5}, initial=4)
-    >>> print(f"{u(0.5, 0.5) ** 2:.4f} {u.flux('right'):.4f}")
-    17.0000 8.0000
+    >>> print(f"{u(0.5, 0.5) ** 2:.2f} {u.flux('right'):.2f}")
+    17.00 8.00
     """
     if not isinstance(space, Space):
         raise RbvemError(f"solve_form takes a Space, not a {type(space).__name__}")

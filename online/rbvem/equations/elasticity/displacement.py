@@ -39,6 +39,8 @@ class Displacement:
     1.0000 1.0000
     >>> print(f"{d.reaction('left')[0]:.4f} {d.energies.sum():.4f}")
     -1.0000 0.0050
+    >>> print(f"{abs(d.stress_zz(0.5, 0.5)):.4f}")
+    0.0000
     >>> d.write("bar.vtu")
     >>> ax = d.plot("xx", refine=2)
     """
