@@ -18,7 +18,7 @@ from .metric import Metric
 _LEAST_HEIGHT = 0.3
 # On such a cell and up to this degree, the monomials' Gram matrix is well enough conditioned for
 # Cholesky's method. Otherwise QR is used, which loses half as many digits.
-_HIGHEST_CHOLESKY = 5
+_HIGHEST_CHOLESKY = 9
 _AT_ONCE = 300_000  # numbers in one piece of that work, which then stays in the cache
 
 

@@ -76,6 +76,9 @@ def certify(problem: SteadyProblem, unknowns: Array) -> Certificate:
 
 def require_certifiable(problem: SteadyProblem) -> None:
     """Raise what `certify` would raise for the problem's solution, without solving."""
+    if problem.space.order > 2:  # The causes do not depend on the order, and the cost does.
+        mesh = problem.space.mesh
+        problem = problem.refined(mesh, np.arange(len(mesh.areas)), order=2, enriched=False)
     constraints = problem.conditions.constraints()
     values = constraints.values[constraints.leaders()] + problem.conditions.offsets()
     # The solution's size is not known yet, and data that are mere rounding must not look rough.

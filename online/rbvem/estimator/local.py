@@ -73,6 +73,8 @@ class CellFluxes:
         squares = sum(map(gram, whitened, whitened)) + cells.energies
         self._constant = squares - symmetrized(gram(normal * calculus.weights, cells.traces))
         self._sizes = diagonal(squares)
+        # The condition number of the monomials' Gram matrix grows about 16 times with each degree.
+        self._norm_errors = EPSILON * 16.0 ** min(calculus.degree, 10) * self._sizes
         x, y = inverse.at(np.s_[:, None, None]).times(values)
         tangential = x * calculus.tangents[0] + y * calculus.tangents[1]
         edges = -transform(tangential * calculus.weights, shapes)
@@ -108,7 +110,7 @@ class CellFluxes:
         sizes = self._sizes + np.einsum("ca,jca->jc", self._diagonal, self._stream**2)
         # The load of the curl is sampled at points that are rounded far from the origin.
         far = norms(calculus.origins) / np.sqrt(calculus.areas)
-        squares = 16 * EPSILON * (count + far) * sizes
+        squares = 16 * EPSILON * (count + far) * sizes + self._norm_errors
         if calculus.angles is not None:
             stream = np.einsum("jca,jca->jc", self._stream, self._pull).clip(0)
             squares += ARC_QUADRATURE * (self._sizes + stream)

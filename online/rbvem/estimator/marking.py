@@ -1,11 +1,15 @@
 """Which cells a round of refinement splits."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 
 from rbvem_shared.arrays import Array
 
 from ..mesh import Mesh
 from ..mesh.parts import Parts
+from ..mesh.topology import build_topology
 from ..problem.periodic import Periodic
 
 # No cell is refined whose indicator is this many times below the largest, for each order. The error
@@ -30,11 +34,13 @@ def split(
     periodic: Periodic | None,
     marked: Array,
     levels: Array | None = None,
+    further: Sequence[Callable[[Mesh], Array]] = (),
 ) -> tuple[Mesh, Array]:
     """The mesh with the `marked` cells split, and each new cell's parent (cells,).
 
-    The cells at each vertex are then split as often as `levels` (points,) says. Periodic edges
-    stay matched, though the mesh may have no such links of its own.
+    The cells at each vertex are then split as often as `levels` (points,) says. Each of
+    `further` marks cells of the result to split next. Periodic edges stay matched, though the mesh
+    may have no such links of its own.
     """
     own = len(mesh.periodic)
     if periodic is not None:
@@ -44,7 +50,24 @@ def split(
             links.append(pairs[~link.mirrored].reshape(-1, 2))
         mesh = _linked(mesh, links)
     mesh, parents = mesh._split(marked, levels)
+    for mark in further:
+        if len(marked := mark(mesh)):
+            mesh, step = mesh._split(marked)
+            parents = parents[step]
     return mesh if periodic is None else _linked(mesh, list(mesh.periodic[:own])), parents
+
+
+def split_in_metric(mesh: Mesh, tensor: Array, *arguments: Any) -> tuple[Mesh, Array]:
+    """`split` for a straight mesh, in the coordinates in which a `tensor` (2, 2) is a multiple of
+    the identity. The cells then grow long in the tensor's strong direction."""
+    root = np.linalg.cholesky(tensor / np.trace(tensor))
+    root /= np.sqrt(root[0, 0] * root[1, 1])  # so that the cells keep their areas
+    origin = mesh.points[mesh._topology.vertices[0]]
+    mapped = np.linalg.solve(root, (mesh.points - origin).T).T.copy()
+    finer, parents = split(Mesh._from_checked(mapped, mesh._topology, mesh._parts()), *arguments)
+    points = np.vstack([mesh.points, origin + finer.points[len(mapped) :] @ root.T])
+    topology = build_topology(points, finer._topology.offsets, finer._topology.vertices.copy())
+    return Mesh._from_checked(points, topology, finer._parts()), parents
 
 
 def cells_at(mesh: Mesh, vertices: Array) -> Array:

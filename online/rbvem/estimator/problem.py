@@ -10,6 +10,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..data.coefficients import Scalars, Tensors, Vectors
+from ..mesh import Mesh
 from ..problem.conditions import Conditions
 from ..problem.points import PointSources
 from ..space import Space
@@ -33,6 +34,9 @@ class SteadyProblem(Protocol):
     advection: Vectors | None
     point_sources: PointSources | None
     dual: Any  # the `Dual` of the goal that the mesh was refined for, or None
+
+    def refined(self, mesh: Mesh, parents: Array, **options: Any) -> "SteadyProblem":
+        """The same on a mesh whose cells lie in our cells `parents`, with other `Space` options."""
 
 
 def refusal(reason: str) -> RbvemError:

@@ -23,9 +23,9 @@ from .local import CellFluxes
 from .network import solve_roughly
 from .residual import Residuals
 
-# Conjugate gradients are tried first on at least this many nodes, where they save time, and if
-# K's eigenvalues all lie within this factor. They take this many steps.
-_FEWEST_NODES, _MOST_CONTRAST, _STEPS = 1000, 10.0, 8
+# Conjugate gradients are tried first on at least this many nodes, where they save time, up to this
+# order, and if K's eigenvalues all lie within this factor. They take this many steps.
+_FEWEST_NODES, _HIGHEST_ORDER, _MOST_CONTRAST, _STEPS = 1000, 5, 10.0, 8
 # They are enough if one step of Jacobi's method would then gain less than this share of the squared
 # distance. Thin cells leave more.
 _LEFT = 0.01
@@ -67,6 +67,7 @@ class StreamFunctions:
         contrast = residuals.anisotropy / 2 * (xx + yy).max() / (xx + yy).min()
         if (
             size >= _FEWEST_NODES
+            and residuals.order <= _HIGHEST_ORDER
             and contrast < _MOST_CONTRAST
             and self._smooth(constraints.leaders())
         ):
