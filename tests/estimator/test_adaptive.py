@@ -6,6 +6,7 @@ from numpy import pi
 
 import rbvem
 from engine import needs_engine, run
+from rbvem.equations.diffusion import Diffusion
 from samples import SIDES, hooked, squares
 from solutions import (
     L_ENERGY,
@@ -121,6 +122,42 @@ def test_a_bound_that_stalls_ends_the_loop():
     with pytest.warns(rbvem.RbvemWarning, match="hardly lowered.*at most inf"):
         u = rbvem.solve(squares(2), source=lambda x, y: np.hypot(x, y) ** -1.5, accuracy=0.1)
     assert u.space.size < 500
+
+
+def test_a_jump_inside_cells_ends_the_loop():
+    def inclusion(x, y):
+        return np.where(np.hypot(x - 0.5, y - 0.5) < 0.3, 100.0, 1.0)
+
+    with pytest.warns(rbvem.RbvemWarning, match="cells should follow the jump"):
+        u = rbvem.solve(squares(4), diffusion=inclusion, source=1, order=2, accuracy=0.1)
+    assert len(u.mesh.areas) < 150
+
+
+def test_the_automatic_order_grades_a_corner_in_one_round(monkeypatch):
+    rounds, solve = [], Diffusion.solve
+    monkeypatch.setattr(Diffusion, "solve", lambda problem: rounds.append(0) or solve(problem))
+    u = rbvem.solve(START, source=1.0, order="auto", accuracy=1e-4)
+    assert torsion_error(u, L_ENERGY) / L_ENERGY**0.5 <= u.certify().relative <= 1e-4
+    assert len(rounds) <= 3
+    assert u.mesh.areas.min() < 1e-8
+
+
+def test_the_automatic_order_stretches_cells_along_the_diffusion():
+    def exact(x, y):
+        return np.sin(pi * x) * np.sin(12 * pi * y)
+
+    data = {"diffusion": np.diag([1, 1 / 144]), "source": lambda x, y: 2 * pi**2 * exact(x, y)}
+    u = rbvem.solve(squares(2), **data, order="auto", accuracy=0.03)
+    assert u.errors(exact).relative.l2 < 0.03
+    widths, heights = np.median([np.ptp(u.mesh.points[c], axis=0) for c in u.mesh.cells], axis=0)
+    assert widths >= 4 * heights
+
+
+def test_the_automatic_order_needs_a_mesh_and_an_accuracy():
+    with pytest.raises(rbvem.RbvemError, match="give accuracy too"):
+        rbvem.solve(START, order="auto")
+    with pytest.raises(rbvem.RbvemError, match="takes a Mesh"):
+        rbvem.solve(rbvem.Space(START), order="auto", accuracy=0.1)
 
 
 def test_floating_point_ends_the_loop():

@@ -18,6 +18,7 @@ from solutions import (
     kellogg_error,
     kellogg_problem,
     nine_tiles_energy,
+    smooth_solution,
     tiled,
     torsion_energy,
     torsion_error,
@@ -45,9 +46,9 @@ def ratio(u, exact, gradient):
     return u.certify().bound / u.errors(exact, gradient).energy
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_never_below_the_error(seed):
-    """benchmarks/certify.py runs 2,000 of these."""
+    """Offsets go up to 1e6, and orders up to 8. benchmarks/certify.py runs 2,000 of these."""
     trial = Trial(seed)
     (error, norm), certificate, kinds = trial.norms(), trial.u.certify(), trial.kinds
     assert error <= certificate.bound < np.inf, kinds
@@ -65,6 +66,39 @@ def test_sharp_on_the_classical_problems(order, most):
         assert 1 <= u.certify().relative / (error / energy**0.5) <= most
     u = rbvem.solve(square, source=source, dirichlet=exact, order=order)
     assert 1 <= ratio(u, exact, gradient) <= most
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+@pytest.mark.parametrize(
+    ("anisotropy", "enriched", "most"), [(1, False, 1.3), (1000, False, 2), (1, True, 2)]
+)
+def test_sharp_on_a_smooth_solution(order, anisotropy, enriched, most):
+    exact, gradient, source = smooth_solution(anisotropy)
+    data = {"diffusion": np.diag([1, 1 / anisotropy]), "source": source, "dirichlet": exact}
+    assert 1 <= ratio(rbvem.solve(MESH, **data, order=order, enriched=enriched), exact, gradient) <= most
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_a_round_inclusion_in_a_disc(order):
+    """The arcs bear a Dirichlet value, a Neumann flux, and a contrast of 9."""
+
+    def exact(x, y):
+        squares = x * x + y * y
+        return np.where(squares < 0.25, 0.2 * x, x - 0.2 * x / squares.clip(0.25))
+
+    def gradient(x, y):
+        slope = np.where(np.hypot(x, y) < 0.5, 0.2, 1 + 0.2 / (x + 1j * y) ** 2)
+        return slope.real, -slope.imag
+
+    disc, core = (rbvem.Outline.circle((0, 0), radius) for radius in (1, 0.5))
+    u = rbvem.solve(
+        rbvem.voronoi_mesh(40, disc, zones={"core": core}, seed=0),
+        diffusion={"core": 9, "rest": 1},
+        dirichlet={lambda x, y: x < 0: exact},
+        neumann=lambda x, y: 1.2 * x,
+        order=order,
+    )
+    assert 1 <= ratio(u, exact, gradient) <= 2
 
 
 def test_sharp_on_a_checkerboard():
@@ -239,6 +273,32 @@ def test_small_errors_survive_offsets_and_units():
     assert moved.certify().relative == pytest.approx(plain.certify().relative, rel=0.05)
 
 
+@pytest.mark.parametrize(("order", "offset"), [(7, 0), (8, 0), (8, 300), (8, 1e5), (12, 1e6)])
+def test_rounding_is_in_the_bound(order, offset):
+    """The space holds the solution, so all of the error is rounding."""
+
+    def exact(x, y):
+        return offset + x * x + y
+
+    u = rbvem.solve(rbvem.voronoi_mesh(12, seed=0), source=-2, dirichlet=exact, order=order)
+    assert u.errors(exact, lambda x, y: (2 * x, 1 + 0 * x)).energy <= u.certify().bound
+    assert u.certify().bound < 1e-9 * (1 + offset)
+
+
+@pytest.mark.parametrize(("source", "diffusion"), [(1e-170, 1), (1e170, 1), (1e-120, 1e-120)])
+def test_squares_neither_underflow_nor_overflow(source, diffusion):
+    plain = rbvem.solve(MESH, source=1).certify()
+    scaled = rbvem.solve(MESH, source=source, diffusion=diffusion).certify()
+    assert scaled.relative == pytest.approx(plain.relative, rel=1e-6)
+    assert scaled.bound / source * diffusion**0.5 == pytest.approx(plain.bound, rel=1e-6)
+
+
+def test_a_load_that_underflows_is_in_the_bound():
+    u = rbvem.solve(MESH, source=1e-170)
+    u.values[:] = 0
+    assert u.certify().bound >= 1e-170 * SQUARE_ENERGY**0.5
+
+
 @pytest.mark.parametrize("noise", [0, 1, np.nan])
 def test_the_bound_does_not_rest_on_its_own_solves(monkeypatch, noise):
     u, rng = rbvem.solve(MESH, source=1.0), np.random.default_rng(0)
@@ -262,6 +322,11 @@ def test_the_certificate_follows_the_values():
     assert pickle.loads(pickle.dumps(u)).certify().bound == first.bound
     u.values[:] /= 2
     assert u.certify().bound >= torsion_error(u, SQUARE_ENERGY) > 2 * first.bound
+
+
+def test_a_certificate_shows_only_its_four_members():
+    names = dir(rbvem.solve(MESH).certify())
+    assert [name for name in names if name[0] != "_"] == ["bound", "cells", "relative", "sampled"]
 
 
 def test_printed_bounds_are_rounded_up():

@@ -60,8 +60,9 @@ def test_a_thin_wall_is_in_the_bound(name):
 
 
 def test_a_well_is_refined_for():
-    """Thiem's solution, for a well in a disc with recharge."""
-    mesh = rbvem.voronoi_mesh(30, rbvem.Outline.circle((0, 0), 5000), seed=0)
+    """Thiem's solution, for a well with recharge, in a polygon of the area of its disc."""
+    angles = np.arange(32) * np.pi / 16
+    mesh = rbvem.voronoi_mesh(30, 5016 * np.c_[np.cos(angles), np.sin(angles)], seed=0)
 
     def source(x, y):
         return 1e-4 - 1000 / (np.pi * 50**2) * (np.hypot(x - 3, y - 4) < 50)

@@ -59,7 +59,7 @@ class AutomaticOrder:
     # first one is lowered until the space has at most this many unknowns.
     _HIGHEST, _FIRST_UNKNOWNS = 10, 50_000
     # Shares of the target that the corners, the other cells, and one cell near a corner may keep.
-    _CORNERS, _OTHERS, _NEIGHBOUR = 0.55, 0.7, 0.12
+    _CORNERS, _OTHERS, _NEIGHBOUR = 0.75, 0.6, 0.2
     _NEIGHBOUR_PASSES = 3  # in which such cells are split
     # With a relative bound over this, the indicators say nothing of the corners yet.
     _UNRESOLVED = 0.3
