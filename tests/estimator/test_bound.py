@@ -75,7 +75,11 @@ def test_sharp_on_the_classical_problems(order, most):
 def test_sharp_on_a_smooth_solution(order, anisotropy, enriched, most):
     exact, gradient, source = smooth_solution(anisotropy)
     data = {"diffusion": np.diag([1, 1 / anisotropy]), "source": source, "dirichlet": exact}
-    assert 1 <= ratio(rbvem.solve(MESH, **data, order=order, enriched=enriched), exact, gradient) <= most
+    assert (
+        1
+        <= ratio(rbvem.solve(MESH, **data, order=order, enriched=enriched), exact, gradient)
+        <= most
+    )
 
 
 @pytest.mark.parametrize("order", [1, 3])

@@ -54,7 +54,11 @@ class Grading:
         # Those that have more than an even share of the aim divide it among them.
         count = max((errors * math.sqrt(len(errors)) > aim).sum(), 1)
         wanted = errors * math.sqrt(count) > aim
-        self.vertices, self._errors, self._exponents = vertices[wanted], errors[wanted], exponents[wanted]
+        self.vertices, self._errors, self._exponents = (
+            vertices[wanted],
+            errors[wanted],
+            exponents[wanted],
+        )
         halvings = np.log2(self._errors * math.sqrt(count) / aim) / self._exponents
         dominant = total(np.append(errors, 0)) > _DOMINANT * total(indicators)
         self.levels = np.ceil(halvings).astype(int).clip(1, _MOST_LEVELS if dominant else 1)

@@ -8,8 +8,8 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ..geometry.polynomials import dimension
-from .certificate import Estimate, total
 from ..mesh import Mesh
+from .certificate import Estimate, total
 from .corners import Grading
 from .marking import bulk, cells_at, split, split_in_metric
 from .residual import ANISOTROPIC
@@ -73,11 +73,15 @@ class AutomaticOrder:
     def first_order(cls, target: float, cells: int, limit: int) -> int:
         """An order for each digit that is asked, and one more, as far as the cells allow."""
         order = min(round(1 - math.log10(target)), cls._HIGHEST)
-        while order > 2 and cells * (3 * order + dimension(order)) > min(cls._FIRST_UNKNOWNS, limit):
+        while order > 2 and cells * (3 * order + dimension(order)) > min(
+            cls._FIRST_UNKNOWNS, limit
+        ):
             order -= 1
         return max(order, 2)
 
-    def refine(self, problem: Any, estimate: Estimate, target: float, limit: int) -> Refinement | None:
+    def refine(
+        self, problem: Any, estimate: Estimate, target: float, limit: int
+    ) -> Refinement | None:
         """As `FixedOrder.refine`."""
         mesh, order, bound = problem.space.mesh, problem.space.order, total(estimate.cells)
         marked = plain = bulk(estimate.cells, _BULK if estimate.relative < 1 else 0.99, order)
@@ -117,7 +121,11 @@ class AutomaticOrder:
                 return split_in_metric(mesh, tensors[0], periodic, marked, levels)
 
         def neighbours(finer: Mesh) -> Array:
-            return marked[:0] if grading is None else grading.too_near(finer, order, self._NEIGHBOUR * aim)
+            return (
+                marked[:0]
+                if grading is None
+                else grading.too_near(finer, order, self._NEIGHBOUR * aim)
+            )
 
         return split(mesh, periodic, marked, levels, [neighbours] * self._NEIGHBOUR_PASSES)
 
