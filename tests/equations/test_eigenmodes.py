@@ -1,12 +1,15 @@
 """Eigenvalues and modes."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy import pi
-from scipy.linalg import eigh
+from scipy.linalg import eigh, eigvalsh
 from scipy.optimize import brentq
 
 import rbvem
+from rbvem.problem import spectrum
 from samples import SIDES, SKEW, dented, grid, squares, zoo
 
 
@@ -93,6 +96,122 @@ def test_robin(alpha):
     root = brentq(lambda k: k * turn(k) - 3, 0.1, 1.5 if alpha > 0 else 5)
     assert values[0] == pytest.approx(np.sign(alpha) * root**2, rel=1e-6)
     assert mode.flux("right") == pytest.approx(-values[0] * mode.integral())
+
+
+def with_robin_by_dense_solver(space, alpha):
+    robin = space.assemble(lambda u, v, x: u * v, on="boundary")
+    return eigvalsh((space.stiffness() + alpha * robin).toarray(), space.mass().toarray())
+
+
+def test_a_strongly_negative_robin_term():
+    """Four modes sit in the corners, and a tight cluster along the sides follows."""
+    space = rbvem.Space(squares(14), order=2)
+    values, _ = rbvem.eigenmodes(space, 5, robin=(-100, 0), solver="direct")
+    assert values == pytest.approx(with_robin_by_dense_solver(space, -100)[:5], rel=1e-10)
+
+
+@pytest.mark.parametrize(("alpha", "solver"), [(-100, "amg"), (-1e4, "auto")])
+def test_negative_robin_terms_against_a_dense_solver(alpha, solver):
+    space = rbvem.Space(squares(12))
+    expected = with_robin_by_dense_solver(space, alpha)
+    values, _ = rbvem.eigenmodes(space, 5, robin=(alpha, 0), solver=solver)
+    assert values == pytest.approx(expected[:5], rel=1e-10)
+
+
+def test_a_mesh_graded_over_48_levels():
+    mesh = squares(4)
+    for level in range(48):
+        mesh = mesh.refine(np.hypot(*mesh.centroids.T) < 0.25 * 0.5**level)
+    values, _ = rbvem.eigenmodes(mesh, 4, order=2, neumann=0, solver="direct")
+    assert values / pi**2 == pytest.approx([0, 1, 1, 2], rel=2e-3, abs=0)
+
+
+def with_inclusion(contrast, n=14, count=3, **options):
+    mesh = squares(n)
+    inside = np.abs(mesh.centroids - 0.5).max(axis=1) < 0.2
+    return rbvem.eigenmodes(mesh, count, diffusion=np.where(inside, contrast, 1), **options)[0]
+
+
+@pytest.mark.parametrize("contrast", [1e9, 1e13, 1e15, 1e16, 1e20])
+def test_a_stiff_inclusion(contrast):
+    assert with_inclusion(contrast, order=2) == pytest.approx([21.73244, 113.76669, 113.76669])
+
+
+def test_many_stiff_inclusions_against_their_rigid_limit():
+    """In the limit, the four vertices of each inclusion share one unknown."""
+    space = rbvem.Space(squares(9))
+    stiff = (np.floor(9 * space.mesh.centroids) % 2).all(axis=1)
+    i, j = (np.round(9 * space.mesh.points).astype(int).T + 1) // 2
+    shapes = 1.0 * np.array([(i == a + 1) & (j == b + 1) for a, b in np.ndindex(4, 4)])
+    expected = eigh(*(shapes @ m @ shapes.T for m in (space.stiffness(), space.mass())))[0]
+    values, _ = rbvem.eigenmodes(space, 4, diffusion=np.where(stiff, 1e18, 1))
+    assert values == pytest.approx(expected[:4], rel=1e-8)
+
+
+@pytest.mark.parametrize("contrast", [1e32, 1e60])
+def test_an_inclusion_that_rounding_holds_in_place_is_refused(contrast):
+    with pytest.raises(rbvem.RbvemError, match="lost in rounding"):
+        with_inclusion(contrast, 6)
+
+
+def thin_strip(width):
+    mesh = rbvem.Mesh(*grid(np.linspace(0, 1, 101), [0, width]))
+    return rbvem.eigenmodes(mesh, 4, order=3, neumann=0)[0] / pi**2
+
+
+def test_a_thin_strip_is_right_or_says_how_wrong():
+    assert thin_strip(1e-5) == pytest.approx([0, 1, 4, 9], rel=1e-7, abs=0)
+    with pytest.warns(rbvem.RbvemWarning, match="rounding may change") as caught:
+        values = thin_strip(1e-7)
+    stated = float(re.search(r"by (\S+) of its size", str(caught[0].message))[1])
+    assert values == pytest.approx([0, 1, 4, 9], rel=stated, abs=0)
+    assert stated < 0.01
+    with pytest.raises(rbvem.RbvemError, match="lost in rounding"):
+        thin_strip(1e-9)
+
+
+def test_the_thinnest_strip_is_never_passed_in_silence():
+    with pytest.raises((rbvem.RbvemError, rbvem.RbvemWarning), match="rounding"):
+        thin_strip(1e-8)
+
+
+@pytest.mark.parametrize(
+    ("problem", "lowest"),
+    [
+        ({"robin": (1e30, 0)}, 2 * pi**2),
+        ({"robin": (1e-15, 0)}, 4e-15),
+        ({"robin": (-1e-15, 0)}, -4e-15),
+        ({"neumann": 0, "reaction": 1e-15}, 1e-15),
+        ({"reaction": -2 * pi**2}, 0),
+        ({"dirichlet": {"left": 0}, "robin": {"right": (-1, 0)}}, 0),
+    ],
+)
+def test_extreme_data_and_true_zeros_raise_no_alarm(problem, lowest):
+    values, _ = rbvem.eigenmodes(squares(3), 2, order=4, **problem)
+    assert values[0] == pytest.approx(lowest, rel=1e-5, abs=0 if lowest else 1e-4)
+
+
+def test_eigenvalues_of_very_different_sizes():
+    """Heavy cells have nine low modes. For the others, they stand still."""
+    space = rbvem.Space(squares(6))
+    distances = np.abs(space.mesh.points - 0.5).max(axis=1)
+    heavy, light = distances < 0.2, (distances > 0.2) & (distances < 0.4)
+    capacity = np.where(np.abs(space.mesh.centroids - 0.5).max(axis=1) < 0.2, 1e15, 1)
+    k, m = space.stiffness().toarray(), space.mass(capacity).toarray()
+    condensed = k - k[:, light] @ np.linalg.solve(k[light][:, light], k[light])
+    low, high = (eigh(a[s][:, s], m[s][:, s])[0] for a, s in ((condensed, heavy), (k, light)))
+    values, modes = rbvem.eigenmodes(space, 12, capacity=capacity)
+    assert values == pytest.approx([*low, *high[:3]], rel=1e-9, abs=0)
+    vectors = np.array([mode.values for mode in modes])
+    assert np.allclose(vectors @ m @ vectors.T, np.eye(12), atol=1e-7)
+
+
+@pytest.mark.parametrize("solver", ["auto", "direct", "amg"])
+def test_no_advice_to_use_the_solver_in_use(solver, monkeypatch):
+    monkeypatch.setattr(spectrum, "_MOST_ROUNDS", 2)
+    with pytest.raises(rbvem.RbvemError, match="did not converge") as caught:
+        rbvem.eigenmodes(squares(8), 3, solver=solver)
+    assert ("solver='direct'" in str(caught.value)) == (solver == "amg")
 
 
 def test_a_mode_is_a_function_with_a_flux():

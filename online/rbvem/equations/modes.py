@@ -13,7 +13,8 @@ from ..algebra import Matrix
 from ..assembly import Basis, terms
 from ..data.coefficients import Capacities, CellDatum, Scalars
 from ..mesh import Mesh
-from ..problem.spectrum import lowest_modes
+from ..problem.nullspace import FreeConstants
+from ..problem.spectrum import Eigenproblem, lowest_modes
 from ..space import Function, Space
 from ..space.space import as_space
 from .diffusion import Diffusion
@@ -39,7 +40,8 @@ def eigenmodes(
     """The `count` lowest eigenvalues of -div(K grad u) + c u = lambda m u, and their modes.
 
     The eigenvalues (count,) ascend, and a repeated one is listed as often as it occurs. The
-    integral of m times the product of two modes is 0, and 1 for a mode with itself.
+    integral of m times the product of two modes is 0, and 1 for a mode with itself. If rounding
+    leaves digits of an eigenvalue in doubt there is a warning, and `RbvemError` if it leaves none.
 
     count: how many are wanted.
     capacity: the positive weight m.
@@ -70,22 +72,29 @@ def eigenmodes(
             raise RbvemError(f"for eigenmodes, {rule}: a multiple of a mode must be a mode too")
 
     mass = problem.assemble(terms.mass(problem.dofs, weight))
-    stiffness = problem.jacobian(constraints).matrix
+    operator = problem.jacobian(constraints)
+    stiffness = operator.matrix
     _require_symmetry(stiffness)
     # With the least ratio of c to m taken off, only a negative alpha can make the rest negative.
     floor = _least_ratio(problem.reaction, weight, problem.dofs.basis)
     rest = stiffness - floor * mass if floor else stiffness
     robin, linear_solver = conditions.matrix(), problem.linear_solver
     definite = rest - linear_solver.whole(robin) if (robin.diagonal() < 0).any() else None
+    # A constant on a piece that nothing holds has the eigenvalue 0, which is the lowest unless
+    # others may be negative.
+    floating = FreeConstants(problem, conditions.constraints(), operator.anchored)
+    nullity = 0 if definite or floor else len(floating.pins)
+    structure = problem.structure()
     values, vectors = lowest_modes(
-        rest, mass, constraints, problem.structure(), linear_solver, count, definite
+        Eigenproblem(rest, mass, constraints, structure, linear_solver, nullity, floor, definite),
+        count,
     )
     modes = []
     for value, vector in zip(values, vectors, strict=True):
-        residual = rest @ vector - value * (mass @ vector)
+        residual = stiffness @ vector - value * (mass @ vector)
         vector[problem.dofs.unused] = np.nan
         modes.append(problem.function(vector, residual))
-    return values + floor, modes
+    return values, modes
 
 
 def _require_symmetry(matrix: Matrix) -> None:

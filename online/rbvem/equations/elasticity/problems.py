@@ -17,7 +17,7 @@ from ...mesh import Mesh
 from ...problem.linear import LinearSystem, solve_linear
 from ...problem.points import PointSources
 from ...problem.reactions import Reactions
-from ...problem.spectrum import lowest_modes
+from ...problem.spectrum import Eigenproblem, block_size, lowest_modes
 from ...space import Space
 from ...space.space import as_space
 from .body import Body, require_beside_axis, stiffness_form
@@ -165,15 +165,16 @@ def vibrations(
         )
     mass = body.mass(Capacities(density, space.mesh, "density"))
     matrix = body.jacobian(constraints).matrix
+    stops = _stops(body, constraints.fixed)
+    rigid = count_motions(space.mesh, *stops, block_size(count, constraints))
     squares, vectors = lowest_modes(
-        matrix, mass, constraints, body.structure(), body.linear_solver, count
+        Eigenproblem(matrix, mass, constraints, body.structure(), body.linear_solver, rigid), count
     )
-    squares[: count_motions(space.mesh, *_stops(body, constraints.fixed), len(squares))] = 0
     modes = [
         _displacement(space, body, vector, matrix @ vector - square * (mass @ vector))
         for square, vector in zip(squares, vectors, strict=True)
     ]
-    return np.sqrt(squares.clip(0)) / (2 * np.pi), modes
+    return np.sqrt(squares) / (2 * np.pi), modes
 
 
 def _material(space: Space, young: Any, poisson: Any, plane: Any, *others: Any) -> Material:
