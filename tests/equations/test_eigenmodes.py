@@ -99,7 +99,7 @@ def test_robin(alpha):
 
 
 def with_robin_by_dense_solver(space, alpha):
-    robin = space.assemble(lambda u, v, x: u * v, on="boundary")
+    robin = space.assemble(lambda u, v, x: u.value * v.value, on=lambda x, y: x > -1)
     return eigvalsh((space.stiffness() + alpha * robin).toarray(), space.mass().toarray())
 
 
@@ -146,6 +146,11 @@ def test_many_stiff_inclusions_against_their_rigid_limit():
     expected = eigh(*(shapes @ m @ shapes.T for m in (space.stiffness(), space.mass())))[0]
     values, _ = rbvem.eigenmodes(space, 4, diffusion=np.where(stiff, 1e18, 1))
     assert values == pytest.approx(expected[:4], rel=1e-8)
+
+
+def test_a_stiffer_inclusion_gives_a_warning():
+    with pytest.warns(rbvem.RbvemWarning, match="rounding may change the eigenvalue of mode 1"):
+        assert with_inclusion(1e25, order=2)[0] == pytest.approx(21.73244, rel=1e-3)
 
 
 @pytest.mark.parametrize("contrast", [1e32, 1e60])
@@ -197,7 +202,9 @@ def test_eigenvalues_of_very_different_sizes():
     distances = np.abs(space.mesh.points - 0.5).max(axis=1)
     heavy, light = distances < 0.2, (distances > 0.2) & (distances < 0.4)
     capacity = np.where(np.abs(space.mesh.centroids - 0.5).max(axis=1) < 0.2, 1e15, 1)
-    k, m = space.stiffness().toarray(), space.mass(capacity).toarray()
+    k, m = space.stiffness().toarray(), space.mass().toarray()
+    core = rbvem.Space(rbvem.Mesh(*grid(*[np.linspace(1 / 3, 2 / 3, 3)] * 2)))
+    m[np.ix_(heavy, heavy)] += 1e15 * core.mass().toarray()
     condensed = k - k[:, light] @ np.linalg.solve(k[light][:, light], k[light])
     low, high = (eigh(a[s][:, s], m[s][:, s])[0] for a, s in ((condensed, heavy), (k, light)))
     values, modes = rbvem.eigenmodes(space, 12, capacity=capacity)

@@ -62,7 +62,10 @@ class RitzSpace:
                 k, count, length = count, count + 1, np.sqrt(energy)
                 added[k], by_stiffness[k], by_mass[k] = np.array([vector, force, inertia]) / length
                 duals[k] = by_stiffness[k] + self.shift * by_mass[k]
-                gram[:count, k], gram[k, :count] = duals[:count] @ added[k], added[:count] @ duals[k]
+                gram[:count, k], gram[k, :count] = (
+                    duals[:count] @ added[k],
+                    added[:count] @ duals[k],
+                )
         self.vectors = np.vstack([self.vectors, added[:count]])
         self._by_stiffness = np.vstack([self._by_stiffness, by_stiffness[:count]])
         self._by_mass = np.vstack([self._by_mass, by_mass[:count]])

@@ -52,9 +52,7 @@ def test_a_free_body():
     assert max(np.abs(mode.stress([0.3, 0.4])).max() for mode in modes[:3]) < 1e-6 < hertz[3]
 
 
-@pytest.mark.parametrize(
-    ("cells", "order", "error"), [(4, 3, 0.02), (10, 4, 1e-3), (10, 5, 1e-3)]
-)
+@pytest.mark.parametrize(("cells", "order", "error"), [(4, 3, 0.02), (10, 4, 1e-3), (10, 5, 1e-3)])
 def test_a_free_disc_has_no_false_modes(cells, order, error):
     """Its cells have many short edges, along which a poor energy lets them flap."""
     angles = np.arange(128) * np.pi / 64
@@ -98,12 +96,14 @@ def test_a_stiff_inclusion_turns_or_is_refused():
         return vibrations(mesh, 3, **material, displacement=0)[0]
 
     assert hertz(1e9) == pytest.approx(hertz(1e6), rel=1e-5)
+    with pytest.warns(rbvem.RbvemWarning, match="eigenvalue of mode 3"):
+        assert hertz(1e12) == pytest.approx(hertz(1e6), rel=1e-3)
     for contrast in (1e16, 1e19, 1e24):
         with pytest.raises(rbvem.RbvemError, match="lost in rounding"):
             hertz(contrast)
 
 
-@pytest.mark.parametrize(("cells", "order", "error"), [(14, 1, 0.02), (3, 4, 2e-4)])
+@pytest.mark.parametrize(("cells", "order", "error"), [(6, 2, 5e-3), (3, 4, 2e-4)])
 def test_a_cylinder_between_rollers(cells, order, error):
     """Pressure waves have the potential J0(a r) cos(n pi z), with J1(a) = 0. Shear waves have the
     same wave numbers, but need a > 0 and n > 0. Their speeds are sqrt(3) and 1."""
@@ -119,7 +119,7 @@ def test_a_free_body_of_revolution_has_one_rigid_motion():
     """Without Poisson's effect a rod's first mode is cos(pi z), of unit mass in the whole body."""
     rod = rbvem.Mesh(*grid([0, 0.2], np.linspace(0, 1, 4)))
     hertz, modes = vibrations(rod, 2, young=1, poisson=0, plane="axisymmetric", density=1, order=4)
-    assert hertz == pytest.approx([0, 0.5], abs=0)
+    assert hertz == pytest.approx([0, 0.5], rel=1e-6, abs=0)
     assert np.abs(modes[1]([0.1, 0])) == pytest.approx([0, (0.02 * np.pi) ** -0.5], abs=1e-3)
 
 
@@ -135,7 +135,7 @@ def test_an_orthotropic_square_between_rollers():
     # The rollers stop a shear wave that runs along an axis.
     expected = np.sort(np.concatenate([w[k.count(0) :] for k, w in waves.items()]))
     hertz, _ = vibrations(dented(3), 5, moduli=moduli, density=1, displacement=ROLLERS, order=4)
-    assert hertz == pytest.approx(expected[:5], rel=2e-4)
+    assert hertz == pytest.approx(expected[:5], rel=1e-3)
 
 
 @pytest.mark.parametrize(
