@@ -4,8 +4,8 @@ Usage: python benchmarks/voronoi.py [zones] [well] [sites] [plain]    (default: 
 
 zones  100,000 cells in 100 zones, against a plain mesh of that size
 well   Thiem's well, of radius 0.1 in a disc of 5,000
-sites  200 random sites against Shapely, which takes two minutes
-plain  131,072 cells, against 30 Lloyd steps with scipy.spatial.Voronoi, which takes as long
+sites  200 random sites against Shapely, which takes three minutes
+plain  131,072 cells, against 30 Lloyd steps with scipy.spatial.Voronoi, in 90 s
 """
 
 import sys

@@ -34,6 +34,11 @@ def test_a_fillet_between_arcs_is_tangent_to_both_and_has_the_radius():
     assert chords / (2 * np.sin(outline.angles[::2] / 2)) == pytest.approx(0.1)
 
 
+def test_each_corner_may_have_its_own_radius():
+    mesh = voronoi_mesh(20, Outline(ELL).rounded([0.1, 0.5], corners=[3, 0]), 1, 0)
+    assert mesh.areas.sum() == pytest.approx(3 - (1 - np.pi / 4) * (0.25 - 0.01), rel=1e-13)
+
+
 def test_each_half_of_a_fillet_has_the_name_of_its_edge():
     outline = Outline(ELL, names=["a", "b", "c", "c", None, "a"]).rounded(0.2, corners=[1, 3])
     mesh, saved = voronoi_mesh(20, outline, 1, 0), 0.2 * (1 - np.pi / 4)
@@ -79,6 +84,7 @@ def test_named_straight_edges_keep_the_exact_count(step):
         (lambda: Outline.circle((0, np.nan), 1), "centre.*not finite"),
         (lambda: Outline(ELL).rounded(0.6), r"too large for edge 1, from \(2, 0\) to \(2, 1\)"),
         (lambda: Outline(ELL).rounded(0.1, [6]), "corners"),
+        (lambda: Outline(ELL).rounded([0.1, 0.2]), "2 radii for 6 corners"),
     ],
 )
 def test_bad_outlines_are_refused(make, message):

@@ -98,31 +98,38 @@ class Outline:
         corners = middle + _as_radius(radius, "Outline.circle") * np.array([1, 1j, -1, -1j])
         return cls(plane(corners), np.pi / 2, name)
 
-    def rounded(self, radius: float, corners: ArrayLike | None = None) -> "Outline":
+    def rounded(self, radius: ArrayLike, corners: ArrayLike | None = None) -> "Outline":
         """The outline with a fillet of `radius` in place of each of `corners`.
 
-        `corners` are indices into `points`; by default, all at which the direction changes. A
-        fillet is an arc that is tangent to both edges. Each half of it has the name of its edge.
+        `corners` are indices into `points`; by default, all at which the direction changes.
+        `radius` is a number, or a list with one for each of `corners`. A fillet is an arc that is
+        tangent to both edges. Each half of it has the name of its edge.
 
         >>> plate = rbvem.Outline([(0, 0), (2, 0), (2, 1), (0, 1)]).rounded(0.25, corners=[2])
         >>> plate.points[2:4].round(6).tolist()
         [[2.0, 0.75], [1.75, 1.0]]
         """
-        radius, count = _as_radius(radius, "Outline.rounded"), len(self._corners)
+        count, label = len(self._corners), "Outline.rounded"
+        asked = np.arange(count)
+        if corners is not None:
+            asked = as_indices(np.ravel(corners), count, f"{label}: corners")
+        given = list(radius) if isinstance(radius, list | tuple) else np.ravel(radius).tolist()
+        if len(given) not in (1, len(asked)):
+            raise MeshError(f"{label}: there are {len(given)} radii for {len(asked)} corners")
+        radii = np.zeros(count)
+        radii[asked] = [_as_radius(value, label) for value in given]
         edges = Strands(self._corners, np.roll(self._corners, -1), self._angles)
         turns = np.angle(edges.tangents(0) / np.roll(edges.tangents(1), 1))
-        chosen = np.abs(turns) > _NEGLIGIBLE
-        if corners is not None:
-            asked = as_indices(np.ravel(corners), count, "Outline.rounded: corners")
-            chosen &= np.isin(np.arange(count), asked)
+        chosen = (np.abs(turns) > _NEGLIGIBLE) & (radii > 0)
         k = np.flatnonzero(chosen)
         # What is left of edge i lies between the fractions starts[i] and stops[i] of it.
         starts, stops = np.zeros(count), np.ones(count)
-        stops[k - 1], starts[k] = _tangent_points(edges[k - 1], edges[k], turns[k], radius)
+        stops[k - 1], starts[k] = _tangent_points(edges[k - 1], edges[k], turns[k], radii[k])
         if not (fits := (starts >= 0) & (stops <= 1) & (stops - starts > -_NEGLIGIBLE)).all():
             edge = np.argmin(fits)
+            largest = max(radii[edge], radii[(edge + 1) % count])
             raise MeshError(
-                f"Outline.rounded: the radius {radius:g} is too large for edge {edge}, from "
+                f"{label}: the radius {largest:g} is too large for edge {edge}, from "
                 f"{place(edges.a[edge])} to {place(edges.b[edge])}"
             )
         turns += starts * self._angles + np.roll((1 - stops) * self._angles, 1)
@@ -165,7 +172,7 @@ def _as_radius(radius: Any, label: str) -> float:
     return float(radius)
 
 
-def _tangent_points(before: Strands, after: Strands, turns: Array, radius: float) -> Array:
+def _tangent_points(before: Strands, after: Strands, turns: Array, radius: Array) -> Array:
     """The fractions (2, n) of two edges at which the fillet between them touches; NaN if none does.
 
     They are the two points whose normals of length `radius` end at one centre.
