@@ -23,8 +23,8 @@ from common import save
 RACES = [(8, 1e-3), (8, 1e-5), (8, 1e-8), (32, 1e-5)]
 # Each code's sprinter, its quickest orders, and how many of the races it runs.
 CODES = {
-    "rbvem, enriched": (partial(sprinters.ours, True), range(7, 13), 4),
-    "rbvem, plain": (partial(sprinters.ours, False), (8, 10, 12), 2),
+    "rbvem, enriched": (partial(sprinters.ours, True), range(8, 13), 4),
+    "rbvem, plain": (partial(sprinters.ours, False), (8, 12), 2),
     "NGSolve, triangles": (partial(sprinters.ngsolve, False), range(7, 15), 4),
     "NGSolve, squares": (partial(sprinters.ngsolve, True), range(7, 15), 4),
     "PolyDiM, VEM": (partial(sprinters.polydim, "vem_pcc"), (6, 8, 10), 2),
@@ -64,6 +64,8 @@ def run(race, sizes, names):
         key = f"{name}: wave {race[0]}, error {race[1]:g}"
         if key not in sizes or "--search" in sys.argv:
             sizes[key] = {str(order): coarsest(sprinter, race, order) for order in orders}
+            lines = ",\n".join(f"  {json.dumps(k)}: {json.dumps(sizes[k])}" for k in sorted(sizes))
+            MEMORY.write_text(f"{{\n{lines}\n}}\n")
         for order, size in sizes[key].items():
             if size is not None:
                 job = name, int(order), size
@@ -83,8 +85,6 @@ words = [word for word in sys.argv[1:] if word != "--search"]
 names = [name for name in CODES if not words or any(word in name for word in words)]
 sizes = json.loads(MEMORY.read_text()) if MEMORY.exists() else {}
 results = {race: run(race, sizes, names) for race in RACES}
-lines = ",\n".join(f"  {json.dumps(key)}: {json.dumps(sizes[key])}" for key in sorted(sizes))
-MEMORY.write_text(f"{{\n{lines}\n}}\n")
 
 figure, axes = plt.subplots(1, len(RACES), figsize=(10, 4.5), sharey=True, layout="constrained")
 for ax, ((wave, target), codes) in zip(axes, results.items(), strict=True):

@@ -97,6 +97,8 @@ def test_the_skew_part_of_a_tensor_is_that_of_quadrature():
         4,
     )
     np.testing.assert_allclose(element.stiffness(Tensors(constant, 3, "K")), expected, atol=1e-10)
+    varying = Tensors(lambda x, y: UNSYMMETRIC + 0 * x[:, None, None], 3, "K")
+    np.testing.assert_allclose(element.stiffness(varying)[0], expected[0], atol=1e-10)
 
 
 @ELEMENTS
@@ -169,7 +171,10 @@ def test_a_cell_with_many_vertices_is_worked_in_pieces():
     polygons = Polygons(np.arange(1), np.stack([ring.real, ring.imag], axis=1)[None])
     element = cone_element(polygons, sectors_of(polygons), 4, True)
     assert len(list(element.tables(5))) > 1
-    by_tables = element.stiffness(Tensors(lambda x, y: 1 + 0 * x, 1, "K"))
+    by_tables = element.integrate(
+        lambda t: (t.gradients.swapaxes(2, 3) * t.weights[:, None, None] @ t.gradients).sum(axis=1),
+        5,
+    )
     np.testing.assert_allclose(by_tables, element.stiffness(Tensors(1.0, 1, "K")), atol=1e-10)
 
 

@@ -5,8 +5,8 @@ The modules are, from the top:
     choice         which cells the functions suit
     combined       the element with the plain unknowns
     element        the enriched element
-    tabulated      the matrices of both, by quadrature
-    stiffness      the stiffness matrix in closed form
+    separated      its matrices, by quadrature
+    stiffness      its stiffness matrix in closed form
     rim            the functions on a cell's boundary
     sectors        the geometry of a cone
     reference      the definition of the functions

@@ -7,18 +7,17 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ...data.coefficients import Scalars
+from ...data.coefficients import Scalars, Tensors
 from ...geometry.polynomials import lower_inverse
-from ..element import Samples, Table
+from ..element import Element, Samples, Table
 from .element import ConeElement
-from .tabulated import TabulatedElement
 
-# The bubbles' coefficients grow with the order, and a product of two loses twice their digits. Up
-# to this order that leaves 12 on a straight cell. Beyond it, matrices come from tables of values.
-_HIGHEST_GALERKIN_ORDER = 6
+# A matrix W^T A W has rounding errors of the coefficients W squared. Up to this size, that leaves
+# 11 digits. Beyond it, matrices come from tables of values, whose errors are linear in W.
+_LARGEST_COEFFICIENT = 300
 
 
-class CombinedCones(TabulatedElement):
+class CombinedCones(Element):
     """The traces' functions of `cones`, and then the cell's own, each with the coefficients
     `bubbles` (B, all bubbles, n) on the bubbles."""
 
@@ -28,6 +27,38 @@ class CombinedCones(TabulatedElement):
         self.polygons, self.order, self.degree = cones.polygons, cones.order, cones.degree
         self.cones, self.bubbles = cones, bubbles
         self._nodes = cones.polygons.vertices * cones.order  # the unknowns on the boundary
+        self._moderate = np.abs(bubbles).max() <= _LARGEST_COEFFICIENT
+
+    def stiffness(self, tensors: Tensors) -> Array:
+        cells = self.polygons.cells
+        if not tensors.varies:
+            return self.energy(tensors.of(cells))
+        if self._moderate:
+            return self._galerkin(self.cones.stiffness(tensors))
+
+        def integrals(table: Table) -> Array:
+            given = tensors.at(table.points, cells[table.rows])
+            tensors.require_valid(given, cells[table.rows])
+            return _energies(table, given)
+
+        return self.integrate(integrals, self.degree + 1)
+
+    def energy(self, tensors: Array) -> Array:
+        """The stiffness matrices (B, n, n) for constant tensors (B or 1, 2, 2)."""
+        if self._moderate:
+            return self._galerkin(self.cones.energy(tensors))
+        each = np.broadcast_to(tensors, (len(self.polygons), 2, 2))
+        return self.integrate(lambda table: _energies(table, each[table.rows, None]), self.degree)
+
+    def mass(self, rates: Scalars | None = None) -> Array:
+        if self._moderate:
+            return self._galerkin(self.cones.mass(rates))
+
+        def integrals(table: Table) -> Array:
+            given = 1 if rates is None else rates.at(table.points, self.polygons.cells[table.rows])
+            return table.values.swapaxes(1, 2) @ ((table.weights * given)[..., None] * table.values)
+
+        return self.integrate(integrals, self.degree + 1)
 
     def load(self, source: Scalars, extra: int = 0) -> Array:
         return self._restrict(self.cones.load(source, extra)[:, None])[:, 0]
@@ -62,6 +93,22 @@ class CombinedCones(TabulatedElement):
         result = forms[..., self._nodes :] @ self.bubbles[rows]
         result[..., : self._nodes] += forms[..., : self._nodes]
         return result
+
+    def _galerkin(self, matrices: Array) -> Array:
+        """The same for bilinear forms."""
+        right = self._restrict(matrices)
+        result = self.bubbles.swapaxes(1, 2) @ right[:, self._nodes :]
+        result[:, : self._nodes] += right[:, : self._nodes]
+        return result
+
+
+def _energies(table: Table, tensors: Array) -> Array:
+    """The stiffness matrices (G, n, n) of a table, for tensors (G, Q or 1, 2, 2)."""
+    weighted = np.moveaxis(tensors * table.weights[..., None, None], 1, 3)[..., None]
+    fluxes = weighted[:, :, 0] * table.gradients[:, :1]
+    fluxes += weighted[:, :, 1] * table.gradients[:, 1:]
+    flat = len(fluxes), -1, fluxes.shape[3]
+    return table.gradients.reshape(flat).swapaxes(1, 2) @ fluxes.reshape(flat)
 
 
 def orthogonalized(cones: ConeElement) -> CombinedCones:
@@ -107,23 +154,17 @@ class PlainCones(CombinedCones):
             # because the constant must have that unknown equal to 1.
             columns = np.concatenate([columns - own[..., :1] / nodes, own], axis=2)
         super().__init__(cones, inverse.swapaxes(1, 2) @ columns)
-        straight, self._metrics = self.polygons.angles is None, metrics
-        self._small_coefficients = straight and self.order <= _HIGHEST_GALERKIN_ORDER
-        if straight:  # the name of all plain functions on a cell's fan that use no library
+        self._metrics = metrics
+        if (
+            self.polygons.angles is None
+        ):  # the name of all plain functions on a cell's fan that use no library
             self.treatment = "modes=0"
 
     def energy(self, tensors: Array) -> Array:
         scales = (tensors[:, :1, :1] + tensors[:, 1:, 1:]) / 2
         if (np.abs(tensors / scales - self._metrics) <= 1e-15 * np.abs(self._metrics)).all():
             return self._least_energy() * scales
-        if self._small_coefficients:
-            return self._galerkin(self.cones.energy(tensors))
         return super().energy(tensors)
-
-    def unit_mass(self) -> Array:
-        if self._small_coefficients:
-            return self._galerkin(self.cones.unit_mass())
-        return super().unit_mass()
 
     def moments(self) -> Array | None:
         return None if self.order == 1 else self._restrict(self.cones.moments(self.order - 2))
@@ -145,10 +186,4 @@ class PlainCones(CombinedCones):
             result[:, :nodes, :nodes] += 1 / nodes**2
             result[:, nodes, :nodes] = result[:, :nodes, nodes] = -1 / nodes
             result[:, range(nodes, size), range(nodes, size)] = 1
-        return result
-
-    def _galerkin(self, matrices: Array) -> Array:
-        right = self._restrict(matrices)
-        result = self.bubbles.swapaxes(1, 2) @ right[:, self._nodes :]
-        result[:, : self._nodes] += right[:, : self._nodes]
         return result

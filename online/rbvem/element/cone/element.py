@@ -6,22 +6,22 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, slices
 
-from ...data.coefficients import Scalars
+from ...data.coefficients import Scalars, Tensors
 from ...geometry.arcs import extra_points
 from ...geometry.polygons import Polygons
 from ...geometry.polynomials import Polynomials, dimension
-from ..element import Samples, Table
+from ..element import Element, Samples, Table
 from .reference import edge_unknowns, exponents, profiles, radial_rule, sum_edges
 from .rim import Rim
 from .sectors import Sectors, as_complex, as_vectors
+from .separated import separated_products
 from .stiffness import fill_stiffness
-from .tabulated import TabulatedElement
 
 _PIECE = 200_000  # numbers in the largest array of one piece of work, which then stays in the cache
 _FEWEST_SECTORS = 8  # of a piece, since each piece adds to its cell's whole matrix
 
 
-class ConeElement(TabulatedElement):
+class ConeElement(Element):
     """The enriched element of star-shaped cells. Its cell unknowns are the bubbles' coefficients.
 
     The functions are polynomials of degree `order` + 1 on each straight one of the `sectors`.
@@ -36,21 +36,40 @@ class ConeElement(TabulatedElement):
         self._size = self._nodes + dimension(order)
         self._further = extra_points(polygons.angles, 2 * self.degree)  # Gauss points that arcs add
 
+    def stiffness(self, tensors: Tensors) -> Array:
+        if not tensors.varies:
+            return self.energy(tensors.of(self.polygons.cells))
+
+        def values(points: Array, rows: slice) -> Array:
+            given = tensors.at(points, self.polygons.cells[rows])
+            tensors.require_valid(given, self.polygons.cells[rows])
+            return given
+
+        return self._by_quadrature(values, self.degree + 1, gradients=True)
+
     def energy(self, tensors: Array) -> Array:
+        """The stiffness matrices (B, n, n) for constant tensors (B or 1, 2, 2)."""
+        each = np.broadcast_to(tensors, (len(self.polygons), 2, 2))
         if self._sectors.angles is not None:
-            return super().energy(tensors)
+            return self._by_quadrature(
+                lambda _, rows: each[rows, None], self.degree, gradients=True
+            )
         result = np.empty((len(self.polygons), self._size, self._size))
         for rows in slices(len(result), _PIECE // self._size**2):
-            own = tensors if len(tensors) == 1 else tensors[rows]
-            fill_stiffness(result[rows], self._sectors.part(rows), self.order, own)
+            fill_stiffness(result[rows], self._sectors.part(rows), self.order, each[rows])
         return result
 
-    def unit_mass(self) -> Array:
+    def mass(self, rates: Scalars | None = None) -> Array:
+        cells = self.polygons.cells
+        if rates is not None and rates.varies:
+            return self._by_quadrature(
+                lambda at, rows: rates.at(at, cells[rows]), self.degree + 1, gradients=False
+            )
         _, weights, radial = radial_rule(self.degree, self.degree + 1)
-        rim, count = self._rim(self._sectors, self.degree), len(self.polygons)
-        values = self._spread(rim.traces, rim.monomials).reshape(count, -1, self._size)
-        result = values.swapaxes(1, 2) @ (values * rim.weights.reshape(count, -1, 1))
-        own = radial.values[:, self._profiles]
+        rim, own = self._rim(self._sectors, self.degree), radial.values[:, self._profiles]
+        values = self._spread(rim.traces, rim.monomials).reshape(len(cells), -1, self._size)
+        shares = rim.weights if rates is None else rim.weights * rates.of(cells)[:, None, None]
+        result = values.swapaxes(1, 2) @ (values * shares.reshape(len(cells), -1, 1))
         result *= (own.T * weights) @ own
         return result
 
@@ -159,6 +178,35 @@ class ConeElement(TabulatedElement):
     def _profiles(self) -> Array:
         """Which of the `Profiles` each function (n,) has."""
         return np.append(np.full(self._nodes, self.degree), exponents(self.order).degrees)
+
+    def _by_quadrature(
+        self, data: Callable[[Array, slice], Array], points: int, gradients: bool
+    ) -> Array:
+        """The stiffness matrices, or without `gradients` the mass matrices, for the coefficient
+        whose values (G, Q or 1, ...) `data` gives at points (G, Q, 2) in some rows."""
+        radii, weights, radial = radial_rule(self.degree, points)
+        result = np.empty((len(self.polygons), self._size, self._size))
+        places = self.polygons.vertices * (points + self._further)
+        for rows in slices(len(result), _PIECE // (4 * places * self._size)):
+            rim = self._rim(self._sectors.part(rows), points)
+            at, shares = rim.rule(radii, weights)
+            given, shape = data(at, rows), (len(at), points, *rim.weights.shape[1:])
+            on_rim = [self._spread(rim.traces, rim.monomials)]
+            if gradients:
+                on_rim.append(self._spread(rim.trace_slopes, rim.monomial_slopes()))
+                entries = (np.moveaxis(given, (2, 3), (0, 1)) * shares).reshape(2, 2, *shape)
+                densities, factors = rim.in_cone_coordinates(entries), radial[1:]
+            else:
+                densities, factors = (given * shares)[:, None, None], radial[:1]
+            c = len(on_rim)
+            result[rows] = separated_products(
+                np.stack(
+                    [table.reshape(len(at), places, -1).swapaxes(1, 2) for table in on_rim], 2
+                ),
+                np.array(factors),
+                densities.reshape(len(at), c, c, points, places),
+            )
+        return result
 
     def _against(self, data: Callable[[Array, slice], Array], count: int, points: int) -> Array:
         """The integrals (B, count, n) of the functions times `count` others, whose values

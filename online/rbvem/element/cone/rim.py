@@ -46,6 +46,13 @@ class Rim:
         """The gradient of rho, and rho times that of t, as complex numbers (B, S, Q or 1)."""
         return -1j * self._tangents / self._jacobians, 1j * self.boundary / self._jacobians
 
+    def in_cone_coordinates(self, tensors: Array) -> Array:
+        """The components (B, 2, 2, R, S, Q) along the `directions` of tensors (2, 2, B, R, S, Q)."""
+        (a, b), (c, d) = tensors
+        vectors = [(z.real[:, None], z.imag[:, None]) for z in self.directions()]
+        fluxes = [(a * x + b * y, c * x + d * y) for x, y in vectors]
+        return np.moveaxis(np.array([[x * u + y * v for u, v in fluxes] for x, y in vectors]), 2, 0)
+
     def points(self, radii: Array) -> Array:
         """The points (B, R S Q, 2) at the radii (R,) on the rays to the places."""
         count = len(self.boundary)
