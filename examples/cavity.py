@@ -21,7 +21,7 @@ def size(x, y):
     return 0.02 + np.sqrt(np.hypot(np.minimum(x, 1 - x), 1 - y))
 
 
-mesh = rbvem.voronoi_mesh(600 if FULL else 100, seed=0, size=size)
+mesh = rbvem.voronoi_mesh(400 if FULL else 100, seed=0, size=size)
 walls = {"top": (1, 0), "left": (0, 0), "right": (0, 0), "bottom": (0, 0)}
 line = np.linspace(0, 1, 2001)
 

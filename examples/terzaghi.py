@@ -24,7 +24,7 @@ def residual(trial, test, x, past, dt):
     return forces - water
 
 
-mesh = rbvem.voronoi_mesh(400 if FULL else 12, seed=0)
+mesh = rbvem.voronoi_mesh(100 if FULL else 12, seed=0)
 displacements = rbvem.Space(mesh, order=3, components=2)
 space = displacements * rbvem.Space(mesh, order=2)
 # The clay slides along the sides and rests on the bottom. Water leaves only by the loaded top.
@@ -33,7 +33,7 @@ conditions = {
     "boundary": {"top": lambda trial, test, x: load * test[0].value[1]},
 }
 
-days, step = np.linspace(0, 25, 201 if FULL else 26, retstep=True)
+days, step = np.linspace(0, 25, 101 if FULL else 26, retstep=True)
 history, pressures = [displacements.interpolate((0, 0))], {}
 for day in days[1:]:
     if len(history) == 1:  # Euler's method starts the backward difference of second order.

@@ -16,7 +16,7 @@ from common import FULL, save
 
 # The right half of a beam on two supports, with a load in its middle.
 half = rbvem.Outline([(0, 0), (60, 0), (60, 20), (0, 20)], names=[None, None, None, "middle"])
-mesh = rbvem.voronoi_mesh(10_000 if FULL else 800, half, seed=0)
+mesh = rbvem.voronoi_mesh(4000 if FULL else 800, half, seed=0)
 corner = {"support": lambda x, y: (x == 60) & (y == 0)}
 mesh = rbvem.Mesh(mesh.points, mesh.cells, boundaries=mesh.boundaries, vertex_sets=corner)
 space = rbvem.Space(mesh)
@@ -43,7 +43,7 @@ def excess(price, density, gain):
 
 
 density, compliances = np.full(len(mesh.cells), 0.5), []
-for _ in range(100 if FULL else 35):
+for _ in range(80 if FULL else 35):
     d = rbvem.elasticity.solve(space, young=density**3, **beam)
     compliances.append(2 * d.energies.sum())
     gain = weights @ (6 * d.energies) / (weights @ mesh.areas) / density

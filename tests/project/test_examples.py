@@ -41,14 +41,14 @@ def test_every_example_is_tested():
 
 def test_seepage(run, folder):
     example = run("seepage")
-    assert example.proof.relative <= 1e-3
-    # Another mesh and another order must give a flow that overlaps the proven range.
-    mesh = rbvem.voronoi_mesh(
-        40, [[0, -20], [60, -20], [60, 0], *example.foundation, [0, 0]], seed=1
+    assert 0 < example.high - example.low <= 1e-6 * example.high
+    assert example.head.certify().relative <= 1e-3
+    # Another mesh and another order must give a flow within the proven range.
+    mesh = rbvem.voronoi_mesh(40, example.ground, seed=1)
+    other = rbvem.solve(
+        mesh, diffusion=example.soil, dirichlet=example.levels, order=5, accuracy=2e-4
     )
-    ends = {example.reservoir: 10, example.river: 0}
-    other = rbvem.solve(mesh, diffusion=example.soil, dirichlet=ends, order=5, accuracy=2e-4)
-    assert example.low <= other.flux(example.reservoir) <= example.high
+    assert example.low <= other.flux("reservoir") <= example.high
     assert (folder / "out" / "seepage.png").stat().st_size > 10_000
 
 
