@@ -15,7 +15,7 @@ from ..base.notices import warn
 from .ritz import EPSILON
 
 # The estimated relative errors from which an eigenvalue gets a warning, and is refused. The true
-# errors are mostly five to fifty times smaller, so that about six digits are left, and one or two.
+# errors are mostly two to fifty times smaller, so that about six digits are left, and one or two.
 DOUBTFUL, NOISE = 1e-5, 0.3
 # An entry of K is a sum over quadrature points, so it errs more than one product with K does. On
 # slender beams and stiff inclusions, at orders 1 to 8, the eigenvalues erred up to 3 times more.

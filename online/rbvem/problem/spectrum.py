@@ -1,6 +1,6 @@
 """The lowest eigenpairs of K u = lambda M u, for a symmetric stiffness K and a mass M.
 
-The method is Davidson's, in blocks (the generalized form of Morgan and Scott). Each round
+The method is the generalized Davidson method, in blocks. Each round
 
 1. takes the lowest Ritz pairs (lambda, u) of a subspace, with residuals r = K u - lambda M u;
 2. finds the corrections t = P^-1 r, where the preconditioner P is about K + shift M;
@@ -33,7 +33,7 @@ _STALLED_TOLERANCE, _PATIENCE = 1e-10, 6
 # Most problems need 8 to 15 rounds. More mean a cluster of eigenvalues, so at these intervals the
 # shift moves up to the cluster if it can, and the block doubles until it holds the cluster.
 _SHIFT_EVERY, _WIDEN_EVERY = 8, 20
-_MOST_ROUNDS = 300
+_MOST_ROUNDS = 300  # several times what the tightest clusters have needed
 # The block does not widen beyond this many numbers, with which the iteration holds about 2 GB.
 _LARGEST_BLOCK = 10_000_000
 # The first shift, as a share of a guess at the lowest positive eigenvalue. It must keep a free
@@ -138,7 +138,8 @@ class _Davidson:
         """The modes (count, size), and estimates (count,) of their eigenvalues' errors."""
         count, subspace = self._count, self._subspace
         history: deque[Array] = deque(maxlen=_PATIENCE)  # the latest Ritz values
-        pending, best, idle = np.ones(self._block, bool), np.inf, 0
+        pending = np.ones(self._block, bool)  # the pairs that get a correction
+        best, idle = np.inf, 0  # the error when it last halved, and the rounds since
         for turn in range(1, _MOST_ROUNDS + 1):
             values, modes, residuals = subspace.lowest(self._block)
             if len(pending) != len(values) or not pending[:count].any() or idle >= _PATIENCE - 1:
@@ -164,7 +165,8 @@ class _Davidson:
                 if settled.all() or (rounding > sizes[:count]).any():  # which is hopeless
                     return modes[:count], errors[:count] + rounding
 
-            if len(subspace.vectors) > 4 * self._block + 12:  # which bounds the memory
+            # A restart bounds the memory. Keeping twice the block keeps most of the progress.
+            if len(subspace.vectors) > 4 * self._block + 12:
                 subspace.restart(subspace.lowest(2 * self._block + 4)[1])
             unconverged = relative > _TOLERANCE
             subspace.extend(corrections[unconverged[pending]])
