@@ -10,6 +10,10 @@ from .estimator.pointwise import Value
 __all__ = ["flux", "integral", "value"]
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def flux(part: Any) -> Goal:
     """The exact solution's flux through a part, as `Function.flux` defines it.
 

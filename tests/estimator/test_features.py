@@ -26,6 +26,8 @@ WELLS = {
     "root": lambda x, y: (((x - A) ** 2 + (y - B) ** 2) ** 0.5 / R <= 1).astype(float),
     "expanded": lambda x, y: x * x - 2 * A * x + y * y - 2 * B * y < R * R - A * A - B * B,
     "box": lambda x, y: (x > A - R) & (x < A + R) & ~(abs(y - B) > R),
+    "complex": lambda x, y: np.ones(x.shape) * (abs(x + 1j * y - (A + 1j * B)) < R),
+    "equal": lambda x, y: np.sign(np.hypot(x - A, y - B) - R) == -1,
     "assigned": assigned,
     "gaussian": lambda x, y: np.exp(-((x - A) * (x - A) + (y - B) * (y - B)) / R**2),
     "product": lambda x, y: np.exp(-(((x - A) / R) ** 2)) * np.exp(-np.square((y - B) / R)),

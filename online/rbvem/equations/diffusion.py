@@ -41,7 +41,7 @@ class Diffusion(Evolution):
     stabilization: str
     load: str
     solver: str
-    dual: Any = None  # the estimator's `Dual` of the goal that the mesh was refined for
+    dual: Any = None  # the estimator's `DualProblem` of the goal that the mesh was refined for
 
     @classmethod
     def of(

@@ -1,6 +1,6 @@
 """Guaranteed bounds on a goal, from the equilibrated fluxes of a solution and of its dual.
 
-Let e and e* be the errors of u_h and of the dual's z_h. With q, l and a as in `Dual`,
+Let e and e* be the errors of u_h and of the dual's z_h. With q, l and a as in `DualProblem`,
 
     q(u) + l(z_h) - a(u, z_h)  =  q(u_h) + l(z_h) - a(u_h, z_h)  +  a(e, e*).
 
@@ -22,7 +22,7 @@ from rbvem_shared.arrays import Array
 from .boundary import dirichlet_work
 from .bounds import ErrorBounds
 from .certificate import Estimate, warn_if_infinite
-from .dual import MEASURED, Dual, Goal, dual_of, no_bracket
+from .dual import MEASURED, DualProblem, Goal, dual_of, no_bracket
 from .problem import EPSILON, SteadyProblem
 
 
@@ -38,7 +38,7 @@ def bracket(problem: SteadyProblem, unknowns: Array, goal: Goal) -> tuple[float,
     return result
 
 
-def estimate_goal(bounds: ErrorBounds, dual: Dual) -> tuple[tuple[float, float], Estimate]:
+def estimate_goal(bounds: ErrorBounds, dual: DualProblem) -> tuple[tuple[float, float], Estimate]:
     """The bracket, from the bounds of a solution and of its dual.
 
     The estimate is that of the root of its half-width, which behaves like an energy norm.

@@ -33,6 +33,7 @@ class Grading:
     """The V corners that one round grades towards.
 
     vertices (V,), levels (V,): where, and how often the cells there are halved.
+    errors (V,): those of these cells, before the grading.
     """
 
     def __init__(
@@ -47,19 +48,19 @@ class Grading:
         errors = aim * np.sqrt(np.bincount(sides.ends[:, 0], squares)[vertices])
         if before is not None:
             _, now, then = np.intersect1d(vertices, before.vertices, return_indices=True)
-            seen = np.log2(before._errors[then] / errors[now].clip(1e-300)) / before.levels[then]
+            seen = np.log2(before.errors[then] / errors[now].clip(1e-300)) / before.levels[then]
             seen = np.where(before.levels[then] > 1, seen.clip(_LEAST_EXPONENT), np.inf)
             exponents[now] = np.minimum(seen, exponents[now])
 
         # Those that have more than an even share of the aim divide it among them.
         count = max((errors * math.sqrt(len(errors)) > aim).sum(), 1)
         wanted = errors * math.sqrt(count) > aim
-        self.vertices, self._errors, self._exponents = (
+        self.vertices, self.errors, self._exponents = (
             vertices[wanted],
             errors[wanted],
             exponents[wanted],
         )
-        halvings = np.log2(self._errors * math.sqrt(count) / aim) / self._exponents
+        halvings = np.log2(self.errors * math.sqrt(count) / aim) / self._exponents
         dominant = total(np.append(errors, 0)) > _DOMINANT * total(indicators)
         self.levels = np.ceil(halvings).astype(int).clip(1, _MOST_LEVELS if dominant else 1)
         widths = np.zeros(len(mesh.points))
@@ -70,10 +71,10 @@ class Grading:
         """The cells of the graded mesh that do not touch a corner, but are so wide beside their
         distance from it that their error will be over the `tolerance`."""
         topology, widths, found = mesh._topology, _widths(mesh), np.zeros(len(mesh.areas), bool)
-        for k in np.argsort(-self._errors)[:_MOST_CORNERS]:
+        for k in np.argsort(-self.errors)[:_MOST_CORNERS]:
             gaps = np.linalg.norm(mesh.points - mesh.points[self.vertices[k]], axis=1)
             distances = np.minimum.reduceat(gaps[topology.vertices], topology.offsets[:-1])
-            errors = self._errors[k] * np.minimum(widths / self._widths[k], 1) ** self._exponents[k]
+            errors = self.errors[k] * np.minimum(widths / self._widths[k], 1) ** self._exponents[k]
             errors *= (widths / (widths + _REACH * distances)) ** order
             found |= (errors > tolerance) & (distances > 0)
         return np.flatnonzero(found)

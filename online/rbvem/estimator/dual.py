@@ -37,7 +37,7 @@ class Goal(ABC):
         self._argument = kept(argument, "the goal") if callable(argument) else argument
 
     @abstractmethod
-    def _dual(self, problem: SteadyProblem) -> "Dual":
+    def _dual(self, problem: SteadyProblem) -> "DualProblem":
         """Its dual problem. It raises if the goal has no bracket there."""
 
     def __eq__(self, other: object) -> bool:
@@ -55,7 +55,7 @@ class Goal(ABC):
 
 
 @dataclass
-class Dual:
+class DualProblem:
     """The data of a `goal`'s dual problem, on the mesh of its `conditions`.
 
     With q the dual's load, l and a the problem's own load and energy, and any z that has the
@@ -77,7 +77,7 @@ class Dual:
     cell: int = 0
     last: tuple[Array, tuple[float, float]] | None = None  # some unknowns, and their bracket
 
-    def refined(self, finer: SteadyProblem, parents: Array) -> "Dual":
+    def refined(self, finer: SteadyProblem, parents: Array) -> "DualProblem":
         """The same for the problem on a mesh whose cells lie in our cells `parents`."""
         source, cell = self.source.inherited(parents), int((parents == self.cell).argmax())
         conditions = self.conditions.refined(finer.conditions.dofs)
@@ -100,7 +100,7 @@ class Dual:
         return problem, unknowns
 
 
-def dual_of(problem: SteadyProblem, goal: Any) -> Dual:
+def dual_of(problem: SteadyProblem, goal: Any) -> DualProblem:
     """The dual of a user's goal."""
     if not isinstance(goal, Goal):
         raise RbvemError(
@@ -125,11 +125,13 @@ def homogeneous(conditions: Conditions) -> Conditions:
 class Integral(Goal):
     """See `rbvem.goals.integral`. The dual's source is 1 in the region."""
 
-    def _dual(self, problem: SteadyProblem) -> Dual:
+    def _dual(self, problem: SteadyProblem) -> DualProblem:
         mesh = problem.space.mesh
         weights = np.zeros(len(mesh.areas))
         weights[region_cells(mesh, self._argument)] = 1
-        return Dual(self, Scalars(weights, mesh, "the goal"), homogeneous(problem.conditions))
+        return DualProblem(
+            self, Scalars(weights, mesh, "the goal"), homogeneous(problem.conditions)
+        )
 
 
 class Flux(Goal):
@@ -140,7 +142,7 @@ class Flux(Goal):
     edges, the flux is the integral of g - alpha u.
     """
 
-    def _dual(self, problem: SteadyProblem) -> Dual:
+    def _dual(self, problem: SteadyProblem) -> DualProblem:
         conditions, mesh = problem.conditions, problem.space.mesh
         rows, curve, _ = Places(mesh).find(self._argument, repr(self))
         fixed = [part for part in conditions.parts if part.kind == "dirichlet"]
@@ -172,7 +174,9 @@ class Flux(Goal):
                     parts.append(_with_datum(piece, measured))
         periodic = _with_jumps(conditions.periodic, self._jumps(conditions.periodic, rows))
         source = Scalars(0.0, mesh, "the goal")
-        return Dual(self, source, conditions.replaced(conditions.dofs, parts, periodic), -1.0)
+        return DualProblem(
+            self, source, conditions.replaced(conditions.dofs, parts, periodic), -1.0
+        )
 
     def _jumps(self, periodic: Periodic | None, rows: Array) -> dict[int, float]:
         """The dual's jump across each link, for a part with these boundary edges."""

@@ -30,7 +30,7 @@ from ..geometry.quadrature import line_rule
 from ..geometry.resolution import resolve
 from ..geometry.simplices import Simplices
 from .cells import QUADRATURE_MARGIN
-from .dual import Dual, Goal, homogeneous, no_bracket
+from .dual import DualProblem, Goal, homogeneous, no_bracket
 from .integrands import datum_enclosures
 from .problem import NEGLIGIBLE, SteadyProblem, place
 from .sides import Sides
@@ -56,7 +56,7 @@ class Value(Goal):
             raise RbvemError(f"point must be a pair (x, y) of finite numbers, not {point!r:.60}")
         super().__init__(tuple(array.tolist()))
 
-    def _dual(self, problem: SteadyProblem) -> Dual:
+    def _dual(self, problem: SteadyProblem) -> DualProblem:
         mesh, point = problem.space.mesh, np.array(self._argument)
         cell = int(problem.conditions.dofs.basis.locator.find(point, None)[1][0])
         advice = "Ask for the integral over a small region, or for a point nearby"
@@ -85,7 +85,7 @@ class Value(Goal):
             _green_integrals(problem, cell, point, axes, kappa),
         )
         constant, error, per_source = (radius**2 * known).tolist()
-        return Dual(
+        return DualProblem(
             self, source, homogeneous(problem.conditions), 1, constant, error, per_source, cell
         )
 

@@ -33,7 +33,7 @@ class SteadyProblem(Protocol):
     solver: str
     advection: Vectors | None
     point_sources: PointSources | None
-    dual: Any  # the `Dual` of the goal that the mesh was refined for, or None
+    dual: Any  # the `DualProblem` of the goal that the mesh was refined for, or None
 
     def refined(self, mesh: Mesh, parents: Array, **options: Any) -> "SteadyProblem":
         """The same on a mesh whose cells lie in our cells `parents`, with other `Space` options."""

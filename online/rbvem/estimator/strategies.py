@@ -17,7 +17,7 @@ from .residual import ANISOTROPIC
 _BULK = 0.8  # the share of the squared bound that a round refines, far from the target
 
 
-class Refinement(NamedTuple):
+class RefinedProblem(NamedTuple):
     """A finer `problem`, and the `parents` (cells,) of its cells. It is `cut_short` if the limit
     of unknowns allowed only a part of what was wanted."""
 
@@ -37,7 +37,7 @@ class FixedOrder:
 
     def refine(
         self, problem: Any, estimate: Estimate, target: float, limit: int
-    ) -> Refinement | None:
+    ) -> RefinedProblem | None:
         """One step towards a relative bound of `target`, or None if the `limit` allows none."""
         order, bound = problem.space.order, total(estimate.cells)
         gain = 1 - 0.25**order  # that of a smooth solution; a singular one shows less
@@ -81,7 +81,7 @@ class AutomaticOrder:
 
     def refine(
         self, problem: Any, estimate: Estimate, target: float, limit: int
-    ) -> Refinement | None:
+    ) -> RefinedProblem | None:
         """As `FixedOrder.refine`."""
         mesh, order, bound = problem.space.mesh, problem.space.order, total(estimate.cells)
         marked = plain = bulk(estimate.cells, _BULK if estimate.relative < 1 else 0.99, order)
@@ -103,7 +103,7 @@ class AutomaticOrder:
         for higher, cells in choices:
             finer, parents = self._split(problem, cells, higher, aim)
             if (result := problem.refined(finer, parents, order=higher)).space.size <= limit:
-                return Refinement(result, parents)
+                return RefinedProblem(result, parents)
         self._grading = None
         return _within(problem, plain, limit)
 
@@ -130,13 +130,13 @@ class AutomaticOrder:
         return split(mesh, periodic, marked, levels, [neighbours] * self._NEIGHBOUR_PASSES)
 
 
-def _within(problem: Any, marked: Array, limit: int) -> Refinement | None:
+def _within(problem: Any, marked: Array, limit: int) -> RefinedProblem | None:
     """The problem with as many of the `marked` cells split, from the first, as the limit allows."""
     count, size = len(marked), problem.space.size
     while count and size < limit:
         mesh, parents = split(problem.space.mesh, problem.conditions.periodic, marked[:count])
         finer = problem.refined(mesh, parents)
         if finer.space.size <= limit:
-            return Refinement(finer, parents, count < len(marked))
+            return RefinedProblem(finer, parents, count < len(marked))
         count = int(0.95 * count * (limit - size) / (finer.space.size - size))
     return None

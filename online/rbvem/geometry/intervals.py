@@ -59,10 +59,23 @@ class Interval(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> Any:
         # `out` is ignored, so `a += b` binds a to a new interval.
-        return _UFUNCS[ufunc.__name__ if method == "__call__" else ""](*map(_interval, inputs))
+        name = ufunc.__name__ if method == "__call__" else ""
+        if any(isinstance(value, complex | _ComplexInterval) for value in inputs):
+            pairs = ((v, 0.0) if isinstance(v, Interval) else (v.real, v.imag) for v in inputs)
+            return _COMPLEX[name](*(part for pair in pairs for part in pair))
+        return _UFUNCS[name](*map(_interval, inputs))
 
     def __array_function__(self, function: Any, _types: Any, args: Any, kwargs: Any) -> Any:
         return _FUNCTIONS[function.__name__](*args, **kwargs)
+
+
+class _ComplexInterval(NDArrayOperatorsMixin):
+    """Enough of x + iy for distances, as in abs(x + 1j * y - centre)."""
+
+    __array_ufunc__ = Interval.__array_ufunc__
+
+    def __init__(self, real: Any, imag: Any) -> None:
+        self.real, self.imag = real, imag
 
 
 def enclose(function: Callable[..., Any], x: Interval, y: Interval) -> Array | None:
@@ -87,6 +100,8 @@ def enclose(function: Callable[..., Any], x: Interval, y: Interval) -> Array | N
 def _interval(value: Any) -> Interval:
     if isinstance(value, Interval):
         return value
+    if np.ndim(value) == 1 and (value == value[0]).all():  # as from np.ones(x.shape)
+        value = value[0]
     if np.ndim(value) or np.iscomplexobj(value):
         raise TypeError("only a real number combines with an interval")
     return Interval(*[np.float64(value)] * 3)
@@ -228,10 +243,18 @@ _UFUNCS: dict[str, Callable[..., Interval]] = {
     "sin": _sine,
     "cos": partial(_sine, phase=np.pi / 2),
     "arctan2": _angle,
+    "not_equal": lambda a, b: _absolute(a - b) > 0,
+    "equal": lambda a, b: _absolute(a - b) <= 0,
     "greater": partial(_compare, np.greater),
     "greater_equal": partial(_compare, np.greater_equal),
     "less": lambda a, b: _compare(np.greater, b, a),
     "less_equal": lambda a, b: _compare(np.greater_equal, b, a),
+}
+_COMPLEX: dict[str, Callable[..., Any]] = {
+    "add": lambda a, b, c, d: _ComplexInterval(a + c, b + d),
+    "subtract": lambda a, b, c, d: _ComplexInterval(a - c, b - d),
+    "multiply": lambda a, b, c, d: _ComplexInterval(a * c - b * d, a * d + b * c),
+    "absolute": np.hypot,
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": _where,

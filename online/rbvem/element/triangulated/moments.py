@@ -18,7 +18,9 @@ def triangle_moments(
     shares = 2 * triangles.measures / triangles.measures.sum(axis=1, keepdims=True)
     values = np.repeat(shares, len(mass), axis=1)[:, None]
     if degree:  # on each triangle, the polynomials are given by their values at Lagrange nodes
-        values = values * Polynomials(polygons, degree).values(
-            triangles.points(lagrange(degree).nodes)
-        )
+        # Points are taken from the first vertex, or their rounding would spoil the moments.
+        origins = polygons.points[:, :1]
+        local = Polygons(polygons.cells, polygons.points - origins)
+        points = triangles._replace(high=triangles.high - origins).points(lagrange(degree).nodes)
+        values = values * Polynomials(local, degree).values(points)
     return (values.reshape(-1, len(mass)) @ mass).reshape(*values.shape[:2], -1, reference.size)
