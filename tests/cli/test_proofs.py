@@ -46,6 +46,28 @@ def test_only_expressions_in_x_and_y_are_sampled(run):
     assert "rests on samples of --dirichlet, --neumann:" in printed
 
 
+@pytest.mark.parametrize(
+    "well",
+    [
+        "1e6/pi*(hypot(x-0.31,y-0.43)<1e-3)",
+        "where((x-0.31)^2+(y-0.43)^2<1e-6 and not x>1, 1e6/pi, 0)",
+        "1e7/pi*exp(-1e7*((x-0.31)^2+(y-0.43)^2))",
+    ],
+)
+def test_a_well_between_the_samples_is_not_proven_away(run, well):
+    """By reciprocity, a unit source at x adds x (1 - x) / 2 to the integral."""
+    printed = run(f"solve site.vtu --order 2 --source '1+{well}' {ENDS} --bracket integral")
+    low, high = bracket("integral", printed)
+    assert low <= 1 / 12 + 0.31 * 0.69 / 2 <= high
+
+
+def test_a_wall_between_the_samples_is_not_proven_away(run):
+    wall = "--diffusion '1-0.999999*(0.3101<x<0.3102),0,0,1'"
+    line = f"solve site.vtu {wall} --dirichlet left:0 --dirichlet right:1 --bracket flux:right"
+    low, high = bracket("flux through right", run(line, warnings=1))
+    assert low <= 1 / (0.9999 + 100) <= high
+
+
 @pytest.mark.parametrize(("order", "accuracy"), [("2", 1e-4), ("auto", 1e-8)])
 def test_refinement_for_a_goal(run, order, accuracy):
     goal = f"--goal integral --accuracy {accuracy} --bracket integral"

@@ -8,7 +8,7 @@ is at most its number of nodes times the number of points.
 import ast
 import re
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import reduce
 from operator import itemgetter
 from typing import Any
@@ -17,6 +17,8 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import RbvemError
+
+from ..geometry.intervals import Interval
 
 # Limits on a formula, which keep Python's parser and our recursion well within their stacks.
 MOST_CHARACTERS = 2000
@@ -35,15 +37,20 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "mod": (2, np.mod),
     "min": (2, np.minimum),
     "max": (2, np.maximum),
-    "where": (3, lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test, yes, no))),
+    "where": (3, lambda test, yes, no: _nan_where_nan([test], np.where(test, yes, no))),
 }
 
 
+def _nan_where_nan(operands: Sequence[Any], result: Any) -> Any:
+    """The result as floats, and NaN where an operand is, so that NaN cannot pass for false."""
+    if isinstance(result, Interval):
+        return result
+    return np.where(reduce(np.logical_or, map(np.isnan, operands)), np.nan, result)
+
+
 def _logical(operation: np.ufunc) -> Callable[..., Any]:
-    """The operation as 1 or 0. A NaN stays one, so that it cannot pass for false."""
-    return lambda *values: np.where(
-        reduce(np.logical_or, map(np.isnan, values)), np.nan, operation(*values)
-    )
+    """The operation, with the result 1, 0 or NaN."""
+    return lambda *operands: _nan_where_nan(operands, operation(*operands))
 
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -109,6 +116,10 @@ class Expression:
             for part in slices(len(values), _POINTS_AT_ONCE):
                 values[part] = self._formula({name: array[part] for name, array in flat.items()})
         return values.reshape(shape)
+
+    def enclosure(self, x: Interval, y: Interval) -> Interval | float:
+        """Its values on intervals, by which a proof looks for features that samples miss."""
+        return self._formula({"x": x, "y": y}) if self.names else float(self.evaluate({}))
 
     def require(self, variables: Collection[str]) -> None:
         """Raise if it uses any other variable."""

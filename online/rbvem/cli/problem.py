@@ -10,6 +10,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from ..geometry.intervals import Interval
 from ..mesh import Mesh
 from .data_options import PlacedExpressions
 from .expressions import Expression, parse
@@ -136,7 +137,11 @@ class ProblemData:
         if "t" in names:
             return lambda x, y, t: _stacked(entries, {"x": x, "y": y, "t": t})
         if names:
-            return lambda x, y: _stacked(entries, {"x": x, "y": y})
+            return lambda x, y: (
+                [entry.enclosure(x, y) for entry in entries]
+                if isinstance(x, Interval)
+                else _stacked(entries, {"x": x, "y": y})
+            )
         return _stacked(entries, {}).tolist()
 
 

@@ -92,13 +92,14 @@ def of_displacement(
 
     def columns() -> Columns:
         if points is None:
-            moves, stresses = at_vertices, d.vertex_stresses()
+            moves, stresses = at_vertices, d._vertex_stresses()  # noqa: SLF001
         else:
             moves, stresses = (f(points, outside=options.outside) for f in (d, d.stress))
         entries = {"sxx": stresses[:, 0, 0], "syy": stresses[:, 1, 1], "sxy": stresses[:, 0, 1]}
-        if options.plane == "axisymmetric":
-            where = (mesh.points, np.nan) if points is None else (points, options.outside)
-            entries["szz"] = d.stress_zz(where[0], outside=where[1])
+        if options.plane == "axisymmetric" and points is None:
+            entries["szz"] = stresses[:, 2, 2]
+        elif options.plane == "axisymmetric" and points is not None:
+            entries["szz"] = d.stress_zz(points, outside=options.outside)
         return _coordinates(mesh, points) | {"ux": moves[:, 0], "uy": moves[:, 1]} | entries
 
     def draw(ax: Any) -> None:

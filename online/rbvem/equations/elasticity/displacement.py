@@ -139,12 +139,7 @@ class Displacement:
         A vertex gets NaN if none of these cells has it, or if it has two stresses: where two of
         their materials meet, or on a curve that holds the body.
         """
-        mesh = self._space.mesh
-        cells = region_cells(mesh, region)
-        offsets, vertices = take_cells(mesh._topology.offsets, mesh._topology.vertices, cells)
-        nodes, stress = self._stresses.smoothed(mesh.points, offsets, vertices, cells)
-        stress[nodes.points[len(mesh.points) :]] = np.nan
-        return stress[: len(mesh.points), :2, :2]
+        return self._vertex_stresses(region)[:, :2, :2]
 
     def reaction(self, part: Any) -> Array:
         """The force (2,) that the supports or periodic neighbours on a part exert on the body.
@@ -191,6 +186,15 @@ class Displacement:
     def __repr__(self) -> str:
         order = f" of order {self._space.order}" * (self._space.order > 1)
         return f"<Displacement{order} on {self._space.mesh!r}>"
+
+    def _vertex_stresses(self, region: Any = None) -> Array:
+        """`vertex_stresses` with the stress across the plane: (vertices, 3, 3)."""
+        mesh = self._space.mesh
+        cells = region_cells(mesh, region)
+        offsets, vertices = take_cells(mesh._topology.offsets, mesh._topology.vertices, cells)
+        nodes, stress = self._stresses.smoothed(mesh.points, offsets, vertices, cells)
+        stress[nodes.points[len(mesh.points) :]] = np.nan
+        return stress[: len(mesh.points)]
 
     @property
     def _basis(self) -> Basis:
