@@ -64,7 +64,7 @@ def test_a_well_between_the_samples_is_not_proven_away(run, well):
 def test_a_wall_between_the_samples_is_not_proven_away(run):
     wall = "--diffusion '1-0.999999*(0.3101<x<0.3102),0,0,1'"
     line = f"solve site.vtu {wall} --dirichlet left:0 --dirichlet right:1 --bracket flux:right"
-    low, high = bracket("flux through right", run(line, warnings=1))
+    low, high = bracket("flux through right", run(line))
     assert low <= 1 / (0.9999 + 100) <= high
 
 

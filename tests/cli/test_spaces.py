@@ -174,9 +174,8 @@ def test_a_cylinder_under_pressure(run, grid, at):
     assert float(re.search(r"top: .*, (.*)", printed)[1]) == pytest.approx(-4 * np.pi)
 
 
-def test_a_warm_bar_between_walls(run):
-    layers().write("grid.vtu")
-    walls = "--displacement left:0,free --displacement right:0,free --displacement well:free,0"
+def test_a_warm_bar_between_walls(run, grid):
+    walls = "--displacement left:0,free --displacement right:0,free --displacement 0.5,0.5:free,0"
     printed = run(
         f"elasticity grid.vtu --young 100 --poisson 0 --plane stress {walls} --expansion -0.02 "
         "--reaction right --order 2 --enriched -o d.csv"
@@ -199,6 +198,7 @@ def test_a_periodic_body(run, grid):
 @pytest.mark.parametrize(
     ("line", "code", "cause"),
     [
+        ("solve grid.vtu --dirichlet 0.1,0.1:0", 1, "vertex"),
         ("check grid.vtu --order 13", 1, "from 1 to 12"),
         ("check grid.vtu --enriched --modes 3", 1, "--modes 3 does not go with --enriched"),
         ("check grid.vtu --enriched --tol 0.1", 1, "--tol 0.1 does not go with --enriched"),

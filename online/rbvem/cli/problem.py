@@ -77,11 +77,13 @@ class ProblemData:
         return links
 
     def part(self, key: str, text: str) -> Any:
-        """The name of a part of the mesh, or a predicate. Errors blame the option `key`."""
+        """The name of a part, a predicate, or a vertex (x, y). Errors blame the option `key`."""
         names = dict.fromkeys([*self._mesh.boundaries, *self._mesh.curves, *self._mesh.vertex_sets])
         if (name := _matching_name(text, names)) is not None:
             return name
         if not re.search(r"[<>=]", text):
+            if re.fullmatch(r"[-+.\deE ]+,[-+.\deE ]+", text):
+                return tuple(point(key, text, "name a vertex by two numbers, as in 0,0.5"))
             known = ", ".join(map(repr, names)) or "no named parts"
             raise RbvemError(
                 f"{_flag(key)}: the mesh has no boundary part {text!r}; it has {known}. A part may "
