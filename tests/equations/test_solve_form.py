@@ -268,6 +268,25 @@ def test_failures_say_why(residual, options, message):
         rbvem.solve_form(rbvem.Space(squares(2), order=2), residual, **options)
 
 
+@pytest.mark.filterwarnings("ignore:the problem is nearly singular")
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("assembled", [False, True])
+def test_a_floating_conductor_is_right_or_refused(assembled, order):
+    """Resistors in series put u = 0.2 in the good conductor."""
+    space, ends = rbvem.Space(squares(10), order=order), {"dirichlet": {"left": 0, "right": 1}}
+
+    def solved(contrast):
+        k = np.where(abs(space.mesh.centroids[:, 0] - 0.35) < 0.25, contrast, 1)
+        if assembled:
+            return rbvem.solve_assembled(space, space.stiffness(k), 0, **ends)
+        return rbvem.solve_form(space, lambda u, v, x, k: k * dot(u.grad, v.grad), k=k, **ends)
+
+    assert solved(1e8)(0.3, 0.5) == pytest.approx(0.2, abs=1e-5)
+    for contrast in (1e16, 1e19, 1e30):
+        with pytest.raises(rbvem.RbvemError, match="singular"):
+            solved(contrast)
+
+
 PROGRAM = """
 import sys
 import numpy as np

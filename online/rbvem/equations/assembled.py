@@ -16,7 +16,7 @@ from ..algebra import Constraints, Structure
 from ..assembly import DofMap
 from ..base.arguments import number_array
 from ..problem.conditions import Conditions
-from ..problem.linear import solve_linear
+from ..problem.linear import solve_linear, system_of
 from ..problem.nullspace import adds_up_to_zero, find_anchored
 from ..problem.problem import Operator, Problem
 from ..space import Function, Space
@@ -62,7 +62,10 @@ def solve_assembled(
             "and the load, with space.assemble(form, on=part)"
         )
     problem = Assembled(conditions, solver, *_checked(matrix, load, dofs))
-    return Function(space, solve_linear(problem)[0])
+    system = system_of(problem)
+    unknowns, _ = solve_linear(problem, system=system)
+    system.require_well_conditioned(dofs)
+    return Function(space, unknowns)
 
 
 @dataclass(eq=False)

@@ -7,8 +7,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rbvem_shared.arrays import Array
+from rbvem_shared.errors import RbvemError
 
 from ..algebra import Constraints, System
+from ..assembly import DofMap
+from ..base.notices import warn
 from .nullspace import FreeConstants
 from .problem import Operator, Problem
 
@@ -17,6 +20,9 @@ from .problem import Operator, Problem
 _EXACT_BALANCE = 1e-8, 1e-2
 # The same where the balance has the error of the discretization, and not only of the quadrature.
 _DISCRETE_BALANCE = 1e-2, 1e-1
+# What rounding leaves, on average, of a row's sum beside its diagonal; and the shares of the
+# solution from which its effect is a warning, and an error.
+_ENTRY_ROUNDING, _DOUBT = 3e-17, (1e-5, 1e-2)
 _FINER = 4  # more points each way, for the rule that shows the error of the load's quadrature
 _MOST_KEPT = 200_000  # unknowns of a factorization that is kept for further solves
 
@@ -59,6 +65,27 @@ class LinearSystem:
         `start` (size,) is a guess.
         """
         return self.solver.solve(load, values, None if start is None else self.free.pinned(start))
+
+    def require_well_conditioned(self, dofs: DofMap) -> None:
+        """Warn, or raise, if the rounding of the matrix's entries could move the solution.
+
+        That rounding acts like a reaction of about 1e-16 of the diagonal. Its effect on each field
+        is found by one more solve. The built-in equations need no such check, since their products
+        are exact for constants; nothing of the kind is known of a user's matrix.
+        """
+        noise = _ENTRY_ROUNDING * np.abs(self.operator.matrix.diagonal()) * dofs.gather("constant")
+        for factor in dofs.factors:
+            load = np.zeros(dofs.size)
+            load[factor.span] = noise[factor.span]
+            doubt = np.abs(self.solver.estimate(load, np.zeros(dofs.size))[factor.span]).max()
+            message = (
+                f"the problem is nearly singular: rounding in its matrix leaves {doubt:.1g} of the "
+                "solution in doubt. Check the conditions, and the contrast in the coefficients"
+            )
+            if not doubt <= _DOUBT[1]:
+                raise RbvemError(message)
+            if doubt > _DOUBT[0]:
+                warn(message)
 
     @cached_property
     def _unit_leftover(self) -> Array:

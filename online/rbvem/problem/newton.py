@@ -156,6 +156,7 @@ class _Newton:
         return measure
 
     def _finish(self, system: LinearSystem, last: Iterate) -> tuple[Array, Array]:
+        system.require_well_conditioned(self._dofs)
         free, matrix = system.free, system.operator.matrix
         unknowns, residual = (
             last.unknowns + last.correction,
