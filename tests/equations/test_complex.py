@@ -92,6 +92,9 @@ def test_a_pure_neumann_problem_and_a_kerr_medium():
     u = rbvem.solve(squares(3), neumann={"left": -1j, "right": 1j})
     assert u.errors(lambda x, y: 1j * (x - 0.5)).max < 1e-12
 
+    u = rbvem.solve(squares(3), periodic=[("left", "right", 1j)])
+    assert u.errors(lambda x, y: 1j * (x - 0.5)).max < 1e-12
+
     def kerr(u, v, x):
         return dot(u.grad, v.grad) + ((5 + abs(u.value) ** 2) * u.value - 6j) * v.value
 

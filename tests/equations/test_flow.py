@@ -99,6 +99,23 @@ def test_a_lid_leaks_nothing_at_its_ends_whichever_part_comes_last():
     assert np.abs(losses).max() < 1e-12
 
 
+@pytest.mark.parametrize("outlet", [{}, {"right": lambda x, y: (6 * y * (1 - y), 0)}])
+def test_a_uniform_inflow_brings_all_of_its_flow(outlet):
+    given = {"left": (1, 0), **WALLS, **outlet}
+    u = solve(rbvem.voronoi_mesh(8, seed=0), viscosity=1, velocity=given).velocity
+    assert u.space.assemble(lambda x, w: w.value[0], on="right", w=u) == pytest.approx(1, abs=1e-12)
+    losses = u.space.assemble(lambda x, w: rbvem.forms.div(w), w=u, by_cell=True)
+    assert np.abs(losses).max() < 1e-12
+
+
+@pytest.mark.parametrize("walls", [0, {"left": 0, "right": 0, "bottom": 0}])
+def test_water_at_rest(walls):
+    water = {"viscosity": 1e-3, "density": 1e3, "body_force": (0, -9810)}
+    flow = solve(rbvem.voronoi_mesh(8, seed=0), velocity=walls, **water)
+    assert flow.velocity.errors(0).max < 1e-8
+    assert flow.force("bottom")[1] == pytest.approx(-9810 if walls else -4905)
+
+
 def test_files_and_pictures(tmp_path):
     plt = pytest.importorskip("matplotlib.pyplot")
     plt.switch_backend("Agg")

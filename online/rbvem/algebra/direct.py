@@ -76,7 +76,10 @@ class SuperLU:
 
 
 def _failure(system: Reduced, error: Exception) -> RbvemError:
+    cause = "is singular"
+    if isinstance(error, MemoryError | SystemError) or "alloc" in str(error).lower():
+        cause = "is too large for the memory" + ": try solver='amg'" * system.definite
     return RbvemError(
-        f"the direct solver failed on {system.matrix.size:,} unknowns ({error}): the problem "
-        "is singular, or so large that it needs solver='amg'"
+        f"the direct solver failed on {system.matrix.size:,} unknowns ({error}): "
+        f"the problem {cause}"
     )

@@ -234,10 +234,9 @@ class Scalars:
 class Capacities(Scalars):
     """The same for a number that must be positive."""
 
-    def at(self, points: Array, cells: Array) -> Array:
-        values = super().at(points, cells)
-        if self.varies:
-            self._check(values.min(axis=1), cells)
+    def _sample(self, function: Any, points: Array, cells: Array) -> Array:
+        values = super()._sample(function, points, cells)
+        self._check(values.min(axis=1), cells)
         return values
 
     def _check(self, values: Array, cells: Array | None) -> None:

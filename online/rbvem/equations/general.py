@@ -95,6 +95,11 @@ class WeakProblem(NonlinearProblem):
         if solver == "amg" and len(self.dofs.factors) > 1:
             raise RbvemError("multigrid is not for a product of spaces: use solver='direct'")
         self.load = conditions.load()
+        for name in fields:
+            if not any(takes(function, name) for function, _ in [(residual, None), *boundary]):
+                raise RbvemError(
+                    f"{name} is no keyword of solve_form, and no integrand takes such a field"
+                )
         known = {name: field_of(conditions.mesh, datum, name) for name, datum in fields.items()}
         self._terms: list[tuple[Integrand, Array | None]] = []
         for function, edges in [(residual, None), *boundary]:
@@ -103,11 +108,6 @@ class WeakProblem(NonlinearProblem):
             if integrand.rank != 2:
                 raise RbvemError("a residual must be a function of (u, v, x), and of its fields")
             self._terms.append((integrand, edges))
-        for name in known:
-            if not any(takes(function, name) for function, _ in [(residual, None), *boundary]):
-                raise RbvemError(
-                    f"{name} is no keyword of solve_form, and no integrand takes such a field"
-                )
 
     def solve(self, space: Space, initial: Any) -> Function:
         """The solution in the space of our unknowns, from the user's guess."""

@@ -13,6 +13,7 @@ from rbvem_shared.errors import RbvemError
 from ..algebra import Constraints
 from ..algebra.assembly import scatter_add
 from ..assembly import DofMap, Facets
+from ..base.arguments import require_real
 from ..base.sampling import restore, sample
 from ..base.times import at_time, changes
 from ..mesh.places import Places
@@ -94,8 +95,10 @@ class Conditions:
         result = np.zeros(self.dofs.size)
         for k, component in enumerate(self.dofs.components):
             if self.periodic and component.numbering.continuous:
-                result[component.span] = self.periodic.offsets(component.numbering, k)
-        return result
+                offsets = self.periodic.offsets(component.numbering, k)
+                result = result.astype(offsets.dtype, copy=False)
+                result[component.span] = offsets
+        return result if self._allow_complex else require_real(result, "the jumps in periodic")
 
     def constraints(self) -> Constraints:
         """On the solution less the `offsets`: the Dirichlet values, the periodic ties, and the

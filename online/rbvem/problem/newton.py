@@ -15,6 +15,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from ..algebra.assembly import scatter_add
 from ..base.arguments import format_point
 from ..base.progress import stage
 from .linear import LinearSystem
@@ -22,6 +23,7 @@ from .problem import Problem
 
 # Corrections as shares of the solution: the aim, and what will do once rounding stops progress.
 _AIM, _ENOUGH = 1e-10, 1e-6
+_ROUNDING = 1e-11  # a residual below this share of its terms can be rounding alone
 _MOST_STEPS, _SHORTEST_STEP = 100, 1e-8
 # No field is measured against less than this share of the largest: it may be zero but for rounding.
 _LEAST_SCALE = 1e-9
@@ -88,6 +90,8 @@ class _Newton:
             if length == 1 and (left <= _AIM or (size <= _ENOUGH and size / 2 < left <= _ENOUGH)):
                 now = trial
                 break
+            if length == 1 and left > size / 2 and self._is_rounding(system, now):
+                break
             if length == 1 and 0.75 * size < left < _HOPELESS * size:
                 # Across a kink, as in contact, the old Jacobian misjudges a good step.
                 with suppress(RbvemError):
@@ -98,9 +102,8 @@ class _Newton:
             while not left <= (1 - length / 4) * size:
                 # The best length for a residual with constant curvature, within safe limits.
                 bend = measure(trial.correction - (1 - length) * now.correction)
-                length *= float(
-                    np.clip(np.nan_to_num(size * length / (2 * bend), nan=0.5), 0.1, 0.5)
-                )
+                factor = size * length / (2 * bend) if bend > 0 else 0.5
+                length *= min(max(factor, 0.1), 0.5)
                 if length < _SHORTEST_STEP:
                     raise self._failure("no step along its direction comes nearer to a solution")
                 trial = self._try(system, now, length)
@@ -138,6 +141,26 @@ class _Newton:
             load = system.free.without_source(load, system.imbalance(load, values))
         return Iterate(unknowns, residual, system.solve(load, values))
 
+    def _is_rounding(self, system: LinearSystem, now: Iterate) -> bool:
+        """Whether each field's residual is no more than the rounding of its terms. A field that
+        is zero, such as the velocity of water at rest, has no size to judge a correction by."""
+        if np.abs(self._misfit(now.unknowns)).max() > _ROUNDING * np.abs(now.unknowns).max():
+            return False
+        load, free = -now.residual, self._constraints.free()
+        if system.free:
+            load = system.free.without_source(load, system.imbalance(load, 0 * load))
+        left = np.abs(scatter_add(self._constraints.leaders(), load, len(load))) * free
+        terms = np.abs(self._uncancelled(system, now.unknowns))
+        return all(
+            left[f.span].max() <= _ROUNDING * terms[f.span].max() for f in self._dofs.factors
+        )
+
+    @staticmethod
+    def _uncancelled(system: LinearSystem, unknowns: Array) -> Array:
+        """The Jacobian's product (size,) with unknowns whose signs are made random."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(unknowns))
+        return system.operator.matrix @ (signs * unknowns)
+
     def _misfit(self, unknowns: Array) -> Array:
         constraints = self._constraints
         return np.where(constraints.fixed, constraints.values + self._offsets - unknowns, 0)
@@ -167,10 +190,9 @@ class _Newton:
             residual = -free.without_source(-residual, totals)
             # The size of the data is that of the loads, and of the fluxes that the given values
             # would cause if they did not cancel.
-            signs = np.random.default_rng(0).choice([-1.0, 1.0], len(unknowns))
             given = self._misfit(0 * unknowns) + self._offsets
             loads = np.nan_to_num(np.abs(self._problem.loads()), posinf=0).sum(axis=0)
-            sizes = free.totals(loads + np.abs(matrix @ (signs * given)))
+            sizes = free.totals(loads + np.abs(self._uncancelled(system, given)))
             checked = (sizes > 0) & (free.components != self._problem.unchecked_balance)
             shares = np.abs(totals) / np.where(checked, sizes, np.inf)
             free.require_compatible(totals, shares, "integrate to zero", *_BALANCE)

@@ -11,7 +11,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..assembly.numbering import Numbering
-from ..base.arguments import format_point, real_array
+from ..base.arguments import format_point, number_array
 from ..mesh import Mesh
 from ..mesh.places import Places
 from ..mesh.topology import components
@@ -98,7 +98,7 @@ class Periodic:
 
     def offsets(self, numbering: Numbering, component: int) -> Array:
         """The unknowns (size,) of a function that has the jumps."""
-        result = np.zeros(numbering.size)
+        result = np.zeros(numbering.size, np.result_type(*(link.jump for link in self.links)))
         if not any(link.jump.any() for link in self.links):
             return result
         pairs, jumps = self.ties(numbering, component)
@@ -130,7 +130,7 @@ def _jump(given: Any, components: int, label: str) -> Array:
     """One number for each component, which for a product may be grouped by factor; or 0."""
     with suppress(RbvemError):
         groups = given if isinstance(given, list | tuple) else [given]
-        jump = np.concatenate([[], *(real_array(group, label).ravel() for group in groups)])
+        jump = np.concatenate([[], *(number_array(group, label).ravel() for group in groups)])
         if np.isfinite(jump).all() and (len(jump) == components or jump.tolist() == [0]):
             return jump
     wanted = "a finite number" if components == 1 else f"{components} finite numbers"

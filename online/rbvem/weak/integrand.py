@@ -81,6 +81,8 @@ class Integrand:
                 "a form is a function of (u, v, x) for a matrix, of (v, x) for a vector, or of x "
                 f"for a number. Each further argument needs a keyword of {caller}, such as w=u"
             )
+        if [p.name for p in required[-2:]] == ["x", "n"]:
+            raise RbvemError("the form takes the normal n, which only edges have: say which")
         self._names = [p.name for p in positional[: self.rank]]
         self._duals = True  # until it turns out that they cannot follow the function
         self.nonlinear = False  # whether `linearized` has seen it be so in u
@@ -197,6 +199,8 @@ class Integrand:
                 "and x are (2, P); none may be changed. A vector has its components first, and "
                 "the functions of a product are tuples"
             ) from error
+        if isinstance(given, tuple):
+            raise RbvemError("the form gave a function, and not an array: write u.value for u")
         values = number_array(given, "the form's value")
         if values.shape != (count,) and (values.ndim or (linear and values)):
             raise RbvemError(

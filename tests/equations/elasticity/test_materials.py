@@ -47,6 +47,10 @@ def test_patch_with_moduli(given, plane, law, order):
     assert d.energies == pytest.approx(mesh.areas * (STRAIN @ law @ STRAIN) / 2)
     across = CRYSTAL[2, [0, 1, 5]] @ STRAIN * (plane == "strain")
     assert d.stress_zz(places) == pytest.approx(across, abs=1e-9)
+    if plane == "strain":
+        stress = CRYSTAL[:, [0, 1, 5]] @ STRAIN
+        squares = 1.5 * np.var(stress[:3]) * 3 + 3 * stress[3:] @ stress[3:]
+        assert d.von_mises(places) == pytest.approx(np.sqrt(squares))
 
 
 @pytest.mark.parametrize("order", [1, 3])
@@ -74,9 +78,9 @@ def test_free_and_hindered_expansion(material, plane, order):
     assert np.abs(held.stress(places) - stress * np.eye(2)).max() < 1e-9
     area = np.pi if plane == "axisymmetric" else 1
     assert held.reaction("top") == pytest.approx([0, stress * area], abs=1e-9)
-    if plane != "strain":
-        assert held.energies.sum() == pytest.approx(-stress * 0.01 * area * (1 + (area > 1) / 2))
-        assert free.energies.sum() < 1e-14
+    directions = 2 if plane == "stress" else 3
+    assert held.energies.sum() == pytest.approx(-stress * 0.01 * area * directions / 2)
+    assert free.energies.sum() == pytest.approx(2.5e-4 * (plane == "strain"), abs=1e-14)
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])

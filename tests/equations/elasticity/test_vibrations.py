@@ -103,7 +103,7 @@ def test_a_stiff_inclusion_turns_or_is_refused():
             hertz(contrast)
 
 
-@pytest.mark.parametrize(("cells", "order", "error"), [(6, 2, 5e-3), (3, 4, 2e-4)])
+@pytest.mark.parametrize(("cells", "order", "error"), [(14, 1, 0.02), (6, 2, 5e-3), (3, 4, 2e-4)])
 def test_a_cylinder_between_rollers(cells, order, error):
     """Pressure waves have the potential J0(a r) cos(n pi z), with J1(a) = 0. Shear waves have the
     same wave numbers, but need a > 0 and n > 0. Their speeds are sqrt(3) and 1."""

@@ -19,7 +19,8 @@ from rbvem_shared.arrays import Array
 from ...data.coefficients import Tensors
 from ...element.element import Element, Table
 from ...geometry.polynomials import Polynomials
-from .material import IDENTITY, VOIGT, Law, Material, circumference
+from .law import IDENTITY, VOIGT, Law
+from .material import Material, circumference
 
 # The products of the derivatives of two functions, as sums over these matrices: the Laplacian's,
 # the Jacobian determinant's, and two that an isotropic material does not need at the lowest order.
@@ -90,7 +91,7 @@ def _of_uniform_cells(element: Element, material: Material) -> tuple[Array, Arra
     if material.heated:
         stress = polygons.areas[:, None] * (law.rest @ law.thermal[..., None])[..., 0]
         forces = (slopes[:, 0] @ stress[:, VOIGT]).reshape(count, -1)
-        constant = (stress * law.thermal).sum(axis=1)
+        constant = (stress * law.thermal).sum(axis=1) + polygons.areas * law.locked
     return matrix.reshape(count, 2 * n, -1), forces, constant, slopes.reshape(count, -1, 2 * n)
 
 
@@ -153,9 +154,9 @@ def _by_quadrature(element: Element, material: Material) -> tuple[Array, Array, 
         flat = len(basis), -1, basis.shape[3]
         tests = polynomials.values(table.points, table.rows) * weights[:, None]
         divergence = IDENTITY[: basis.shape[2]] @ basis
-        return np.hstack(
-            [basis.reshape(flat).swapaxes(1, 2) @ stresses.reshape(flat), tests @ divergence]
-        )
+        products = basis.reshape(flat).swapaxes(1, 2) @ stresses.reshape(flat)
+        products[:, -1, -1] += (weights * law.locked).sum(axis=1)
+        return np.hstack([products, tests @ divergence])
 
     sums = element.integrate(integrals, max(element.degree, 2) + 1)
     n = sums.shape[2] - 1

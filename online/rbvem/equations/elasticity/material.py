@@ -1,17 +1,7 @@
-"""Hooke's law, in the form in which the cells use it.
-
-Strains are in Voigt's notation, with S entries: xx, yy and twice xy, and in a body of revolution
-also the hoop strain. With m the identity in that notation, the moduli are split as
-
-    C = rest + bulk m m^T.
-
-Only `bulk` grows without bound as the material becomes incompressible. It acts on a projection of
-the divergence, which keeps the cells from locking. For an isotropic material it is Lame's lambda,
-or 0 if that is negative. At the lowest order it is the whole bulk modulus.
-"""
+"""The material that the user gives, checked, and projected on each cell's polynomials."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -26,36 +16,11 @@ from ...base.threads import thread_map
 from ...data.coefficients import CellDatum, Scalars
 from ...geometry.polygons import Polygons
 from ...geometry.polynomials import Polynomials, dimension
+from .law import IDENTITY, PACKED_LENGTHS, Law, anisotropic, isotropic
 
 PLANES = ("stress", "strain", "axisymmetric")
-IDENTITY = np.array([1.0, 1.0, 0.0, 1.0])  # m, of which a plane problem has the first three
-VOIGT = np.array([[0, 2], [2, 1]])  # the entry of each pair of axes
 # Triangles of order 1 lock above this ratio, if they are more than this share of those cells.
 _LOCKING_RATIO, _LOCKING_SHARE = 0.45, 0.1
-
-
-class Law(NamedTuple):
-    """The law at some points (...)."""
-
-    rest: Array  # (..., S, S)
-    bulk: Array  # (...)
-    thermal: Array  # (..., S): the strain at which the stress vanishes
-    compliance: Array  # (..., S): C^-1 m, the strain under a unit tension from all sides
-    across: Array  # (..., 4): the stress across the plane, as the factors of the other three and 1
-
-    def packed(self) -> Array:
-        """All in one array (..., L)."""
-        size = self.thermal.shape[-1]
-        parts = [self.rest.reshape(*self.rest.shape[:-2], size**2), self.bulk[..., None], *self[2:]]
-        shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
-        return np.concatenate([np.broadcast_to(p, shape + p.shape[-1:]) for p in parts], axis=-1)
-
-    @classmethod
-    def unpacked(cls, array: Array) -> "Law":
-        """The inverse of `packed`, as views."""
-        size = 3 if array.shape[-1] == 20 else 4
-        rest, bulk, *others = np.split(array, np.cumsum([size**2, 1, size, size]), axis=-1)
-        return cls(rest.reshape(*array.shape[:-1], size, size), bulk[..., 0], *others)
 
 
 def circumference(points: Array) -> Array:
@@ -104,7 +69,7 @@ class Material:
         self.varies = self.revolved or any(d.varies for d in (*self._data, self._expansion))
         self.inverse_grams: Array | None = None
         if self.varies:
-            size, length = dimension(self._degree), 29 if self.revolved else 20
+            size, length = dimension(self._degree), PACKED_LENGTHS[3 + self.revolved]
             self.series, self.spreads = np.empty((count, size, length)), np.empty((count, length))
             self.roots = np.empty((count, size, size))
             self.inverse_grams = np.empty_like(self.roots) if self.revolved else None
@@ -121,19 +86,16 @@ class Material:
     def at(self, points: Array, cells: Array) -> Law:
         """The law, whose arrays broadcast to (G, Q, ...), at points (G, Q, 2) in `cells` (G,)."""
         data = [datum.at(points, cells) for datum in self._data]
-        if len(data) == 1:
-            shear, bulk, rest, compliance, ratios, stiffness = self._anisotropic(cells, *data)
-        else:
-            shear, bulk, rest, compliance, ratios, stiffness = self._isotropic(cells, *data)
-        m = IDENTITY[: rest.shape[-1]]
-        kept = 0 * bulk if self.lowest else np.minimum(2 * shear / m.sum(), bulk)
-        # In plane strain the body cannot expand across the plane, and expands the more within it.
-        expansion = self._expansion.at(points, cells)[..., None]
-        thermal = expansion * (m if self.revolved else m + ratios)
-        ratios, pushed = np.broadcast_arrays(ratios, -stiffness[..., None] * expansion)
-        across = np.concatenate([ratios, pushed[..., :1]], axis=-1)
-        rest = rest + kept[..., None, None] * np.outer(m, m)
-        return Law(rest, bulk - kept, thermal, compliance, across)
+        if len(data) == 2:
+            self._check(cells, *data)
+        elif self._data[0].varies:
+            self._data[0].require_valid(data[0], cells)
+        kind = (
+            isotropic(data[0], data[1], self._plane)
+            if data[1:]
+            else anisotropic(data[0], self._plane)
+        )
+        return kind.law(self._expansion.at(points, cells), self.lowest)
 
     def rooted(self, cells: Array, series: Array, transposed: bool = False) -> Array:
         """R or its transpose times polynomials (B, M, k) on the `cells` (B,)."""
@@ -157,52 +119,20 @@ class Material:
         for datum in (*self._data, self._expansion):
             datum.restore()
 
-    def _isotropic(self, cells: Array, young: Array, nu: Array) -> tuple[Array, ...]:
-        """The shear and bulk moduli; C less all of its bulk part; C^-1 m; and in plane strain the
-        stress across the plane for each stress within it, and for a strain across it."""
+    def _check(self, cells: Array, young: Array, nu: Array) -> None:
         _require(young > 0, young, cells, "young must be positive")
         _require((nu > -1) & (nu <= 0.5), nu, cells, "poisson must be above -1, and at most 0.5")
-        strain, m = self._plane == "strain", IDENTITY[: 3 + self.revolved]
         if self._plane != "stress":
-            where = "in plane strain" if strain else "in a body of revolution"
+            where = "in a body of revolution" if self.revolved else "in plane strain"
             advice = "for an incompressible material, such as rubber, give 0.4999"
             _require(nu < 0.5, nu, cells, f"{where}, poisson must be below 0.5", advice)
-        young, nu = np.broadcast_arrays(young, nu)
-        softness = 1 - 2 * nu if self.revolved else (1 + nu) * (1 - 2 * nu) if strain else 1 - nu
-        shear, compliance = young / (2 + 2 * nu), (softness / young)[..., None] * m
-        deviator = np.diag(1 + m) - 2 * np.outer(m, m) / m.sum()
-        rest, ratios = shear[..., None, None] * deviator, strain * nu[..., None] * IDENTITY[:3]
-        return shear, 1 / (compliance @ m), rest, compliance, ratios, strain * young
-
-    def _anisotropic(self, cells: Array, moduli: Array) -> tuple[Array, ...]:
-        """The same from a matrix of moduli."""
-        if self._data[0].varies:
-            self._data[0].require_valid(moduli, cells)
-        ratios, stiffness = np.zeros((*moduli.shape[:2], 3)), np.zeros(moduli.shape[:2])
-        if moduli.shape[2] == 6:
-            kept = np.array([0, 1, 5, 2])
-            if self._plane == "stress":
-                moduli = np.linalg.inv(np.linalg.inv(moduli)[..., kept[:3, None], kept[:3]])
-            else:
-                moduli = moduli[..., kept[:, None], kept]
-            if self._plane == "strain":
-                ratios = np.linalg.solve(moduli[..., :3, :3], moduli[..., :3, 3:])[..., 0]
-                stiffness = moduli[..., 3, 3] - (ratios * moduli[..., 3, :3]).sum(axis=-1)
-                moduli = moduli[..., :3, :3]
-        m = IDENTITY[: moduli.shape[2]]
-        compliance = np.linalg.inv(moduli) @ m
-        bulk = 1 / (compliance @ m)  # the most that can be taken off, as in Reuss's bound
-        shear = (moduli[..., 0, 0] + moduli[..., 1, 1] - 2 * moduli[..., 0, 1]) / 8
-        rest = moduli - bulk[..., None, None] * np.outer(m, m)
-        return shear + moduli[..., 2, 2] / 2, bulk, rest, compliance, ratios, stiffness
 
     def _project(self, polygons: Polygons) -> None:
         cells, (points, weights) = polygons.cells, polygons.quadrature(self._degree + 2)
         law, shares = self.at(points, cells), weights / weights.sum(axis=1, keepdims=True)
         values = np.broadcast_to(law.packed(), (*weights.shape, self.spreads.shape[1]))
-        self.spreads[cells] = np.sqrt(shares[:, None] @ (values - shares[:, None] @ values) ** 2)[
-            :, 0
-        ]
+        deviations = values - shares[:, None] @ values
+        self.spreads[cells] = np.sqrt(shares[:, None] @ deviations**2)[:, 0]
         table = Polynomials(polygons, self._degree).values(points)
         tests = table * (shares * circumference(points) if self.revolved else shares)[:, None]
         if self.inverse_grams is not None:

@@ -9,7 +9,8 @@ from rbvem_shared.arrays import Array, slices
 
 from ...mesh import Mesh
 from ...mesh.topology import components, edge_keys, next_slots
-from .material import Law, Material
+from .law import Law
+from .material import Material
 
 # Two cells' moduli jump if they differ by more than this many of their standard deviations.
 _JUMP = 5.0

@@ -15,7 +15,8 @@ from ...element.element import Element, Table
 from ...geometry.polynomials import Polynomials
 from ...mesh.topology import key_pairs, offsets_of, pair_keys
 from .energy import strains
-from .material import IDENTITY, VOIGT, Law, Material, circumference
+from .law import IDENTITY, VOIGT, Law
+from .material import Material, circumference
 from .smoothing import Nodes, find_seams, linear_fits
 
 _POINTS_AT_ONCE = 20_000  # each has a copy of its cell's law
@@ -41,8 +42,8 @@ class ElasticState(NamedTuple):
         voigt += self.tension[:, None] * IDENTITY[:size]
         result = np.zeros((len(voigt), 3, 3))
         result[:, :2, :2] = voigt[:, VOIGT]
-        across = (law.across[:, :3] * voigt[:, :3]).sum(axis=1) + law.across[:, 3]
-        result[:, 2, 2] = across if size == 3 else voigt[:, 3]
+        factors = voigt if size == 4 else np.column_stack([voigt, np.ones(len(voigt))])
+        result[:, 2, ::-1] = result[:, ::-1, 2] = np.einsum("pij,pj->pi", law.across, factors)
         return result
 
 

@@ -1,0 +1,6 @@
+"""Incompressible flow, which users reach as `rbvem.flow`."""
+
+from .equations import solve
+from .result import Flow
+
+__all__ = ["Flow", "solve"]

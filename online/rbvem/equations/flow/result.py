@@ -1,0 +1,73 @@
+"""The solution of a flow problem."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rbvem_shared.arrays import Array
+from rbvem_shared.files import PathLike
+
+from ...base.arguments import choice
+from ...drawing.streamlines import draw_streamlines
+from ...space import Function
+
+
+class Flow:
+    """A flow's `velocity` and `pressure`, each a `Function`. It is made by `flow.solve`.
+
+    >>> lid = {"top": (1, 0), "left": (0, 0), "right": (0, 0), "bottom": (0, 0)}
+    >>> cavity = rbvem.flow.solve(rbvem.voronoi_mesh(16, seed=0), viscosity=1, velocity=lid)
+    >>> print(f"{cavity.velocity(0.5, 0.5)[0]:.1f}")
+    -0.2
+    """
+
+    def __init__(self, velocity: Function, pressure: Function) -> None:
+        self.velocity, self.pressure = velocity, pressure
+
+    def force(self, part: Any) -> Array:
+        """The force (2,) of the fluid on a part, for unit depth.
+
+        part: a name, or a predicate of x and y, as in `velocity`.
+
+        >>> still = rbvem.flow.solve(
+        ...     rbvem.voronoi_mesh(4, seed=0), viscosity=1, velocity=0, body_force=(0, -3)
+        ... )
+        >>> print(f"{still.force(lambda x, y: x == x)[1]:.6f}")
+        -3.000000
+        """
+        return -self.velocity.flux(part)
+
+    def write(self, path: PathLike, *, refine: int | None = None) -> None:
+        """Write a `.vtu` file with the point fields "velocity" and "pressure".
+
+        path, refine: as in `Function.write`. Cells share no points, since the pressure jumps.
+
+        >>> rbvem.flow.solve(rbvem.voronoi_mesh(4, seed=0), viscosity=1, velocity=0).write("f.vtu")
+        """
+        refine = 2 * self.velocity.space.order if refine is None else refine
+        self.pressure.write(
+            path, name="pressure", fields={"velocity": self.velocity}, refine=refine
+        )
+
+    def plot(self, field: str = "speed", *, streamlines: bool = True, **options: Any) -> Any:
+        """Draw it with matplotlib, and return the axes.
+
+        field: what the colours show: "speed" or "pressure".
+        streamlines: whether to add those.
+        options: as in `Function.plot`.
+
+        >>> flow = rbvem.flow.solve(rbvem.voronoi_mesh(4, seed=0), viscosity=1, velocity=(1, 0))
+        >>> ax = flow.plot("pressure", streamlines=False, refine=2)
+        """
+        shown = {"speed": self.velocity, "pressure": self.pressure}
+        ax = shown[choice(field, "field", tuple(shown))].plot(**options)
+        ax.set_title(field)
+        if streamlines and options.get("kind") != "surface":
+            draw_streamlines(ax, partial(self.velocity, outside=np.nan))
+        return ax
+
+    def __repr__(self) -> str:
+        return f"<Flow of order {self.velocity.space.order} on {self.velocity.mesh!r}>"
