@@ -23,11 +23,11 @@ from common import save
 RACES = [(8, 1e-3), (8, 1e-5), (8, 1e-8), (32, 1e-5)]
 # Each code's sprinter, its quickest orders, and how many of the races it runs.
 CODES = {
-    "rbvem, enriched": (partial(sprinters.ours, True), range(8, 13), 4),
+    "rbvem, enriched": (partial(sprinters.ours, True), range(9, 13), 4),
     "rbvem, plain": (partial(sprinters.ours, False), (8, 12), 2),
     "NGSolve, triangles": (partial(sprinters.ngsolve, False), range(7, 15), 4),
     "NGSolve, squares": (partial(sprinters.ngsolve, True), range(7, 15), 4),
-    "PolyDiM, VEM": (partial(sprinters.polydim, "vem_pcc"), (6, 8, 10), 2),
+    "PolyDiM, VEM": (partial(sprinters.polydim, "vem_pcc"), (8, 10), 2),
     "PolyDiM, Zipped FEM": (partial(sprinters.polydim, "zfem_pcc"), (6,), 2),
     "scikit-fem": (sprinters.scikit_fem, (4,), 1),
 }
@@ -42,7 +42,7 @@ def attempt(sprinter, race, order, size):
 
 def coarsest(sprinter, race, order):
     """The least size found that meets the race's error, or None if rounding prevents it."""
-    size, previous = max(4, 4 * race[0] // order), math.inf
+    size, previous = max(4, 8 * race[0] // order), math.inf
     while (error := attempt(sprinter, race, order, size)[1]) > race[1]:
         if 3 * previous < error < 1e-2 or size > 400:
             return None

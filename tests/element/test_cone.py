@@ -187,6 +187,7 @@ def test_shapes_that_cones_do_not_suit():
         "short edge": [[0, 0], [1, 0], [1, 1e-8], [0, 1]],
     }
     sectors = sectors_of(Polygons(np.arange(5), np.array(list(shapes.values()))))
+    assert well_shaped(sectors, 1).tolist() == [True, False, True, False, False]
     assert well_shaped(sectors, 8).tolist() == [True, True, True, False, False]
     assert well_shaped(sectors, 12).tolist() == [True, True, False, False, False]
 

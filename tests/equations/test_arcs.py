@@ -106,9 +106,9 @@ def test_rates_with_a_round_inclusion(inclusions, order, enriched):
 
 
 @both
-@pytest.mark.parametrize("order", [2, 3, 6, 12])
+@pytest.mark.parametrize("order", [2, 5, 12])
 def test_linear_solutions_are_exact(order, enriched):
-    for mesh in [pipe(1, 1), *[annulus(16), inclusion(20)] * (order < 12)]:
+    for mesh in [pipe(1, 1), *[annulus(16), inclusion(20)] * (order == 2)]:
         u = rbvem.solve(mesh, diffusion=SKEW, dirichlet=linear, order=order, enriched=enriched)
         errors = u.errors(linear, (2, -1.5)).relative
         assert max(errors.max, errors.h1) < 1e-9

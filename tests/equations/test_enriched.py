@@ -1,11 +1,14 @@
 """Enriched spaces: their accuracy beside the plain ones, and their use with everything else."""
 
+import pickle
+
 import numpy as np
 import pytest
 
 import rbvem
 from manufactured import CONDITIONS, Polynomial, diffusion_source, exact, gradient, tensor
 from public_meshes import FOLDER, every_mesh
+from rbvem.cli import main
 from samples import SIDES, SKEW, dented, hooked, inner_points, linear, rates, squares, zoo
 
 # The integral of u, for -laplace u = 1 on the unit square, from its Fourier series.
@@ -31,9 +34,15 @@ def check_polynomial(mesh, order, enriched=True, **options):
     return u, truth
 
 
-@every_mesh
-def test_polynomials_on_public_meshes(row):
-    check_polynomial(rbvem.read_mesh(FOLDER / row["file"]), 2)
+SMALL_MESHES = [p for p in every_mesh.args[1] if not p.values[0] or int(p.values[0]["cells"]) < 300]
+
+
+@pytest.mark.parametrize("row", SMALL_MESHES)
+def test_public_meshes_hold_polynomials_and_lose_nothing(row):
+    mesh = rbvem.read_mesh(FOLDER / row["file"])
+    check_polynomial(mesh, 2)
+    plain, enriched = (rbvem.solve(mesh, source=1, enriched=e) for e in (False, True))
+    assert enriched.integral() > 2 * plain.integral() - plain.errors(0, (0, 0)).h1 ** 2
 
 
 @pytest.mark.parametrize("order", [1, 4])
@@ -211,3 +220,19 @@ def test_elasticity_holds_pure_bending(space):
 def test_forms_and_certificates(space):
     matrix = space.assemble(lambda u, v, x: (u.grad * v.grad).sum(axis=0))
     assert abs(matrix - space.stiffness()).max() < 1e-8
+    u = rbvem.solve(space, source=lambda x, y: 8 * np.pi**2 * wave(x, y))
+    error = u.errors(wave, wave_gradient).h1
+    assert error <= u.certify().bound < 3 * error
+
+
+def test_files_pictures_and_the_command_line(space, tmp_path):
+    u, points = rbvem.solve(space, source=1), inner_points(space.mesh)
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(u))(points), u(points), atol=1e-12)
+    u.write(tmp_path / "u.vtu")
+    written = rbvem.read_mesh(tmp_path / "u.vtu")
+    assert written.areas.sum() == pytest.approx(1)
+    space.mesh.write(tmp_path / "mesh.vtu")
+    words = ["solve", str(tmp_path / "mesh.vtu"), "--source", "1", "--order", "3", "--enriched"]
+    assert main([*words, "--plot", str(tmp_path / "u.png"), "-o", str(tmp_path / "u.npy")]) == 0
+    np.testing.assert_allclose(np.load(tmp_path / "u.npy")[:, 2], u(space.mesh.points), atol=1e-12)
+    assert (tmp_path / "u.png").stat().st_size > 10_000

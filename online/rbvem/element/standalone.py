@@ -30,12 +30,15 @@ def element_stiffness(
     order: int = 1,
     enriched: bool = False,
 ) -> Array:
-    """The stiffness matrices (cells, n, n) of polygons (cells, N, 2), in either orientation.
+    """The stiffness matrices (cells, n, n) of single cells. Entry (i, j) is a(e_j, e_i).
 
-    Entry (i, j) is a(e_j, e_i). The unknowns are the vertices in the order given, then the points
-    of each edge in that direction, then the moments; at order 1, n = N. The other arguments are
-    those of `Space` and `Space.stiffness`. From order 5, and if `enriched`, a `Space` takes other
-    functions on the cells at corners of its domain, so its matrix differs a little there.
+    polygons: their vertices (cells, N, 2), in either orientation.
+    diffusion, stabilization: as for `Space.stiffness`.
+    modes, tol, library, adapt_to, order, enriched: as for `Space`.
+
+    The unknowns are the vertices in the order given, then the points of each edge in that
+    direction, then the moments; by default, n = N. From order 5, and if `enriched`, a `Space` may
+    take other functions on the cells at corners of its domain, so its matrix differs there.
 
     >>> square = [[0, 0], [1, 0], [1, 1], [0, 1]]
     >>> rbvem.element_stiffness([square], order=2).shape

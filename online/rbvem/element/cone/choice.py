@@ -20,6 +20,8 @@ _LEAST_CLEARANCE, _LEAST_JACOBIAN = 0.02, 1e-5
 # of the bubbles' scaled matrix stays above 1e-11 on convex cells up to order 12, and on dented ones
 # within these limits. A cell is dented if its right turns sum to more than _DENT, in radians.
 _DENT, _LEAST_FILL, _HIGHEST_DENTED_ORDER = 0.3, 0.2, 8
+# A cell's length over its width, beyond which cones of order 1 can lose to the reduced basis.
+_MOST_ASPECT = 4
 # The ratio of a metric's eigenvalues. Beyond it, solutions tend to vary so fast across a cell that
 # triangles follow them better: at 1,600, on a coarse mesh, by 1.4 times at order 4 and 2.4 at 8.
 _MOST_ANISOTROPY = 20
@@ -64,7 +66,9 @@ def well_shaped(sectors: Sectors, order: int) -> Array:
     dents = -np.angle(edges.conj() * fan.following(edges)).clip(None, 0).sum(axis=1)
     full = jacobians.sum(axis=1) > 8 * _LEAST_FILL
     conditioned = full & ((dents < _DENT) | (order <= _HIGHEST_DENTED_ORDER))
-    return (jacobians > least).all(axis=1) & conditioned
+    length, width = 1 / np.abs(sectors.axes).T
+    stout = (length < _MOST_ASPECT * width) | (order > 1) | (jacobians.shape[1] == 3)
+    return (jacobians > least).all(axis=1) & conditioned & stout
 
 
 def nearly_isotropic(metrics: Array) -> Array:
