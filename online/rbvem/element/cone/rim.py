@@ -47,7 +47,7 @@ class Rim:
         return -1j * self._tangents / self._jacobians, 1j * self.boundary / self._jacobians
 
     def in_cone_coordinates(self, tensors: Array) -> Array:
-        """The components (B, 2, 2, R, S, Q) along the `directions` of tensors (2, 2, B, R, S, Q)."""
+        """Tensors (2, 2, B, R, S, Q), as components (B, 2, 2, R, S, Q) in the `directions`."""
         (a, b), (c, d) = tensors
         vectors = [(z.real[:, None], z.imag[:, None]) for z in self.directions()]
         fluxes = [(a * x + b * y, c * x + d * y) for x, y in vectors]
