@@ -142,6 +142,12 @@ def test_the_automatic_order_grades_a_corner_in_one_round(monkeypatch):
     assert u.mesh.areas.min() < 1e-8
 
 
+def test_the_automatic_order_learns_a_strong_singularity():
+    mesh, data = kellogg_problem(2)
+    u = rbvem.solve(mesh, **data, order="auto", accuracy=0.1, max_unknowns=20_000)
+    assert kellogg_error(u) <= u.certify().bound
+
+
 def test_the_automatic_order_stretches_cells_along_the_diffusion():
     def exact(x, y):
         return np.sin(pi * x) * np.sin(12 * pi * y)

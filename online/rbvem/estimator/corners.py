@@ -14,6 +14,7 @@ from rbvem_shared.arrays import Array
 from ..geometry.arcs import edge_derivatives
 from ..mesh import Mesh
 from .certificate import total
+from .marking import cells_at
 from .problem import SteadyProblem
 from .sides import Sides
 
@@ -21,7 +22,7 @@ from .sides import Sides
 _STRAIGHT = 1e-3
 _MOST_LEVELS = 60  # in one round: 2^-60 is beyond floating point, except at the origin
 # Corners that hold less than this share of the bound may well be smooth, and get one level.
-_DOMINANT = 0.5
+_DOMINANT = 0.6
 _LEAST_EXPONENT = 0.05  # half of that in Kellogg's problem
 # A cell of width w, at the distance d from a corner, has about (w / (w + _REACH d))^order of the
 # error that it would have at the corner. The number was fitted on the L-shape.
@@ -34,6 +35,7 @@ class Grading:
 
     vertices (V,), levels (V,): where, and how often the cells there are halved.
     errors (V,): those of these cells, before the grading.
+    dominant: whether a few such cells hold most of the error.
     """
 
     def __init__(
@@ -61,8 +63,10 @@ class Grading:
             exponents[wanted],
         )
         halvings = np.log2(self.errors * math.sqrt(count) / aim) / self._exponents
-        dominant = total(np.append(errors, 0)) > _DOMINANT * total(indicators)
-        self.levels = np.ceil(halvings).astype(int).clip(1, _MOST_LEVELS if dominant else 1)
+        around = cells_at(mesh, self.vertices)
+        self.dominant = 0 < len(around) <= len(indicators) / 2
+        self.dominant = self.dominant and total(indicators[around]) > _DOMINANT * total(indicators)
+        self.levels = np.ceil(halvings).astype(int).clip(1, _MOST_LEVELS if self.dominant else 1)
         widths = np.zeros(len(mesh.points))
         np.maximum.at(widths, sides.ends[:, 0], _widths(mesh)[sides.cells])
         self._widths = widths[self.vertices]

@@ -13,6 +13,9 @@ from ..geometry.intervals import Interval, enclose
 from .metric import Metric
 from .problem import NEGLIGIBLE, Approximations, in_units, place, refusal
 
+# Where K jumps in a cell, its least and greatest values make the bound, more than its integrals do.
+_DIFFUSION_LENIENCY = 3.0
+
 
 def cell_integrands(given: Approximations, cells: Array) -> Integrands:
     """On some `cells` (B,), those of the data that vary: each f, then c, then K as its squares in
@@ -41,7 +44,8 @@ def cell_integrands(given: Approximations, cells: Array) -> Integrands:
         return np.concatenate(result, axis=1)
 
     floors = [floor for *_, floor in scalars] + [0 * rates] * 3 * diffusion.varies
-    return Integrands(values, enclosures, np.array(floors))
+    leniencies = [1.0] * len(scalars) + [_DIFFUSION_LENIENCY] * 3 * diffusion.varies
+    return Integrands(values, enclosures, np.array(floors), leniencies)
 
 
 def edge_integrands(data: list[tuple[Any, str, float]], floors: Array) -> Integrands:

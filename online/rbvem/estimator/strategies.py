@@ -61,8 +61,9 @@ class AutomaticOrder:
     # Shares of the target that the corners, the other cells, and one cell near a corner may keep.
     _CORNERS, _OTHERS, _NEIGHBOUR = 0.75, 0.6, 0.2
     _NEIGHBOUR_PASSES = 3  # in which such cells are split
-    # With a relative bound over this, the indicators say nothing of the corners yet.
+    # With a relative bound over this, only corners that dominate the error are graded.
     _UNRESOLVED = 0.3
+    _POLLUTING = 3  # levels at a corner, beyond which a round refines nothing else
     # The error counts as spread out if this share of the cells should be split.
     _SPREAD_OUT = 0.3
 
@@ -85,20 +86,25 @@ class AutomaticOrder:
         """As `FixedOrder.refine`."""
         mesh, order, bound = problem.space.mesh, problem.space.order, total(estimate.cells)
         marked = plain = bulk(estimate.cells, _BULK if estimate.relative < 1 else 0.99, order)
-        aim, before, self._grading = bound * target / estimate.relative, self._grading, None
-        if estimate.relative < self._UNRESOLVED:
-            self._grading = Grading(problem, estimate.cells, self._CORNERS * aim, before)
+        aim, grading = bound * target / min(estimate.relative, 1), None
+        if bound < math.inf:
+            grading = Grading(problem, estimate.cells, self._CORNERS * aim, self._grading)
+        resolved = estimate.relative < self._UNRESOLVED
+        self._grading = grading if grading and (resolved or grading.dominant) else None
+        if self._grading is not None:
             others = estimate.cells.copy()
             others[cells_at(mesh, self._grading.vertices)] = 0
+            # A corner that is far from its aim pollutes the other indicators.
+            polluted = self._grading.levels.max(initial=0) > self._POLLUTING
             marked = plain[:0]
-            if total(others) > self._OTHERS * aim:
+            if not polluted and total(others) > self._OTHERS * aim:
                 share = 1 - (self._OTHERS * aim / total(others)) ** 2
                 marked = bulk(others, share, order, estimate.cells.max())
 
         choices = [(order, marked)]
         smooth = bound < math.inf and not estimate.jumps.any()
         if smooth and len(marked) > self._SPREAD_OUT * len(mesh.areas) and order < self._HIGHEST:
-            resolved = self._grading is not None  # if not, both must be done
+            # Far from the answer, neither a higher order nor finer cells alone would do.
             choices.insert(0, (min(order + 2, self._HIGHEST), marked[:0] if resolved else marked))
         for higher, cells in choices:
             finer, parents = self._split(problem, cells, higher, aim)

@@ -7,7 +7,7 @@ feature counts as found only when a point is met at which the function has such 
 search raises no false alarm. It can miss, though: it is no proof.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,11 +35,13 @@ class Integrands(NamedTuple):
     values(owners, points): a list of arrays (G, Q), at points (G, Q, 2) of the owners (G,).
     enclosures(owners, x, y): their bounds (2, F, G) for two `Interval`s, or NaN where not known.
     floors (F, B): differences that are too small to matter on each owner.
+    leniencies (F,): how many times less exactly than usual a jump of each must be integrated.
     """
 
     values: Callable[[Array, Array], list[Array]]
     enclosures: Callable[[Array, Interval, Interval], Array]
     floors: Array
+    leniencies: Sequence[float] = ()
 
 
 def expected_range(values: list[Array], floors: Array) -> Array:

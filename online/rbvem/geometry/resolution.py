@@ -28,6 +28,7 @@ _HOPELESS = 15
 # Each piece is also probed this near to its corners, so that a straight jump always parts two
 # samples. The corners themselves may lie on a jump that the mesh follows.
 _INSET = 1e-3
+_JUMP_LEVEL = 3  # from which on the subdivision is taken to be that of a jump
 _MOST_LEVELS = 40  # after which a piece is 1e-12 of its simplex
 _ROOM = 10_000_000  # numbers that the caller keeps at the points of the added pieces: 80 MB
 
@@ -71,13 +72,15 @@ def resolve(
         shares, excess = sizes / totals[own], np.zeros(len(roots))
         bent = None if simplices.bent is None or many == 2 else simplices.bent[roots]
         squares = _squared_distances(values, reference, points, bent) * shares
-        for value, (misfit, oscillation), floor, scale in zip(
-            values, squares, floors, scales, strict=True
+        lenient = integrands.leniencies and level >= _JUMP_LEVEL
+        factors = integrands.leniencies if lenient else [1.0] * len(values)
+        for value, (misfit, oscillation), floor, scale, factor in zip(
+            values, squares, floors, scales, factors, strict=True
         ):
             if not level:
                 floor += noise * np.sqrt(np.bincount(own, shares * value[:, 0] ** 2))
             np.maximum(scale, np.sqrt(np.bincount(own, oscillation, len(totals))), out=scale)
-            allowed = (_TOLERANCE * scale + floor)[own]
+            allowed = (factor * _TOLERANCE * scale + floor)[own]
             excess = np.maximum(excess, np.sqrt(misfit) / np.where(allowed > 0, allowed, 1e-150))
         split = excess > np.maximum(np.bincount(own)[own] / _CROWD, 1) ** -0.5
         if not level and hulls is not None:
