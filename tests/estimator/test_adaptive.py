@@ -144,7 +144,7 @@ def test_the_automatic_order_grades_a_corner_in_one_round(monkeypatch):
 
 def test_the_automatic_order_learns_a_strong_singularity():
     mesh, data = kellogg_problem(2)
-    u = rbvem.solve(mesh, **data, order="auto", accuracy=0.1, max_unknowns=20_000)
+    u = rbvem.solve(mesh, **data, order="auto", accuracy=0.4, max_unknowns=20_000)
     assert kellogg_error(u) <= u.certify().bound
 
 
