@@ -18,6 +18,7 @@ from foreign import plain_voronoi
 from rbvem.forms import det, dot, identity, inner, inv, transpose
 
 VISCOSITY, DECAY, AIM = 1 / 40, 20 - np.sqrt(400 + 4 * np.pi**2), 1e-4
+SUPERLU = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
 CORNER, SIDES = np.array([-0.5, -0.5]), np.array([1.5, 2.0])  # of Kovasznay's usual domain
 
 
@@ -66,7 +67,7 @@ def with_skfem(order, n):
             matrix = sparse.bmat([[a + convection, b.T], [b, None]], "csr")
             residual = matrix @ x
             residual[: basis.N] -= convection @ x[: basis.N] / 2
-            change = splu(matrix[free][:, free].tocsc()).solve(residual[free])
+            change = splu(matrix[free][:, free].tocsc(), **SUPERLU).solve(residual[free])
             x[free] -= change
             if np.abs(change[: basis.N - len(given)]).max() < 1e-3:
                 return basis, x[: basis.N]
@@ -111,9 +112,9 @@ def kovasznay():
     """Seconds to a relative error of 1e-4 in the velocity's gradient, at Re = 40."""
     # Each starts its search for the coarsest mesh a little below where it ends.
     entries = {
-        "rbvem": (with_rbvem, {5: 7, 6: 5, 7: 4, 9: 2}),
-        "scikit-fem": (with_skfem, {4: 16}),
-        "NGSolve": (with_ngsolve, {6: 4, 8: 2, 10: 1}),
+        "rbvem": (with_rbvem, {7: 4, 9: 2}),
+        "scikit-fem": (with_skfem, {4: 14}),
+        "NGSolve": (with_ngsolve, {8: 3, 10: 2}),
     }
     fastest = {}
     for name, (make, starts) in entries.items():
