@@ -18,7 +18,12 @@ from foreign import plain_voronoi
 from rbvem.forms import det, dot, identity, inner, inv, transpose
 
 VISCOSITY, DECAY, AIM = 1 / 40, 20 - np.sqrt(400 + 4 * np.pi**2), 1e-4
-SUPERLU = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+SUPERLU = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0,
+    "relax": 1,
+    "options": {"SymmetricMode": True},
+}
 CORNER, SIDES = np.array([-0.5, -0.5]), np.array([1.5, 2.0])  # of Kovasznay's usual domain
 
 
@@ -64,7 +69,9 @@ def with_skfem(order, n):
         free = np.delete(np.arange(len(x)), [*given, len(x) - 1])
         convection = 0 * a
         while True:  # from Stokes's solution, until the next change would be far below the aim
-            matrix = sparse.bmat([[a + convection, b.T], [b, None]], "csr")
+            matrix = sparse.bmat(
+                [[a + convection, b.T], [b, -1e-10 * sparse.identity(b.shape[0])]], "csr"
+            )
             residual = matrix @ x
             residual[: basis.N] -= convection @ x[: basis.N] / 2
             change = splu(matrix[free][:, free].tocsc(), **SUPERLU).solve(residual[free])

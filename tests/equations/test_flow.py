@@ -126,6 +126,8 @@ def test_files_and_pictures(tmp_path):
     assert np.allclose(file.point_data["velocity"][:, 0], y * (1 - y))
     assert np.allclose(file.point_data["pressure"], 2 * (1 - x))
     assert len(flow.plot(refine=2).patches) > len(flow.plot("pressure", streamlines=False).patches)
+    still = solve(dented(2), viscosity=1, velocity=0, body_force=(0, -1)).plot(refine=2)
+    assert not still.patches
     plt.close("all")
 
 

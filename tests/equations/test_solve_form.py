@@ -189,6 +189,19 @@ def test_a_stiff_exponential_needs_the_line_search():
     assert u.values == pytest.approx(np.log(1e6))
 
 
+@pytest.mark.parametrize("volts", [1e-9, 1, 1e4])
+def test_joule_heating_whose_first_step_leaves_the_temperature_alone(volts, systems):
+    def joule(trial, test, x):
+        (potential, heat), (v, w) = trial, test
+        power = dot(potential.grad, potential.grad) / volts**2
+        return dot(potential.grad, v.grad) + dot(heat.grad, w.grad) - 8 * power * w.value
+
+    space, ends = rbvem.Space(squares(2), order=2), {"left": 0, "right": 0}
+    _, heat = rbvem.solve_form(space * space, joule, dirichlet=[ends | {"right": volts}, ends])
+    assert heat(0.5, 0.5) == pytest.approx(1)
+    assert len(systems) < 5
+
+
 def test_a_users_own_stokes_solver(systems):
     space = rbvem.Space(MESH, order=2, components=2) * rbvem.Space(MESH, order=1, continuous=False)
 

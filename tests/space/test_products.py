@@ -131,6 +131,9 @@ def test_files_and_pictures(tmp_path):
         assert np.allclose(file.point_data["u"][:, :2], file.points[:, :1] * [3, 4])
         cells.write(tmp_path / "c.vtu", polygons=polygons)
         assert set(meshio.read(tmp_path / "c.vtu").point_data["u_imag"].round(9)) == {1, 2, 3}
+    many = rbvem.Space(MESH, components=4).interpolate((1, 2, 3, 4))
+    many.write(tmp_path / "many.vtu", polygons=True)
+    assert np.allclose(meshio.read(tmp_path / "many.vtu").point_data["u_3"], 4)
     for u, part, top in [
         (vector, None, 5),
         (cells, None, 4),

@@ -92,7 +92,7 @@ def of_displacement(
 
     def columns() -> Columns:
         if points is None:
-            moves, stresses = at_vertices, d._vertex_stresses()  # noqa: SLF001
+            moves, stresses = at_vertices, d._vertex_stresses()
         else:
             moves, stresses = (f(points, outside=options.outside) for f in (d, d.stress))
         entries = {"sxx": stresses[:, 0, 0], "syy": stresses[:, 1, 1], "sxy": stresses[:, 0, 1]}

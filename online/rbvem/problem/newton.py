@@ -86,7 +86,8 @@ class _Newton:
             if len(self._history) > _MOST_STEPS:
                 raise self._failure(f"it has not converged in {_MOST_STEPS} steps")
             trial = self._try(system, now, length)
-            left = measure(trial.correction)
+            measure = self._measure(now, trial.correction)
+            size, left = measure(now.correction), measure(trial.correction)
             if length == 1 and (left <= _AIM or (size <= _ENOUGH and size / 2 < left <= _ENOUGH)):
                 now = trial
                 break
@@ -165,12 +166,19 @@ class _Newton:
         constraints = self._constraints
         return np.where(constraints.fixed, constraints.values + self._offsets - unknowns, 0)
 
-    def _measure(self, now: Iterate) -> Callable[[Array], float]:
-        """The root mean square of a change, in which each field counts against its own size."""
+    def _measure(self, now: Iterate, following: Array | None = None) -> Callable[[Array], float]:
+        """The root mean square of a change, in which each field counts against its own size.
+
+        A field that the step leaves alone, as the first leaves a temperature that a current is to
+        raise, takes its size from the `following` correction too.
+        """
         sizes = np.maximum(np.abs(now.unknowns), np.abs(now.unknowns + now.correction))
         floor, scales = _LEAST_SCALE * sizes.max() or 1.0, np.empty(len(sizes))
         for factor in self._dofs.factors:
-            scales[factor.span] = max(sizes[factor.span].max(), floor)
+            size, moved = sizes[factor.span].max(), np.abs(now.correction[factor.span]).max()
+            if following is not None and moved <= max(floor, _ENOUGH * size):
+                size = np.fmax(size, np.abs(following[factor.span]).max())
+            scales[factor.span] = max(size, floor)
 
         def measure(change: Array) -> float:
             with np.errstate(over="ignore"):
@@ -216,6 +224,7 @@ class _Newton:
         return RbvemError(
             f"Newton's method failed: {reason}. "
             + f"The norms of the residuals were {', '.join(shown)}. " * bool(shown)
-            + "The problem may have no solution. Otherwise, give a better initial=, such as the "
+            + "The problem may have no solution, or too few conditions to have just one. "
+            "Otherwise, give a better initial=, such as the "
             "solution for a smaller load or a milder nonlinearity, and approach yours in stages"
         )

@@ -257,7 +257,8 @@ class Function(MeshFunction):
         >>> ax = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), source=1).plot(edges=True, refine=2)
         """
         shown = self._basis("plot"), self._array, self._broken
-        return plot_function(*shown, ax, kind, edges, refine, colorbar, part, style)
+        style |= {"edges": edges, "refine": refine, "colorbar": colorbar, "part": part}
+        return plot_function(*shown, ax=ax, kind=kind, **style)
 
     def __iter__(self) -> Iterator[Function]:
         if len(self._dofs.components) == 1:

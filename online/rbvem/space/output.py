@@ -59,6 +59,10 @@ class FunctionWriter:
                 on_points[key] = self._at_points(datum, label)
             else:
                 on_cells[key] = self._on_cells(datum, label)[grid.cells]
+        if unknowns.shape[1:] > (3,):  # Viewers know no longer vectors: each component is a field.
+            for group, key in ((on_points, name), (on_cells, "gradient")):
+                if (values := group.pop(key, None)) is not None:
+                    group |= {f"{key}_{k}": part for k, part in enumerate(values.swapaxes(0, 1))}
         write_vtu(path, grid.points, self._offsets, grid.corners.ravel(), on_points, on_cells)
 
     def _at_points(self, function: Any, label: str) -> Array:

@@ -20,15 +20,19 @@ def plot_function(
     basis: Basis,
     unknowns: Array,
     broken: bool,
-    ax: Any,
-    kind: str,
-    edges: bool,
-    refine: int | None,
-    colorbar: bool,
-    part: str | None,
-    style: dict[str, Any],
+    magnitude: float = 0.0,
+    /,
+    *,
+    ax: Any = None,
+    kind: str = "contour",
+    edges: bool = False,
+    refine: int | None = None,
+    colorbar: bool = True,
+    part: str | None = None,
+    **style: Any,
 ) -> Any:
-    """See `Function.plot`. The `unknowns` are (size,), or of a vector (size, components)."""
+    """See `Function.plot`, and for `magnitude` see `draw_field`. The `unknowns` are (size,), or
+    of a vector (size, components)."""
     vector = unknowns.ndim > 1
     part = choice(("abs" if vector else "real") if part is None else part, "part", tuple(_PARTS))
     if vector and part != "abs":
@@ -45,4 +49,12 @@ def plot_function(
         points, values = edge_lines(batches, unknowns)
         lines = np.dstack([points, shown(values)])
     field = grid.points, grid.corners, shown(grid.values(batches, unknowns))
-    return draw_field(*field, ax=ax, kind=kind, edges=lines, colorbar=colorbar, style=style)
+    return draw_field(
+        *field,
+        ax=ax,
+        kind=kind,
+        edges=lines,
+        colorbar=colorbar,
+        style=style,
+        magnitude=magnitude or np.nanmax(np.abs(unknowns)),
+    )

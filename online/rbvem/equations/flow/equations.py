@@ -93,7 +93,8 @@ def solve(
         initial = [initial.velocity, initial.pressure]
     elif initial is not None:
         initial = [initial, None]
-    return Flow(*problem.solve(space, initial))
+    u, p = problem.solve(space, initial)
+    return Flow(u, p, fields["mu"].on(space._dofs.basis.polygons[0]).max())
 
 
 def _residual(trial: Any, test: Any, x: Array, mu: Array, rho: Array | None = None) -> Any:

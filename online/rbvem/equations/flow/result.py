@@ -13,6 +13,7 @@ from rbvem_shared.files import PathLike
 from ...base.arguments import choice
 from ...drawing.streamlines import draw_streamlines
 from ...space import Function
+from ...space.picture import plot_function
 
 
 class Flow:
@@ -24,8 +25,8 @@ class Flow:
     -0.2
     """
 
-    def __init__(self, velocity: Function, pressure: Function) -> None:
-        self.velocity, self.pressure = velocity, pressure
+    def __init__(self, velocity: Function, pressure: Function, viscosity: float) -> None:
+        self.velocity, self.pressure, self._viscosity = velocity, pressure, viscosity
 
     def force(self, part: Any) -> Array:
         """The force (2,) of the fluid on a part, for unit depth.
@@ -63,9 +64,14 @@ class Flow:
         >>> ax = flow.plot("pressure", streamlines=False, refine=2)
         """
         shown = {"speed": self.velocity, "pressure": self.pressure}
-        ax = shown[choice(field, "field", tuple(shown))].plot(**options)
+        # Each field has the rounding errors of the other, which must not be drawn as eddies.
+        speed, pressure = (np.nanmax(np.abs(u._unknowns)) for u in shown.values())
+        resistance = self._viscosity / np.ptp(self.velocity.mesh.points, axis=0).max()
+        magnitudes = {"speed": pressure / resistance, "pressure": speed * resistance}
+        u = shown[choice(field, "field", tuple(shown))]
+        ax = plot_function(u._dofs.basis, u._array, False, magnitudes[field], **options)
         ax.set_title(field)
-        if streamlines and options.get("kind") != "surface":
+        if streamlines and options.get("kind") != "surface" and speed > 1e-12 * magnitudes["speed"]:
             draw_streamlines(ax, partial(self.velocity, outside=np.nan))
         return ax
 
