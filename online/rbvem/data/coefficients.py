@@ -39,6 +39,9 @@ class Scalars:
     The datum is one number for all, one for each, a function of x and y, or a dict from the
     mesh's regions to any of these, in which a later region overrides an earlier one.
 
+    There are three ways to ask for it: `at` gives values at points, `on` gives the means on a
+    batch of cells, and `of` gives the cells' constants, for data that are no function.
+
     Elements work in real numbers. So complex data, where they are allowed, raise a
     `ComplexDataError` from `on`, `of` and `at`, and are used through `values` or `real_parts`.
     """
@@ -87,7 +90,7 @@ class Scalars:
         return require_real(self.values(points, cells), self.name)
 
     def values(self, points: Array, cells: Array) -> Array:
-        """The same, real or complex."""
+        """As `at`, but complex values are allowed."""
         if not self._functions:
             result = self._constants(cells)[:, None]
         elif self._owners is None:
@@ -105,7 +108,10 @@ class Scalars:
         return self._map(np.broadcast_to(result, points.shape[:2] + self._shape), points)
 
     def mapped(self, function: Callable[[Array, Array], Array], pointwise: bool = False) -> Self:
-        """The data function(values, points). Only a `pointwise` function looks at the points."""
+        """New data, whose values are function(values, points) of ours.
+
+        Set `pointwise` if the function uses the points. Otherwise constants are mapped at once.
+        """
         result = copy.copy(self)
         if self.varies or pointwise:
             vars(result).update(_map=function)
@@ -132,14 +138,14 @@ class Scalars:
         self._check(values.reshape(-1, *self._shape), np.repeat(cells, values.shape[1]))
 
     def inherited(self, parents: Array) -> Self:
-        """The same on a mesh whose cells lie in the cells `parents` of this one."""
+        """These data on a refined mesh, whose cells lie in the cells `parents` of this one."""
         result = copy.copy(self)
         owners = None if self._owners is None else self._owners[parents]
         vars(result).update(_array=self._constants(parents), _owners=owners, _mesh=None)
         return result
 
     def at_time(self, time: float) -> Self:
-        """The same with its functions of x, y and t taken at this time."""
+        """These data, with their functions of x, y and t taken at this time."""
         result = copy.copy(self)
         functions = [at_time(function, time) for function in self._functions]
         vars(result).update(_functions=[Pair(*f) if type(f) is tuple else f for f in functions])
@@ -208,6 +214,7 @@ class Scalars:
 
     def _tabulate(self, datum: Any, cells: int, name: str) -> Array:
         array = (number_array if self.allow_complex else real_array)(datum, name).copy()
+        # A tensor may be given by numbers too, but a vector may not.
         numbers = [(), (cells,)] * (self._shape in ((), (2, 2)))
         if array.shape not in (self._shape, (cells, *self._shape), *numbers):
             raise RbvemError(
@@ -232,7 +239,7 @@ class Scalars:
 
 
 class Capacities(Scalars):
-    """The same for a number that must be positive."""
+    """A positive number on each cell, such as a heat capacity or a density."""
 
     def _sample(self, function: Any, points: Array, cells: Array) -> Array:
         values = super()._sample(function, points, cells)
@@ -245,7 +252,7 @@ class Capacities(Scalars):
 
 
 class Vectors(Scalars):
-    """The same for a vector, whose two components may also be given as a datum each."""
+    """A vector on each cell, whose two components may also be given as a datum each."""
 
     _shape, _kind = (2,), "a pair of numbers"
 
@@ -256,7 +263,7 @@ class Vectors(Scalars):
 
 
 class Tensors(Scalars):
-    """The same for a positive definite 2 x 2 tensor; a number is a multiple of the identity."""
+    """A positive definite 2 x 2 tensor on each cell. A number is a multiple of the identity."""
 
     _shape, _kind = (2, 2), "a number or a 2 x 2 matrix"
 
@@ -267,7 +274,8 @@ class Tensors(Scalars):
             _check_tensors(values, self.name, cells)
 
     def real_parts(self) -> list[tuple[complex, Self]]:
-        """Each part is positive definite, as elements need, by a multiple of the identity."""
+        """K = (Re K + s I) + i (Im K + s I) - (1 + i) s I, with s so large that all three terms
+        are positive definite, as elements need them to be."""
 
         def shift(values: Array, _: Array) -> Array:
             sizes = np.abs(values).sum(axis=(-2, -1), keepdims=True)

@@ -58,6 +58,8 @@ def cell_components(
 
 
 class _ComponentFunction:
+    """One component of a function that gives all `count` of them."""
+
     def __init__(self, function: Any, axis: int, count: int, label: str) -> None:
         self._function, self._axis, self._count, self._label = function, axis, count, label
 

@@ -1,4 +1,8 @@
-"""The one interface to the basis functions of a batch of cells."""
+"""The one interface to the basis functions of a batch of cells.
+
+In the shapes of arrays, a batch has B cells with N vertices each. A cell has n basis functions, of
+which m vanish on its boundary.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -29,7 +33,10 @@ def local_size(vertices: int, order: int, enriched: bool = False) -> int:
 def select(
     polygons: Polygons, metrics: Array | None, rows: Array | slice
 ) -> tuple[Polygons, Array | None]:
-    """The cells `rows` of a batch, ascending, with their share of its metrics (B or 1, 2, 2)."""
+    """The cells `rows` of a batch, ascending, with their `metrics` (B or 1, 2, 2).
+
+    A metric is a cell's tensor from `adapt_to`, whose energy its basis functions minimize.
+    """
     if len(polygons.cells[rows]) == len(polygons):
         return polygons, metrics
     return polygons[rows], metrics if metrics is None or len(metrics) == 1 else metrics[rows]
@@ -177,6 +184,7 @@ class PolynomialProjection(CellFunctions):
         size = dimension(self._order) - 1
 
         def products(table: Table) -> Array:
+            """The normal equations: the polynomials' Gram matrix, and then the right sides."""
             slopes = self._polynomials.gradients(table.points, table.rows)[:, :, 1:]
             trial = np.concatenate([slopes.swapaxes(2, 3), table.gradients], axis=3)
             return ((slopes * table.weights[:, None, None]) @ trial).sum(axis=1)

@@ -10,6 +10,9 @@ from ..data.coefficients import Scalars
 from ..geometry.polygons import Polygons
 from .element import CellFunctions, Samples
 
+_SAMPLE_ORDER = 4  # points each way in a triangle, for error norms: exact to degree 7
+_SAMPLED_TRIANGLES = 4096  # about this many are sampled at once, which the cache should hold
+
 
 class Projection(CellFunctions):
     """The linear function with the mean gradient and the boundary mean of the virtual one."""
@@ -25,9 +28,9 @@ class Projection(CellFunctions):
         return linear[:, :1] + offsets[..., :1] * linear[:, 1:2] + offsets[..., 1:] * linear[:, 2:]
 
     def samples(self, values: Array) -> Iterator[Samples]:
-        for rows in slices(len(values), 4096 // self.polygons.vertices):
+        for rows in slices(len(values), _SAMPLED_TRIANGLES // self.polygons.vertices):
             part = self.polygons[rows]
-            points, weights = part.quadrature(4)
+            points, weights = part.quadrature(_SAMPLE_ORDER)
             linear = part.project(values[rows, :, None])
             heights = linear[:, 0] + (part.offsets(points) @ linear[:, 1:])[..., 0]
             slopes = np.broadcast_to(linear[:, None, 1:, 0], points.shape)

@@ -1,8 +1,8 @@
 """What the elements of order 1 share: one function for each vertex, linear on every edge.
 
-A function is its linear projection, plus the basis on what the projection misses at the vertices.
-That keeps linear functions exact, whatever the basis and its rounding. Coefficients are averaged
-over each cell.
+The function with the vertex values v is P v + sum_j (R v)_j e_j. Here P v is its linear projection,
+and R v = v - P v is what that misses at the vertices. So linear functions are exact, whatever the
+basis functions e_j and their rounding. Coefficients are averaged over each cell.
 """
 
 from abc import abstractmethod
@@ -19,12 +19,14 @@ from .linear import Projection
 from .matrices import consistency, stabilized
 from .reduced.affine import UNIT
 
-_BATCH_ENTRIES = 200_000  # in the matrices of one batch
+# The entries of all matrices of one batch: enough that NumPy's loops are long, so that threads
+# seldom wait for the interpreter lock, and few enough for the cache.
+_BATCH_ENTRIES = 200_000
 _TABLE_POINTS = 20_000  # in one table of triangles, which the cache should hold
 
 
 def batches(cells: int, vertices: int) -> list[slice]:
-    """Slices so long that threads seldom wait for the interpreter lock, and no longer."""
+    """The slices that cut this many cells, with this many vertices each, into batches."""
     size = _BATCH_ENTRIES // vertices**2
     return list(slices(cells, size, UNIT if size > UNIT else 1))
 
@@ -51,7 +53,7 @@ class LowestOrderElement(Element):
         """`samples`, from the basis alone."""
 
     def stiffness(self, tensors: Tensors) -> Array:
-        """C + R^T S R, where the stabilization S is the basis's own Galerkin matrix."""
+        """C + R^T S R (see `matrices`), where S is the Galerkin matrix of the basis functions."""
         polygons, means = self.polygons, tensors.on(self.polygons)
         energy, skew = self.energy(means), (means[:, 0, 1] - means[:, 1, 0]) / 2
         if skew.any():

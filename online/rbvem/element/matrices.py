@@ -1,7 +1,8 @@
 """The cell matrices C + R^T S R of order 1, and the classical diagonal stabilizations S.
 
-C is the Galerkin matrix of the projected basis, and R takes vertex values to what the projection
-misses of them.
+C, the consistency term, is the Galerkin matrix of the basis functions' linear projections. R takes
+vertex values to what the projection misses of them, and the stabilization S gives that an energy.
+For "dofi" S is the identity, and for "d-recipe" it is the diagonal of C, raised to at least 1.
 """
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..geometry.polygons import Polygons
 
 STABILIZATIONS = ("rb", "dofi", "d-recipe")
 LOADS = ("projected", "boundary-mean")
-_FAR = 20  # a diffusion this many times off the stabilization's size spoils the solution
+# A diffusion this many times above or below the stabilization's size spoils the solution.
+_MOST_MISMATCH = 20
 
 
 def consistency(polygons: Polygons, tensors: Array) -> Array:
@@ -41,9 +43,9 @@ def _warn_of_scale(
     """S is near 1 whatever K is, so K's eigenvalues must not all be far to one side of that."""
     a, b, d = tensors[:, 0, 0], (tensors[:, 0, 1] + tensors[:, 1, 0]) / 2, tensors[:, 1, 1]
     middle, spread = (a + d) / 2, np.hypot((a - d) / 2, b)
-    far = middle + spread < 1 / _FAR
+    far = middle + spread < 1 / _MOST_MISMATCH
     if stabilization == "dofi":
-        far |= middle - spread > _FAR
+        far |= middle - spread > _MOST_MISMATCH
     if far.any():
         k = far.argmax()
         diffusion.warn_once(

@@ -1,7 +1,11 @@
 """The term b . grad u, made stable by streamline upwinding (Brooks and Hughes's SUPG).
 
 On each cell, the whole equation is tested with tau b . grad v besides v. The exact solution
-satisfies that too, so the order is kept.
+satisfies that too, so the order is kept. With L u = -div(K grad u) + b . grad u + c u, a cell adds
+
+    the integral of  v b . grad u  +  tau (b . grad v) (L u - f),
+
+where tau is a time, which is constant on the cell.
 """
 
 from typing import NamedTuple
@@ -18,7 +22,8 @@ from ..geometry.polynomials import Polynomials, dimension
 from ..problem.problem import Problem
 from .outflow import Outflow
 
-# An integral of b . grad e_j within this share of its parts' sizes is the quadrature's error.
+# The integral of b . grad e_j counts as zero below this share of the sum of its terms' sizes, since
+# the quadrature of a velocity that is no polynomial leaves that much.
 _NEGLIGIBLE = 1e-5
 
 
@@ -31,7 +36,7 @@ class Upwinding(NamedTuple):
     outflow: Outflow
 
     def matrix(self, element: Element) -> Array:
-        """The integrals (B, n, n) of v b . grad u + tau b . grad v (L u), with L the operator.
+        """The integrals (B, n, n) of v b . grad u + tau b . grad v (L u).
 
         In L, K grad u is projected on the polynomials of degree order - 1, which have a divergence.
         """
@@ -53,11 +58,14 @@ class Upwinding(NamedTuple):
             tests = polynomials.values(table.points, table.rows)[:, 1:] * table.weights[:, None]
             slopes = polynomials.gradients(table.points, table.rows)[:, :, 1:]
             moments = [tests @ (tensors[:, :, a, 0] * x + tensors[:, :, a, 1] * y) for a in (0, 1)]
+            # One pass over the table gives four blocks of rows: the matrix without diffusion, the
+            # moments of K grad u, and the polynomials' derivatives against tau b . grad v and v.
             both = upwind.swapaxes(1, 2), table.values * weights
             divergences = [slopes[:, a] @ tests for tests in both for a in (0, 1)]
             return np.concatenate([result, *moments, *divergences], axis=1)
 
         sums = element.integrate(integrals, element.degree + 1)
+        # `residuals` is L u against v + tau b . grad v, of which an outflow cell passes on a part.
         result = residuals = sums[:, : sums.shape[2]]
         if polynomials is not None:
             moments, upwind, plain = np.split(sums[:, sums.shape[2] :], 3, axis=1)
@@ -102,23 +110,25 @@ class Upwinding(NamedTuple):
     def _tau(
         self, polygons: Polygons, order: int, polynomials: Polynomials | None = None
     ) -> tuple[Array, Array]:
-        """tau (B,): half the time to pass from node to node, unless diffusion or reaction is
-        quicker; and the part (B,) that those two have in it, from 0 to 1.
+        """tau (B,), and how much diffusion and reaction count in it (B,), from 0 to 1.
 
-        A cell's length along the flow is Tezduyar's, from its mean gradients.
+        1 / tau is the root of the sum of the squares of three rates: 2 order |b| / h for advection,
+        12 K / h^2 for diffusion along the flow, and c. The cell's length h along the flow is
+        Tezduyar's: 2 |b| / h is the sum of |b . grad e_j| over the mean gradients of order 1.
         """
         points, weights = polygons.quadrature(2 if self.velocity.varies else 1)
         b = np.broadcast_to(self.velocity.at(points, polygons.cells), points.shape)
         squares = (b * weights[..., None]).swapaxes(1, 2) @ b / polygons.areas[:, None, None]
         slopes, tensors = polygons.gradients, self.diffusion.on(polygons)
-        passage = np.sqrt(((squares @ slopes) * slopes).sum(axis=1).clip(0)).sum(axis=1)
-        speeds = np.where(passage > 0, squares[:, 0, 0] + squares[:, 1, 1], 1)
-        spreading = 3 * (passage / speeds) ** 2 * (tensors * squares).sum(axis=(1, 2))
+        advection_rate = np.sqrt(((squares @ slopes) * slopes).sum(axis=1).clip(0)).sum(axis=1)
+        speeds2 = np.where(advection_rate > 0, squares[:, 0, 0] + squares[:, 1, 1], 1)  # |b|^2
+        diffusion_rate = 3 * (advection_rate / speeds2) ** 2 * (tensors * squares).sum(axis=(1, 2))
         if order > 1:
             polynomials = polynomials or Polynomials(polygons, order - 1)
-            spreading = np.maximum(spreading, _inverse_estimate(polygons, polynomials, tensors))
-        others = np.hypot(spreading, self.reaction.on(polygons))
-        rates = np.hypot(order * passage, others)
+            least_rate = _inverse_estimate(polygons, polynomials, tensors)
+            diffusion_rate = np.maximum(diffusion_rate, least_rate)
+        others = np.hypot(diffusion_rate, self.reaction.on(polygons))
+        rates = np.hypot(order * advection_rate, others)
         tau = 1 / np.where(rates > 0, rates, np.inf)
         return tau, np.where(rates > 0, others * tau, 1)
 
@@ -138,10 +148,11 @@ def _inverse_estimate(polygons: Polygons, polynomials: Polynomials, tensors: Arr
 
 
 def dissipates(problem: Problem, transport: Matrix, constraints: Constraints) -> bool:
-    """Whether the advection's matrix has no negative symmetric part.
+    """Whether the symmetric part of the advection's matrix is known to be positive semidefinite.
 
-    That part integrates b . grad (u v) / 2. So it is not negative if b has no divergence, and
-    enters only where u is given: which the integrals of b . grad e_j show.
+    That part integrates b . grad (u v) / 2. So it is if b has no divergence, and enters only where
+    u is given. The test is on the integrals of b . grad e_j, which are the matrix's product with
+    the constant 1 from the left: none may be negative at a free node, or nonzero for a moment.
     """
     numbering, share, leaders = (
         problem.dofs.basis.numbering,
@@ -153,7 +164,7 @@ def dissipates(problem: Problem, transport: Matrix, constraints: Constraints) ->
     )
     net, total = (np.bincount(leaders, row, numbering.size) for row in sums)
     net[numbering.nodes :] = -np.abs(net[numbering.nodes :])
-    if numbering.moments:  # a moment's own parts may all be rounding
+    if numbering.moments:  # A moment's terms may all be rounding, so its cell sets the scale.
         cells = total[numbering.nodes :].reshape(-1, numbering.moments)
         cells[:] = cells.max(axis=1, keepdims=True)
     return bool((net >= -_NEGLIGIBLE * total)[constraints.free()].all())

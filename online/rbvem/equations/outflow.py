@@ -19,9 +19,11 @@ from ..problem.conditions import Conditions
 from ..problem.points import PointSources
 
 _GRAZING = 0.1  # the least sine of the angle at which a flow counts as leaving
-# A cell keeps at least this share of its residual, and this many times the part that diffusion has
-# in its tau. So it keeps all once diffusion is strong enough to resolve the layer.
-_LEAST_SHARE, _BY_DIFFUSION = 0.01, 4
+_LEAST_SHARE = 0.01  # of its residual that a cell keeps, so that its equations stay regular
+# It also keeps at least this many times the weight of diffusion in its tau. So it keeps all from a
+# weight of 1/4 on, where diffusion is strong enough to resolve the layer.
+_BY_DIFFUSION = 4
+_INSIDE = 1e-6  # b may jump at an edge, so it is asked this share of the cell's width inside
 _SWEEPS = 20  # of Jacobi's iteration, which carries the shares upstream by one cell each
 
 
@@ -36,7 +38,7 @@ class Outflow:
     ) -> None:
         mesh, topology = conditions.mesh, conditions.mesh._topology
         table, self._topology = EdgeTable(topology.boundary_edges), topology
-        self._rates = np.zeros(len(mesh.points))
+        self._rates = np.zeros(len(mesh.points))  # the outflow of each vertex's Dirichlet edges
         loaded = [np.zeros(0, np.intp) if sources is None else sources.cells]
         for part in conditions.parts:
             slots = topology.boundary_slots[table.find(part.edges)]
@@ -52,14 +54,15 @@ class Outflow:
                 )
         touching = cells_of(topology.offsets, np.flatnonzero(self._rates[topology.vertices]))
         cells = np.setdiff1d(touching, np.concatenate(loaded))
-        self._shares = np.ones(len(mesh.areas))
+        self._shares = np.ones(len(mesh.areas))  # of its residual that each cell keeps
         if cells.size:
             self._shares[cells] = _shares(mesh, velocity, cells)
 
     def transfer(self, element: Element, diffusive: Array, residuals: Array) -> Array:
-        """What to add to the cells' equations (B, n, k), whose residuals these are.
+        """The change (B, n, k) to the cells' rows that moves a share of their `residuals`
+        (B, n, k) to the rows of their outflow vertices, in proportion to the outflow there.
 
-        `diffusive` (B,) is the part that diffusion has in each cell, from 0 to 1.
+        `diffusive` (B,) is the weight of diffusion and reaction in each cell's tau, from 0 to 1.
         """
         polygons, topology = element.polygons, self._topology
         n, result = polygons.vertices, np.zeros_like(residuals)
@@ -68,7 +71,7 @@ class Outflow:
         slots = topology.offsets[polygons.cells[rows], None] + np.arange(n)
         rates = self._rates[topology.vertices[slots]]
         moved = passed[rows, None, None] * residuals[rows]
-        # The function 1 has the value 1 at the nodes, and 1 for the cell's first unknown.
+        # The residual against v = 1, whose unknowns are 1 at the nodes and for the first moment.
         total = moved[:, : n * element.order + 1].sum(axis=1, keepdims=True)
         result[rows] = -moved
         result[rows, :n] += (rates / rates.sum(axis=1, keepdims=True))[..., None] * total
@@ -76,20 +79,22 @@ class Outflow:
 
 
 def _leaving(mesh: Mesh, velocity: Vectors, slots: Array) -> tuple[Array, Array]:
-    """What leaves its cell through the edge of each slot (S,), and what would at a right angle."""
+    """For the edges of the `slots` (S,) of the `Topology`: the flow out of their cells, which is
+    max(b . n, 0) times the length; and its upper limit, |b| times the length."""
     if not len(slots):
         return np.zeros(0), np.zeros(0)
     offsets, vertices = mesh._topology.offsets, mesh._topology.vertices
     start, end = mesh.points[vertices[slots]], mesh.points[vertices[next_slots(offsets, slots)]]
     normals, cells = (end - start)[:, ::-1] * [1, -1], cells_of(offsets, slots)
     squares = dot(normals, normals)
-    depths = 1e-6 * np.minimum(mesh.areas[cells] / squares, 1)[:, None]
+    depths = _INSIDE * np.minimum(mesh.areas[cells] / squares, 1)[:, None]
     b = velocity.at(((start + end) / 2 - depths * normals)[:, None], cells)[:, 0]
     return dot(b, normals).clip(0), np.sqrt(dot(b, b) * squares)
 
 
 def _shares(mesh: Mesh, velocity: Vectors, cells: Array) -> Array:
-    """What each of these cells keeps: no less than the cells that it flows into do, on average.
+    """The share of its residual that each of these cells keeps. It is the mean, weighted by the
+    outflow, of the shares downstream: 1 in any other cell, and `_LEAST_SHARE` outside the mesh.
 
     A share that grew along the flow would feed energy into the solution.
     """
@@ -98,7 +103,7 @@ def _shares(mesh: Mesh, velocity: Vectors, cells: Array) -> Array:
     slots, rows = ranges(offsets[cells], counts), np.repeat(np.arange(len(cells)), counts)
     tails, heads = vertices[slots], vertices[next_slots(offsets, slots)]
     twins = find(pair_keys(tails, heads), pair_keys(heads, tails))
-    # After the cells come all others, and then the outside.
+    # `shares` has two more entries: one for all other cells, and one for the outside.
     beyond = len(cells) + np.isin(slots, mesh._topology.boundary_slots)
     targets, rates = np.where(twins < 0, beyond, rows[twins]), _leaving(mesh, velocity, slots)[0]
     totals, shares = np.bincount(rows, rates), np.append(np.ones(len(cells) + 1), _LEAST_SHARE)

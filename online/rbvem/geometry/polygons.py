@@ -28,6 +28,8 @@ class Polygons:
         self._centres: Array | None = None
         local = points - points[:, :1]  # From the first vertex, which keeps the digits.
         edges = following(local) - local
+        # By the divergence theorem, the integral of grad e_j is that of e_j n round the cell: half
+        # the chord from vertex j - 1 to vertex j + 1, turned to point outward.
         chords = edges + preceding(edges)
         if angles is None:
             lengths = np.sqrt(dot(edges, edges))
@@ -36,10 +38,12 @@ class Polygons:
             lengths = edge_lengths(local, following(local), angles)
             self.areas = areas_and_centroids(local, angles)[0]
             by_parameter, by_length = _mean_bulges(edges, angles)
-            # By parts, the integral of t dz along an edge is half its chord less its mean bulge.
+            # On an arc x(t), e_j is t or 1 - t. By parts, the integral of t dx is half the arc's
+            # chord, less the mean distance vector from the chord to the arc.
             chords += 2 * (by_parameter - preceding(by_parameter))
         scale = 0.5 / self.areas[:, None]
         weights = (lengths + preceding(lengths)) * (0.5 / np.einsum("cn->c", lengths))[:, None]
+        # The projection's matrices: vertex values -> the value at m, and the gradient.
         self._linear = np.empty((len(cells), 3, self.vertices), order="F")
         self._linear[:, 0] = weights
         self._linear[:, 1], self._linear[:, 2] = chords[..., 1] * scale, chords[..., 0] * -scale
@@ -104,6 +108,7 @@ class Polygons:
         n, local = self.vertices, self.points - self.points[:, :1]
         a, b, c = np.zeros_like(local[:, 2:]), local[:, 1:-1].copy(), local[:, 2:].copy()
         areas = cross(b, c)
+        # The triangles fan out from the first vertex. Where that folds over, ears are clipped.
         if (folded := np.flatnonzero((areas < -1e-12 * self.areas[:, None]).any(axis=1))).size:
             ears = local[folded[:, None, None], clip_ears(self.points[folded])]
             a[folded], b[folded], c[folded] = np.moveaxis(ears, 2, 0)
@@ -114,7 +119,10 @@ class Polygons:
         return points, (np.abs(areas)[..., None] * weights).reshape(len(self), -1)
 
     def _cone_quadrature(self, order: int, angles: Array) -> tuple[Array, Array]:
-        """The product rule for x = centre + ρ y(t), whose Jacobian is ρ y × dy/dt."""
+        """A product rule on the sector between a curved cell's centre and each edge y(t).
+
+        Its points are x = centre + ρ y(t) with ρ and t in [0, 1], and the Jacobian is ρ y × dy/dt.
+        """
         centres = self.centres()[:, None]
         tails = (self.points - centres)[:, :, None]
         t, along = line_rule(order + extra_points(angles, 2 * order - 1))

@@ -1,4 +1,7 @@
-"""Gauss rules."""
+"""Gauss rules on a line and a triangle, and the Gauss-Lobatto points of an edge.
+
+The `order` of a rule is its number of points in each direction, and not its degree.
+"""
 
 from functools import cache
 
@@ -9,7 +12,7 @@ from rbvem_shared.arrays import Array
 
 @cache
 def line_rule(order: int) -> tuple[Array, Array]:
-    """`order` points on [0, 1], and their weights."""
+    """`order` points on [0, 1], and their weights: exact to degree 2 order - 1."""
     points, weights = np.polynomial.legendre.leggauss(order)
     return (points + 1) / 2, weights / 2
 
@@ -18,11 +21,15 @@ def line_rule(order: int) -> tuple[Array, Array]:
 def triangle_rule(order: int) -> tuple[Array, Array]:
     """Barycentric points (order^2, 3) and weights that sum to 1/2, exact to degree 2 order - 1.
 
-    The rule is a product in the distance from the first corner and the angle there.
+    This is the collapsed, or conical, product rule: Gauss-Jacobi points in the distance from the
+    first corner, times Gauss-Legendre points across. The second index runs fastest.
     """
-    k = np.arange(order)  # Golub and Welsch's matrix, for the weight 1 + x
-    beside = np.sqrt(k[1:] * (k[1:] + 1)) / (2 * k[1:] + 1)
-    roots, vectors = np.linalg.eigh(np.diag(1 / ((2 * k + 1) * (2 * k + 3))) + np.diag(beside, -1))
+    # Golub and Welsch: the points for the weight 1 + x are the eigenvalues of its Jacobi matrix.
+    k = np.arange(order)
+    subdiagonal = np.sqrt(k[1:] * (k[1:] + 1)) / (2 * k[1:] + 1)
+    roots, vectors = np.linalg.eigh(
+        np.diag(1 / ((2 * k + 1) * (2 * k + 3))) + np.diag(subdiagonal, -1)
+    )
     angles, angle_weights = line_rule(order)
     radius, angle = np.repeat((roots + 1) / 2, order), np.tile(angles, order)
     points = np.stack([1 - radius, radius * (1 - angle), radius * angle], axis=1)

@@ -16,9 +16,10 @@ from ..mesh import Mesh
 from ..mesh.places import Places
 from ..mesh.topology import components
 
-# How far a vertex may be from its partner's image: at most these shares of the part's length and
-# of its edge's, but never less than the last share of the part's.
-_OF_PART, _OF_EDGE, _ROUNDING = 1e-5, 1e-2, 1e-9
+# A vertex may miss its partner's image by the smaller of these two distances, plus the third.
+_OF_PART = 1e-5  # of the part's length: mesh files often keep only six digits
+_OF_EDGE = 1e-2  # of the edge's length, so that a neighbour is never taken for the partner
+_ROUNDING = 1e-9  # of the part's length, for edges so short that rounding exceeds the above
 
 
 class Link(NamedTuple):
@@ -91,13 +92,16 @@ class Periodic:
             sides = numbering.of_edges(edges[link.first]), numbering.of_edges(partners)
             pairs.append(np.stack(sides, axis=2).reshape(-1, 2))
             jumps.append(np.full(sides[0].size, link.jump.take(component, mode="clip")))
-        if self._from_file:  # which may also tie vertices on their own
+        if self._from_file:  # Its links may also tie vertices that end no periodic edge.
             pairs += self.mesh.periodic
             jumps += [np.zeros(len(link)) for link in self.mesh.periodic]
         return np.vstack(pairs), np.concatenate(jumps)
 
     def offsets(self, numbering: Numbering, component: int) -> Array:
-        """The unknowns (size,) of a function that has the jumps."""
+        """The unknowns (size,) of a function that has the jumps: u less this one is periodic.
+
+        It is 0 at one unknown of each tied group, from which the jumps are added tie by tie.
+        """
         result = np.zeros(numbering.size, np.result_type(*(link.jump for link in self.links)))
         if not any(link.jump.any() for link in self.links):
             return result
@@ -143,11 +147,12 @@ def _match(mesh: Mesh, first: Array, second: Array, label: str, jump: Array) -> 
     from scipy.spatial import KDTree
 
     vertices = mesh._topology.boundary_edges[first], mesh._topology.boundary_edges[second][:, ::-1]
+    # The edges' ends (E, 2) as complex numbers, so that a rotation is a product.
     ends = [(mesh.points[own] - mesh.points[own[0, 0]]) @ [1, 1j] for own in vertices]
     lengths = [np.abs(z[:, 1] - z[:, 0]) for z in ends]
     ends = [z - w @ z.mean(axis=1) / w.sum() for z, w in zip(ends, lengths, strict=True)]
     sizes, (own, other) = [w.sum() for w in lengths], ((z[:, 1] - z[:, 0]).sum() for z in ends)
-    if min(abs(own), abs(other)) > 1e-3 * sizes[0]:
+    if min(abs(own), abs(other)) > 1e-3 * sizes[0]:  # The edges of a closed part add up to 0.
         ends[0] = ends[0] * (other / own) / abs(other / own)
     places = [np.stack([z.real, z.imag], axis=2) for z in ends]
     floor = _ROUNDING * sizes[0] + 1e-14 * np.abs(mesh.points[vertices[0]]).max()
@@ -156,6 +161,7 @@ def _match(mesh: Mesh, first: Array, second: Array, label: str, jump: Array) -> 
     if len(first) == len(second) == len(np.unique(partners)) and (misses <= reach[0]).all():
         return Link(label, first, second[partners], np.zeros(len(first), bool), jump)
 
+    # The parts do not match. Name the vertex that is farthest from any partner.
     gaps = [
         KDTree(places[1 - k].reshape(-1, 2)).query(places[k])[0] / reach[k][:, None] for k in (0, 1)
     ]

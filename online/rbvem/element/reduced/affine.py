@@ -1,4 +1,5 @@
-"""Small matrices that are sums of coefficients times fixed ones, in batches.
+"""Batches of small matrices that are sums of coefficients times fixed ones, and their Schur
+complements. Reduced basis methods call such a sum an affine decomposition.
 
 For many cells with few modes, the cell is the last axis in memory, so that every loop is long. A
 BLAS or LAPACK call for each cell is slower at these sizes, and takes a lock on which threads
@@ -21,20 +22,26 @@ from ...base.blas import one_thread
 _PIECE = 2_000_000
 # A batch of a multiple of this many cells takes the fewest calls.
 UNIT = 16
-_CELLS_A_ROW, _MANY_ROWS = 8, 50  # the loop over rows needs this many cells, and no more rows
-# Where each matrix is formed whole, a piece has this many numbers, but at least enough cells to pay
-# for reading the terms.
+# Elimination row by row, for all cells at once, is quicker than a LAPACK call for each whole matrix
+# if there are at least this many cells for each row, and at most this many rows.
+_CELLS_A_ROW, _MANY_ROWS = 8, 50
+# Where each matrix is formed whole, a piece has this many numbers, for the cache, but at least this
+# many cells, to pay for reading the terms.
 _WHOLE_PIECE, _WHOLE_CELLS = 120_000, 24
-# M is singular, so LAPACK factors it with this squared on the diagonal of C. That is so large that
-# the Schur complement cannot spoil it, and as a power of two it divides out exactly.
+# One Cholesky factorization of M = [[A, B], [B^T, C]] gives both A = U^T U and U^-T B, neither of
+# which depends on C. But M is singular, so the square of this number replaces the diagonal of C. It
+# is so large that M is then positive definite, and as a power of two it divides out exactly.
 _HUGE_PIVOT = 2.0**150
 
 
 class AffineForm:
     """The symmetric matrices M that are combinations of `terms` (terms, S, S).
 
-    Their last N rows are the outer ones: M is [[A, B], [B^T, C]], with A positive definite.
-    If M always maps inner weights `constant` (S - N,) on top of ones to zero, that saves work.
+    M is [[A, B], [B^T, C]], with A positive definite. Its first S - N rows, the inner ones, belong
+    to functions that vanish on the cell's boundary. The last N, the outer ones, are the vertices'.
+
+    `constant` (S - N,) may give the inner weights of a vector that is 1 in all outer rows, and that
+    every M maps to zero. The last outer column then follows from the others, which saves work.
     """
 
     def __init__(self, terms: Array, n: int, constant: Array | None = None) -> None:
@@ -90,7 +97,7 @@ class AffineForm:
 
     def _factors(self, coefficients: Array) -> Iterator[tuple[slice, Array, Array]]:
         """Pieces of the batch, each with its C and the upper Cholesky factors (B, S, S) of M with
-        a huge diagonal in the place of C. The last N columns hold all that B and A decide."""
+        a huge diagonal in C. Their first S - N rows are [U, U^-T B], where A = U^T U."""
         size = self._size
         for rows, matrices in self._whole(coefficients):
             outer, diagonals = matrices[:, size:, size:].copy(), np.einsum("cii->ci", matrices)
@@ -138,7 +145,8 @@ class AffineForm:
     def _eliminate(self, coefficients: Array, solution: Array, minima: Array) -> None:
         """Symmetric Gaussian elimination, row by row, into `solution` (., N, B) and `minima`."""
         size, count, n = self._size, len(coefficients), self._solved
-        # The given row comes first, then the finished ones: the next is one sum over them all.
+        # rows[0] holds the row to be reduced, and rows[1:] the finished ones. With the factor 1 for
+        # the first, one einsum subtracts the multiples of all finished rows from it.
         rows, factors = np.empty((size + 1, size + n, count)), np.empty((size, count))
         upper, scales, factors[0] = rows[1:], np.empty((size, count)), 1
         for k, terms in enumerate(self._inner_rows):

@@ -1,4 +1,9 @@
-"""The cell error, from two energy matrices."""
+"""The error of a cell's basis in energy, from two stiffness matrices.
+
+The exact virtual functions have the least energy for their boundary values. So by Pythagoras the
+squared error of any others is their excess of energy, and its largest relative size is a
+generalized eigenvalue.
+"""
 
 import numpy as np
 
@@ -17,7 +22,7 @@ def relative_excess(upper: Array, lower: Array) -> Array:
 
 
 def from_share(share: Array) -> Array:
-    """The same from the largest share (upper - lower) / upper."""
+    """`relative_excess` (B,), from the largest value (B,) of (upper - lower) / upper."""
     share = share.clip(0, None)
     return np.sqrt(np.divide(share, 1 - share, np.full(len(share), np.inf), where=share < 1))
 

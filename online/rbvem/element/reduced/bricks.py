@@ -1,6 +1,7 @@
 """A library's entry, laid out for one number of modes.
 
-The reference functions of an N-gon are its N vertex hats, the centre hat, and the modes.
+The reference functions of an N-gon are its N vertex hats, the centre hat, and the modes: S in all.
+A library stores their bricks sector by sector, and this module puts them into matrices (S, S).
 """
 
 from collections.abc import Callable
@@ -16,7 +17,9 @@ from rbvem_shared.sector import Sector
 from .affine import AffineForm
 from .moments import moment_weights
 
-_SPARSE_SIZE = 80  # from here on it pays that a rotation mixes modes only in pairs
+# The turn from one sector to the next mixes modes only in pairs. From this many reference functions
+# on, it is quicker to apply it as a sparse matrix.
+_SPARSE_SIZE = 80
 
 
 class Bricks:
@@ -38,12 +41,14 @@ class Bricks:
         self.size = n + 1 + self._count
         self._spread = _spread(n, self._count, entry.rotation)
         terms = self._terms(entry.bricks[:, :3])
-        # 3 N terms, in the order of the coefficients. All the hats together are constant.
+        # 3 N terms, in the order of the coefficients. The constant 1 is the sum of the vertex hats
+        # and of the first inner function, the centre hat.
         self.stiffness = AffineForm(terms, n, np.eye(1 + self._count)[0])
-        self.separate = entry.rotation is None
+        self.separate = entry.rotation is None  # the paper's layout: a system for each function
         self._systems = []
         for j in range(n if self.separate else 0):
-            # Basis function j has the j-th function of each tuple, and its own lifting.
+            # A mode of the paper is N functions, of which basis function j takes the j-th. Before
+            # the modes come N liftings less their hats. Lifting j is the one outer row, put last.
             rows = np.roll(1 + j + n * np.arange(modes + 1), -1)
             block = terms[:, rows[:, None], rows]
             block[:, -1, :-1] = block[:, :-1, -1] = block[:, :-1, -1] + terms[:, rows[:-1], j - n]
@@ -113,7 +118,9 @@ class Bricks:
 class DualBricks:
     """The space of harmonic conjugates of a joint entry: the vertex hats and the dual modes.
 
-    Leaving the centre hat out fixes the conjugate's free constant.
+    By the principle of complementary energy, the rotated gradient of any function psi gives a
+    lower bound on a harmonic function's energy, and that of its conjugate attains it. Leaving the
+    centre hat out fixes psi's free constant.
     """
 
     def __init__(self, entry: Entry, n: int, modes: int) -> None:
@@ -123,7 +130,7 @@ class DualBricks:
         count = self._size(modes) - n
         spread = np.delete(_spread(n, count, entry.dual_rotation), n, axis=2)
         means = np.r_[0.5, 0.5, 0.0, entry.dual_means[:count]] @ spread
-        loads = means - np.roll(means, 1, axis=0)  # (N, S): round the cell, hat j d psi
+        loads = means - np.roll(means, 1, axis=0)  # (N, S): the integral of hat j d psi
         terms = _assemble(entry.dual_bricks, np.pad(spread, [(0, 0), (0, 0), (0, n)]), spare=1)
         terms[-1, -n:, :-n], terms[-1, :-n, -n:] = loads, loads.T
         self._form = AffineForm(terms, n)

@@ -19,12 +19,15 @@ from ..triangulated.adaptive import lower_energies
 from .bounds import relative_excess
 from .bricks import Bricks
 
-# A sector's length over its width. The library's error grows like its square root, from below 1
-# at 100; the rounding error grows in proportion, which is what limits a stretched cell.
+# A sector's distortion is about its length over its width. The library's error is below 1 at a
+# distortion of 100, and grows like its square root. A cell beyond this is left to another element.
 _MOST_DISTORTION = 1e3
-_MOST_STRETCHED_DISTORTION = 1e8  # in the metric of `adapt_to`
+# The limit in the metric of `adapt_to`. Rounding sets it, since that grows like the distortion.
+_MOST_STRETCHED_DISTORTION = 1e8
 _MOST_SHORT_EDGE_DISTORTION = 1.1e5  # for the sector of a short edge
-_MOST_SLANT = 31  # the cotangent of the angle between a short edge and its spoke
+# A sliver counts as the sector of a short edge if the cotangent of the angle between the edge and
+# its spoke is below this, which is an angle above 2 degrees.
+_MOST_SLANT = 31
 _SAMPLE_ORDER = 10  # points each way in a sector, which resolve the modes for an error norm
 
 
@@ -48,7 +51,10 @@ def serves(spokes: Array, metrics: Array | None, short_edges: bool = False) -> A
 
 
 def energy_coefficients(spokes: Array, metrics: Array | None) -> Array:
-    """The coefficients (B, 3 N) of the energy that a basis minimizes, and of its conjugates'."""
+    """The weights (B, 3 N) of the bricks in the energy that a basis minimizes.
+
+    The tensors are scaled to determinant 1, so the same weights serve the `DualBricks`.
+    """
     tensors = None if metrics is None else fan.unit_tensors(metrics)
     return fan.coefficients(spokes, tensors).reshape(len(spokes), -1)
 
@@ -57,7 +63,8 @@ class ReducedElement(LowestOrderElement):
     """Vertex hats plus the interior functions that minimize the energy.
 
     The energy is that of the tensors `metrics` (B or 1, 2, 2), or else of the identity.
-    `bounds` (B,) may be given if they are known.
+    `bounds` (B,) may be given if they are known. The element keeps the `_weights` (B, S - N, N) of
+    the interior functions, and in the joint layout the packed matrices of the `_least` energy.
     """
 
     def __init__(
@@ -88,7 +95,8 @@ class ReducedElement(LowestOrderElement):
         return self._bounds
 
     def brackets(self) -> tuple[Array, Array]:
-        """The matrices (B, N, N) of the basis's own energy, and some below the true ones."""
+        """Upper and lower bounds (B, N, N) on the stiffness matrices of the exact virtual
+        functions. The upper ones are those of our basis."""
         coefficients = energy_coefficients(self._spokes(), self._metrics)
         upper = self._bricks.stiffness.galerkin(coefficients, self._weights)
         if dual := self._bricks.dual():
@@ -99,7 +107,7 @@ class ReducedElement(LowestOrderElement):
         n, combined = self.polygons.vertices, self._combine(values)
         spokes = self._spokes()
         determinants = fan.jacobians(spokes).ravel()
-        # Where each vertex's spoke meets the next, both are at hand.
+        # The first spoke is repeated, so that sector i always lies between spokes i and i + 1.
         spokes = np.ascontiguousarray(np.hstack([spokes, spokes[:, :1]]))
         first = np.ascontiguousarray(self.polygons.points[:, 0])
         result = np.empty((len(rows), 1 + gradient, values.shape[2]))
@@ -108,6 +116,7 @@ class ReducedElement(LowestOrderElement):
             around = spokes.take(cells, axis=0)
             offsets = points[piece] - first.take(cells, axis=0) + around[:, 0]
             turns = cross(around, offsets[:, None])
+            # A point lies to the left of its sector's first spoke, and to the right of the second.
             sector = np.minimum(turns[:, :-1], -turns[:, 1:]).argmax(axis=1)
             scale = 1 / determinants.take(cells * n + sector)
             here = index * (n + 1) + sector
@@ -177,8 +186,9 @@ class ReducedElement(LowestOrderElement):
     def _solve(self, spokes: Array) -> tuple[Array, Array | None]:
         weights, least = self._bricks.solve(energy_coefficients(spokes, self._metrics))
         if self._bricks.separate:
-            # The paper's functions miss the linear ones, so they carry only what the projection
-            # leaves over. The hats carry the projection, given its value at the centre.
+            # The paper's basis does not reproduce linear functions. So it is applied only to what
+            # the projection misses. The hats reproduce the projection, if the centre hat is given
+            # its value at the centre.
             polygons = self.polygons
             weights = polygons.on_residuals(weights)
             centres = polygons.offsets(polygons.points[:, :1]) - self._first_spokes

@@ -1,6 +1,7 @@
 """The fewest modes with which each cell of a batch meets a tolerance.
 
-The joint spaces are nested, so one factorization gives the bounds of a rung and of all below it.
+A rung is one of the numbers of modes that a cell may get. In the joint layout their spaces are
+nested, so one factorization gives the bounds of a rung and of all below it.
 A cell that fails therefore jumps to the rung at which it is likely to pass, and skips none.
 """
 
@@ -20,7 +21,8 @@ _CAUTION = 1.2  # on the predicted modes, since falling short costs more than go
 # A cell with a bound over 1, which is likely to need this many times the modes that there are, has
 # a very short edge or the like. It is left to the direct computation at once.
 _HOPELESS = 1.5
-_FEW = 100  # cells jump together, since laying out a rung costs more than they do
+# Fewer cells than this all jump to one rung, since laying out its bricks costs more than they do.
+_FEW = 100
 
 
 class Ladder:
@@ -34,9 +36,10 @@ class Ladder:
         self._rungs = [modes for modes in _RUNGS if modes < most] + [most]
 
     def climb(self, tol: float) -> tuple[list[ReducedElement], Array]:
-        """The elements of the cells that meet `tol`, and the rows of those that no rung serves."""
+        """The elements of the cells that meet `tol`, and a mask (B,) of those that cannot."""
         count, top = len(self._polygons), len(self._rungs) - 1
         nested = not self._library.bricks(self._polygons.vertices, self._rungs[0]).separate
+        # For each cell: its bound on the last rung that it has tried, and the rung to try next.
         bounds, tried = np.full(count, np.inf), np.full(count, -1)
         aims = np.full(count, min(top, int(nested)))
         for aim in range(top + 1):
@@ -44,11 +47,11 @@ class Ladder:
             if not rows.size:
                 continue
             for rung, upper, lower in self._brackets(rows, tried[rows].min() + 1, aim):
-                open_ = np.flatnonzero((tried[rows] < rung) & (bounds[rows] > tol))
-                bounds[rows[open_]] = _bounds(upper[open_], lower[open_], tol)
-                tried[rows[open_]] = rung
+                pending = np.flatnonzero((tried[rows] < rung) & (bounds[rows] > tol))
+                bounds[rows[pending]] = _bounds(upper[pending], lower[pending], tol)
+                tried[rows[pending]] = rung
             failed = rows[bounds[rows] > tol]
-            # A bound falls about as the modes rise.
+            # A bound is about inversely proportional to the number of modes.
             needs = self._rungs[aim] * bounds[failed] / tol if nested else np.zeros(len(failed))
             jumps = np.maximum(np.searchsorted(self._rungs[:-1], _CAUTION * needs), aim + 1)
             hopeless = (bounds[failed] > 1) & (needs > _HOPELESS * self._rungs[top])
@@ -60,7 +63,7 @@ class Ladder:
         return [self._element(rows, rung, bounds[rows]) for rung, rows in groups], ~passed
 
     def _brackets(self, rows: Array, first: int, last: int) -> Iterator[tuple[int, Array, Array]]:
-        """The rungs `first` to `last`, with matrices (rows, N, N) above and below the truth."""
+        """The rungs `first` to `last`, each with `ReducedElement.brackets` of the `rows`."""
         bricks = self._library.bricks(self._polygons.vertices, self._rungs[last])
         dual, modes = bricks.dual(), self._rungs[first : last + 1]
         if bricks.separate or not dual:
@@ -80,7 +83,8 @@ class Ladder:
 
 
 def _bounds(upper: Array, lower: Array, tol: float) -> Array:
-    """The bounds (B,); or where a single basis function misses `tol` already, its bound."""
+    """`relative_excess` (B,). Where the diagonals alone show that it exceeds `tol`, their smaller
+    figure is returned, which spares the eigenvalues."""
     ratios = np.einsum("cii->ci", upper) / np.einsum("cii->ci", lower)
     result = np.sqrt((ratios.max(axis=1) - 1).clip(0))
     close = result <= tol

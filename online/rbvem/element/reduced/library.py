@@ -35,6 +35,7 @@ def open_library(library: PathLike) -> "Library":
 
 @lru_cache(maxsize=4)
 def _open(directory: Path, _stats: frozenset[Any]) -> "Library":
+    """The files' times and sizes serve only as a part of the cache's key."""
     return Library(directory)
 
 

@@ -1,4 +1,4 @@
-"""What a low quadrature rule should see of a function on the reference sector's fine mesh.
+"""The values that stand in for a mode at the points of a coarse quadrature rule.
 
 A few points do not resolve a mode. So point q gets, in place of the value there, the integral of
 the function times the point's Lagrange function, over the point's weight. The rule then gives

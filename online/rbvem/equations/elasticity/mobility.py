@@ -15,9 +15,13 @@ from ...mesh import Mesh
 from ...mesh.topology import components, key_pairs, pair_keys
 from .smoothing import twins
 
-# Supports that are closer than the root of this, over their piece's size, do not stop a turn.
-_SLACK = 1e-13
-_MOST_LISTED = 4
+# The shift of the inverse iteration, a little above rounding. Two supports that are closer than its
+# root, 3e-7 of their piece's size, count as one, and do not stop a turn.
+_SHIFT = 1e-13
+_STEPS = 8  # of that iteration
+# The iteration starts from motions of size 1. Free ones keep that size, and others fall below this.
+_LEAST_MOTION = 1e-4
+_MOST_LISTED = 4  # loose pieces that an error message describes
 
 
 def require_held(mesh: Mesh, fixed: Array, ties: Array) -> None:
@@ -25,7 +29,7 @@ def require_held(mesh: Mesh, fixed: Array, ties: Array) -> None:
     the pairs of vertices `ties` (T, 2) move alike."""
     pieces = _Pieces(mesh)
     motions = pieces.motions(fixed, ties)
-    if not (loose := np.flatnonzero(np.abs(motions).max(axis=(1, 2)) > 1e-4)).size:
+    if not (loose := np.flatnonzero(np.abs(motions).max(axis=(1, 2)) > _LEAST_MOTION)).size:
         return
     clauses = []
     for piece in loose[:_MOST_LISTED]:
@@ -42,9 +46,9 @@ def require_held(mesh: Mesh, fixed: Array, ties: Array) -> None:
 
 
 def count_motions(mesh: Mesh, fixed: Array, ties: Array, most: int) -> int:
-    """How many independent rigid motions those leave, up to `most`."""
+    """How many independent rigid motions, up to `most`, the supports of `require_held` leave."""
     motions = _Pieces(mesh).motions(fixed, ties, most + 6)
-    return min(int(np.linalg.matrix_rank(motions.reshape(-1, most + 6), 1e-4)), most)
+    return min(int(np.linalg.matrix_rank(motions.reshape(-1, most + 6), _LEAST_MOTION)), most)
 
 
 class _Pieces:
@@ -59,7 +63,7 @@ class _Pieces:
         self._points, self._pieces = mesh.points, np.full(len(mesh.points), -1)
         self._pieces[tails] = labels[owners]
 
-        # A piece's outline has its extent, and all of its hinges.
+        # The boundary's vertices are enough to find each piece's extent and its hinges.
         slots = mesh._topology.boundary_slots
         vertices, pieces = key_pairs(np.unique(pair_keys(tails[slots], labels[owners[slots]])))
         low, high = (np.full((len(self.cells), 2), start) for start in (np.inf, -np.inf))
@@ -70,7 +74,10 @@ class _Pieces:
         self.hinges = np.column_stack([vertices[shared], pieces[shared], pieces[shared + 1]])
 
     def motions(self, fixed: Array, ties: Array, count: int = 6) -> Array:
-        """Random ones (P, 3, count) of the motions that the pieces can make together."""
+        """A sample (P, 3, count) of random motions that the supports, hinges and ties allow.
+
+        Each of those is a linear constraint, so this samples the null space of their matrix.
+        """
         rows, ties = [], ties[(self._pieces[ties] >= 0).all(axis=1)]
         for axis in range(2):
             # Of the vertices that hold one component of a piece, the outermost two are enough.
@@ -85,12 +92,13 @@ class _Pieces:
             )
             first, second = (self._velocities(ends, self._pieces[ends], axis) for ends in ties.T)
             rows.append(first - second)
-        stops = sparse.vstack(rows)
-        # Inverse iteration keeps the null space of the stops, and damps all else.
-        factor = splu((stops.T @ stops + _SLACK * sparse.identity(stops.shape[1])).tocsc())
-        result = np.random.default_rng(0).standard_normal((stops.shape[1], count))
-        for _ in range(8):
-            result = _SLACK * factor.solve(result)
+        constraints = sparse.vstack(rows)
+        # Inverse iteration keeps the null space, and damps all else.
+        size = constraints.shape[1]
+        factor = splu((constraints.T @ constraints + _SHIFT * sparse.identity(size)).tocsc())
+        result = np.random.default_rng(0).standard_normal((size, count))
+        for _ in range(_STEPS):
+            result = _SHIFT * factor.solve(result)
         return result.reshape(-1, 3, count)
 
     def _velocities(self, vertices: Array, pieces: Array, axis: int) -> sparse.csr_matrix:

@@ -1,4 +1,8 @@
-"""The seams across which stresses may jump, and fits that do not cross them."""
+"""The recovery of smooth stresses from the cells' own, by least squares on patches of cells.
+
+A seam is an edge across which stresses may jump: one between two materials, or on a support inside
+the body. No patch crosses a seam, and a point on one has a value for each side.
+"""
 
 from typing import NamedTuple
 
@@ -12,17 +16,19 @@ from ...mesh.topology import components, edge_keys, next_slots
 from .law import Law
 from .material import Material
 
-# Two cells' moduli jump if they differ by more than this many of their standard deviations.
+# Two cells are of different materials if their mean moduli differ by more than this many times the
+# sum of the standard deviations within them. Moduli that vary linearly differ by about 2 times.
 _JUMP = 5.0
 # A fit has no slope in a direction in which the cells around have less than this share of the
 # variance of the cell's own vertices, as across a single layer of cells.
 _FLAT = 0.1
-# The weight of a vertex with fewer than three cells, whose checkerboard would not cancel.
+# Cell means can alternate like a checkerboard, which cancels round an inner vertex. It does not at
+# a vertex with fewer than three cells, so such a vertex gets this small weight in a fit.
 _LONE_WEIGHT = 1e-4
 
 
 def twins(offsets: Array, vertices: Array) -> Array:
-    """The pairs of slots (E, 2) that stand for one edge, among polygons as in `Topology`."""
+    """The two half-edges (E, 2) of each inner edge, as slots of polygons as in `Topology`."""
     keys = edge_keys(vertices, vertices[next_slots(offsets)])
     order = np.argsort(keys)
     first = np.flatnonzero(np.diff(keys[order]) == 0)
@@ -32,11 +38,8 @@ def twins(offsets: Array, vertices: Array) -> Array:
 def find_seams(mesh: Mesh, material: Material, held: Array) -> Array:
     """The `edge_keys` of the pairs of cells between which the material jumps, or which one of the
     edges `held` (E, 2) by a support separates."""
-    means, offsets, vertices = (
-        material.series[:, 0],
-        mesh._topology.offsets,
-        mesh._topology.vertices,
-    )
+    means = material.series[:, 0]  # each cell's mean moduli
+    offsets, vertices = mesh._topology.offsets, mesh._topology.vertices
     if not mesh.curves and (means == means[0]).all():
         return np.zeros(0, np.int64)
     slots = twins(offsets, vertices)
@@ -54,7 +57,8 @@ def find_seams(mesh: Mesh, material: Material, held: Array) -> Array:
 
 
 class Nodes(NamedTuple):
-    """A node is a point, on one side of the seams there. The first have their points' numbers."""
+    """The places that hold a smoothed value: one for each point, and more for a point on a seam,
+    which has one on each side. Node k is at point k, and the further nodes come after those."""
 
     points: Array  # (nodes,): the point of each
     numbers: Array  # (slots,): the node of each corner of a polygon
@@ -69,6 +73,7 @@ class Nodes(NamedTuple):
         pairs, marked = twins(offsets, vertices), np.zeros(count, bool)
         apart = np.isin(edge_keys(*owners[pairs.T]), seams)
         marked[vertices[pairs[apart]]] = True
+        # Corners at a point on a seam are on one side if edges that are no seams connect them.
         joined, slots = pairs[~apart], np.flatnonzero(marked[vertices])
         links = np.column_stack([joined.ravel(), next_slots(offsets)[joined[:, ::-1].ravel()]])
         roots = components(len(vertices), links[marked[vertices[links[:, 0]]]])
