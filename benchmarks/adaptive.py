@@ -152,7 +152,7 @@ def with_ngsolve(order, levels):
 
 def automatic():
     """order="auto", beside the time T that the release needs for 1e-6 at its best order."""
-    old = seconds_of_release([5, 6])
+    old = seconds_of_release([4, 5, 6])
     unit = min(old.values())
     print("the release proves 1e-6:", *(f"{t:.2f} s at order {k};" for k, t in old.items()))
     circles = [rbvem.Outline.circle((0, 0), *c) for c in ((1, "shield"), (0.3, "core"))]

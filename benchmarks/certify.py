@@ -6,6 +6,7 @@ python benchmarks/certify.py [cost] [search] [sharpness] [widths] [validity] [al
 import sys
 import warnings
 from functools import partial
+from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -17,6 +18,7 @@ from numpy import pi
 
 import rbvem
 from foreign import plain_voronoi
+from rbvem.estimator import lifting
 from rbvem.geometry import resolution
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -137,17 +139,28 @@ def search():
     def blind(u):
         nothing = {
             "hidden": lambda _, __, roots, *___: np.zeros(len(roots), bool),
-            "_screen": lambda _, hulls, *__: np.zeros(hulls.shape[2], bool),
+            "_screen": lambda _, hulls, *__: np.zeros((2, hulls.shape[2]), bool),
         }
-        with patch.multiple(resolution, **nothing):
+        with (
+            patch.multiple(resolution, **nothing),
+            patch.object(lifting, "hidden", nothing["hidden"]),
+        ):
             u._origin.certify(u)
 
-    data = {"source": SOURCE, "diffusion": lambda x, y: 2 + np.sin(3 * x) * np.exp(-x * y)}
-    for cells, order in (100, 1), (100, 3), (5000, 1):
+    exact, _, source = known.smooth_solution()
+    cases = {
+        "waves": {
+            "source": source,
+            "dirichlet": exact,
+            "diffusion": lambda x, y: 2 + np.sin(x * y),
+        },
+        "wave front": {"source": SOURCE, "dirichlet": EXACT},
+    }
+    for (name, data), (cells, order) in product(cases.items(), [(100, 1), (100, 3), (3000, 1)]):
         u = rbvem.solve(rbvem.Mesh(*plain_voronoi(cells, 2)), **data, order=order)
         jobs = {"with": partial(u._origin.certify, u), "without": partial(blind, u)}
         seconds = medians(jobs, 3)
-        print(f"{cells} cells, order {order}: {seconds['with'] / seconds['without']:.2f}")
+        print(f"{name}, {cells} cells, order {order}: {seconds['with'] / seconds['without']:.2f}")
 
 
 PARTS = {part.__name__: part for part in (cost, search, sharpness, widths, validity)}

@@ -57,7 +57,7 @@ def edge_integrands(data: list[tuple[Any, str, float]], floors: Array) -> Integr
     def enclosures(_sides: Array, x: Interval, y: Interval) -> Array:
         result = np.full((2, len(data), len(x)), np.nan)
         for k, (datum, _, unit) in enumerate(data):
-            if callable(datum) and (found := enclose(datum, x, y)) is not None:
+            if callable(datum) and (found := enclose(datum, x, y, smooth=False)) is not None:
                 result[:, k] = found[:, 0] / unit
         return result
 
@@ -71,7 +71,7 @@ def datum_enclosures(
     result = np.full((2, entries, len(cells)), np.nan)
     for function, mask in datum.functions():
         own = np.ones(len(cells), bool) if mask is None else mask[cells]
-        if own.any() and (found := enclose(function, x, y)) is not None:
+        if own.any() and (found := enclose(function, x, y, smooth=False)) is not None:
             if found.shape[1] < entries:  # a number stands for a multiple of the identity
                 found = np.where(np.eye(2).reshape(4, 1) > 0, found, 0)
             result[..., own] = found[..., own]

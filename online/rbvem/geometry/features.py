@@ -33,7 +33,8 @@ class Integrands(NamedTuple):
     """F functions of x and y on some `Simplices`.
 
     values(owners, points): a list of arrays (G, Q), at points (G, Q, 2) of the owners (G,).
-    enclosures(owners, x, y): their bounds (2, F, G) for two `Interval`s, or NaN where not known.
+    enclosures(owners, x, y): their bounds (2, F, G) for two `Interval`s, or NaN where they are
+        not known or not needed.
     floors (F, B): differences that are too small to matter on each owner.
     leniencies (F,): how many times less exactly than usual a jump of each must be integrated.
     """

@@ -7,6 +7,7 @@ outward: the enclosures guide a search, and prove nothing.
 """
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import partial, reduce
 from typing import Any
 
@@ -14,6 +15,11 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from rbvem_shared.arrays import Array
+
+from .sharpness import is_sharp
+
+# While `enclose` calls a function: the sets (G,) on which one of its operations has been sharp.
+_SHARP: ContextVar[Array | None] = ContextVar("sharp", default=None)
 
 
 class Interval(NDArrayOperatorsMixin):
@@ -42,8 +48,8 @@ class Interval(NDArrayOperatorsMixin):
 
     def clip(self, least: Any = None, most: Any = None) -> "Interval":
         """As `np.clip`."""
-        result = self if least is None else _UFUNCS["maximum"](self, _interval(least))
-        return result if most is None else _UFUNCS["minimum"](result, _interval(most))
+        result: Any = self if least is None else np.maximum(self, least)
+        return result if most is None else np.minimum(result, most)
 
     def __len__(self) -> int:
         return len(self.low)
@@ -63,7 +69,11 @@ class Interval(NDArrayOperatorsMixin):
         if any(isinstance(value, complex | _ComplexInterval) for value in inputs):
             pairs = ((v, 0.0) if isinstance(v, Interval) else (v.real, v.imag) for v in inputs)
             return _COMPLEX[name](*(part for pair in pairs for part in pair))
-        return _UFUNCS[name](*map(_interval, inputs))
+        operands = [_interval(value) for value in inputs]
+        result = _UFUNCS[name](*operands)
+        if (sharp := _SHARP.get()) is not None:
+            sharp |= is_sharp(name, result, *operands)
+        return result
 
     def __array_function__(self, function: Any, _types: Any, args: Any, kwargs: Any) -> Any:
         return _FUNCTIONS[function.__name__](*args, **kwargs)
@@ -78,23 +88,29 @@ class _ComplexInterval(NDArrayOperatorsMixin):
         self.real, self.imag = real, imag
 
 
-def enclose(function: Callable[..., Any], x: Interval, y: Interval) -> Array | None:
+def enclose(
+    function: Callable[..., Any], x: Interval, y: Interval, smooth: bool = True
+) -> Array | None:
     """The least and greatest values (2, k, G) of function(x, y), whose k entries may be in nested
-    lists. It is None for a function that cannot work on intervals."""
+    lists. It is None for a function that cannot work on intervals. Unless `smooth`, they are NaN
+    on the sets where no operation `is_sharp`."""
 
     def entries(value: Any) -> list[Any]:
         if isinstance(value, list | tuple | np.ndarray):
             return [entry for part in value for entry in entries(part)]
         return [_interval(value)]
 
+    sharp = np.full(len(x), smooth)
+    token = _SHARP.set(sharp)
     try:
         with np.errstate(all="ignore"):
             found = entries(function(Interval(**vars(x)), Interval(**vars(y))))
-        return np.array([np.broadcast_arrays(e.low, e.high, x.low)[:2] for e in found]).swapaxes(
-            0, 1
-        )
+        bounds = np.array([np.broadcast_arrays(e.low, e.high, x.low)[:2] for e in found])
     except Exception:  # It worked on arrays, so this is what intervals lack.
         return None
+    finally:
+        _SHARP.reset(token)
+    return np.where(sharp, np.swapaxes(bounds, 0, 1), np.nan)
 
 
 def _interval(value: Any) -> Interval:

@@ -64,7 +64,8 @@ def resolve(
     roots, totals = np.arange(len(sizes)), np.bincount(owners, sizes)
     room = len(sizes) * 8 + _ROOM // (len(reference.weights) * (10 + dimension(order)))
     floors, scales = integrands.floors.copy(), np.zeros(integrands.floors.shape)
-    unresolved, suspect, parts = np.zeros(len(totals), bool), np.ones(len(totals), bool), []
+    unresolved, parts = np.zeros(len(totals), bool), []
+    sharp, suspect = np.ones((2, len(totals)), bool)
     for level in range(_MOST_LEVELS):
         coordinates, own = at_barycentric(corners, reference.barycentric), owners[roots]
         points, ratios = simplices.place(roots, coordinates)
@@ -84,8 +85,8 @@ def resolve(
             excess = np.maximum(excess, np.sqrt(misfit) / np.where(allowed > 0, allowed, 1e-150))
         split = excess > np.maximum(np.bincount(own)[own] / _CROWD, 1) ** -0.5
         if not level and hulls is not None:
-            suspect = _screen(integrands, hulls, own, values, floors)
-        suspect[own[split]] = True
+            sharp, suspect = _screen(integrands, hulls, own, values, floors)
+        suspect[own[split]] = sharp[own[split]]  # One feature may hide another from the screen.
         split |= sizes > largest
         if len(asked := np.flatnonzero(suspect[own] & ~split)):
             expected = expected_range([v[asked] for v in values], floors[:, own[asked]])
@@ -112,7 +113,8 @@ def resolve(
 def _screen(
     integrands: Integrands, hulls: Array, owners: Array, values: list[Array], floors: Array
 ) -> Array:
-    """The owners (B,) on which a function may go far beyond the samples (G, Q) of their pieces."""
+    """Two masks (2, B): the owners on which a function may have a narrow feature, and those on
+    which it may also go far beyond the samples (G, Q) of their pieces."""
     count = hulls.shape[2]
     # One probe in each of six pieces of an owner shows its range well enough.
     order, sizes = np.argsort(owners, kind="stable"), np.bincount(owners)
@@ -120,7 +122,7 @@ def _screen(
     expected = expected_range([v[chosen, -1] for v in values], floors)
     with np.errstate(all="ignore"):
         enclosures = integrands.enclosures(np.arange(count), *map(Interval.affine, hulls))
-    return np.asarray(exceeds(enclosures, expected).any(axis=0))
+    return np.stack([~np.isnan(enclosures[1]), exceeds(enclosures, expected)]).any(axis=1)
 
 
 class _Reference(NamedTuple):
