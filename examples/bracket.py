@@ -12,10 +12,10 @@ import numpy as np
 import rbvem
 from common import FULL, save
 
-# Millimetres and megapascals.
+# In millimetres and megapascals. The inner fillet has the radius 8 and the centre (38, 38).
 corners = [(0, 0), (100, 0), (100, 30), (30, 30), (30, 80), (0, 80)]
 outline = rbvem.Outline(corners, names=[None, "tip", None, None, "ceiling", None])
-outline = outline.rounded(20, corners=[0]).rounded(8, corners=[4])
+outline = outline.rounded([20, 8], corners=[0, 3])
 mesh = rbvem.voronoi_mesh(40, outline, seed=0)
 
 angles = np.linspace(np.pi, 1.5 * np.pi, 181)

@@ -42,8 +42,7 @@ def release(x, u, q):
 
 # The weight is constant near the tip, where the solution is least accurate.
 q = d.space.interpolate(lambda x, y: np.clip(2 - np.hypot(x - a, y) / 0.2, 0, 1))
-u = rbvem.Space(mesh, order=3, components=2).function(d.values)
-intensity = np.sqrt(young * d.space.assemble(release, u=u, q=q))
+intensity = np.sqrt(young * d.space.assemble(release, u=d, q=q))
 
 # Tada's formula, from The Stress Analysis of Cracks Handbook, is good to 0.1%.
 handbook = (1 - 0.025 * a**2 + 0.06 * a**4) * np.sqrt(np.pi * a / np.cos(np.pi * a / 2))

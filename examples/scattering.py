@@ -12,10 +12,11 @@ from scipy.special import h1vp, hankel1, jvp
 import rbvem
 from common import FULL, save
 
-k, air, stretch = 4, 3, 1 + 1.5j
+k = 4
 
 # Beyond r = 3 lies a perfectly matched layer. It stretches the radius by a complex factor, so
 # that outgoing waves die away in it with no reflection. That changes the coefficients.
+air, stretch = 3, 1 + 1.5j
 
 
 def widening(x, y):
@@ -24,6 +25,7 @@ def widening(x, y):
 
 
 def layer(x, y):
+    """The diffusion in the layer, which differs along the radius and across it."""
     outward = np.stack([x, y], axis=-1) / np.hypot(x, y)[..., None]
     radial = outward[..., :, None] * outward[..., None, :]
     ratio = (widening(x, y) / stretch)[..., None, None]
@@ -60,7 +62,7 @@ print(f"at r = 2 the wave is off by at most {error:.1e} of the incoming amplitud
 figure = plt.figure(figsize=(9.5, 4), layout="constrained")
 u.plot(ax=figure.add_subplot(121), cmap="RdBu_r").set_title("The scattered wave's real part")
 polar = figure.add_subplot(122, projection="polar", title="Its amplitude at r = 2")
-polar.set_rticks([0.5, 1])
+polar.set(rticks=[0.5, 1], rlabel_position=67)
 polar.plot(angles, np.abs(exact(x, y)), color="0.7", linewidth=5, label="series")
 polar.plot(angles, np.abs(u(x, y)), color="C3", label="order 5")
 figure.legend(loc="lower right")

@@ -1,7 +1,7 @@
 """Terzaghi's consolidation: a load squeezes the water out of a layer of clay, which settles.
 
 Biot's equations couple the displacement u and the pressure p of the water. With the strain ε,
-the grains' stress σ = 2 μ ε + λ div u I and the mobility k,
+the effective stress σ = 2 μ ε + λ (div u) I, and k the permeability over the viscosity,
 
     div σ - ∇p = 0,    ∂(div u)/∂t - div(k ∇p) = 0.
 """
@@ -36,7 +36,7 @@ conditions = {
 days, step = np.linspace(0, 25, 101 if FULL else 26, retstep=True)
 history, pressures = [displacements.interpolate((0, 0))], {}
 for day in days[1:]:
-    if len(history) == 1:  # Euler's method starts the backward difference of second order.
+    if len(history) == 1:  # One step of Euler's method starts BDF2, which needs two past states.
         past, dt = history[-1], step
     else:
         past, dt = (4 * history[-1] - history[-2]) / 3, 2 * step / 3

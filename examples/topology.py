@@ -17,13 +17,11 @@ from common import FULL, save
 # The right half of a beam on two supports, with a load in its middle.
 half = rbvem.Outline([(0, 0), (60, 0), (60, 20), (0, 20)], names=[None, None, None, "middle"])
 mesh = rbvem.voronoi_mesh(4000 if FULL else 800, half, seed=0)
-corner = {"support": lambda x, y: (x == 60) & (y == 0)}
-mesh = rbvem.Mesh(mesh.points, mesh.cells, boundaries=mesh.boundaries, vertex_sets=corner)
 space = rbvem.Space(mesh)
 beam = {
     "poisson": 0.3,
     "plane": "stress",
-    "displacement": {"middle": (0, None), "support": (None, 0)},
+    "displacement": {"middle": (0, None), (60, 0): (None, 0)},
     "point_loads": [((0, 20), (0, -1))],
 }
 
@@ -46,6 +44,7 @@ density, compliances = np.full(len(mesh.cells), 0.5), []
 for _ in range(80 if FULL else 35):
     d = rbvem.elasticity.solve(space, young=density**3, **beam)
     compliances.append(2 * d.energies.sum())
+    # The filtered fall of the compliance, for each unit of area that is added to a cell.
     gain = weights @ (6 * d.energies) / (weights @ mesh.areas) / density
     density = updated(brentq(excess, 1e-9, 1e9, args=(density, gain)), density, gain)
 print(f"the compliance falls from {compliances[0]:.1f} to {compliances[-1]:.1f}")

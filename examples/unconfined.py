@@ -39,7 +39,8 @@ print(f"the well yields {rate:.3f} m³/day; Dupuit's formula gives {exact_rate:.
 print(f"the water table is off by at most {error:.1e} m")
 
 figure, (ax, section) = plt.subplots(1, 2, figsize=(9.5, 4), layout="constrained")
-head.plot(ax=ax, edges=True, cmap="YlGnBu_r").set_title("Water table (m)")
+head.plot(ax=ax, edges=True, cmap="YlGnBu_r", levels=np.linspace(18, 20.2, 23), extend="min")
+ax.set_title("Water table (m)")
 section.semilogx(r, exact, color="0.7", linewidth=5, label="Dupuit")
 section.semilogx(r, head(r, 0), color="C3", label="order 3")
 section.set(xlabel="distance from the well's axis (m)", title="Water table (m)")

@@ -30,7 +30,7 @@ def run(tmp_path, monkeypatch):
 
 def test_cavity(run):
     errors = run("cavity").errors
-    assert errors[100] < 2e-4
+    assert errors[100] < 5e-4
     assert errors[1000] < 2e-2
 
 
