@@ -23,7 +23,8 @@ def residual(h, v, x):
 
 
 rings = [rbvem.Outline.circle((0, 0), island, "shore"), rbvem.Outline.circle((0, 0), bore, "well")]
-space = rbvem.Space(rbvem.voronoi_mesh(1000 if FULL else 100, rings, seed=0), order=3)
+mesh = rbvem.voronoi_mesh(2000 if FULL else 300, rings, seed=0, size=np.hypot)
+space = rbvem.Space(mesh, order=3)
 head = rbvem.solve_form(space, residual, dirichlet=heads, initial=heads["shore"])
 
 # Dupuit's solution: K h² / 2 satisfies Poisson's equation.
