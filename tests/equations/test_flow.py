@@ -147,3 +147,10 @@ def test_files_and_pictures(tmp_path):
 def test_bad_flows(options, message):
     with pytest.raises(rbvem.RbvemError, match=message):
         solve(squares(2), **{"viscosity": 1} | options)
+
+
+def test_a_wall_that_closes_a_chamber_is_named():
+    mesh = rbvem.voronoi_mesh(20, lines={"wall": [(0.5, 0), (0.5, 1)]}, seed=0)
+    velocity = {"top": (1, 0), "left": 0, "right": 0, "bottom": 0, "wall": 0}
+    with pytest.raises(rbvem.RbvemError, match=r"velocity\['wall'\].* closes a chamber"):
+        solve(mesh, viscosity=1, velocity=velocity)

@@ -49,7 +49,9 @@ def colour_range(values: Array, magnitude: float = 0.0) -> tuple[float, float]:
     size = max(-low, high, magnitude)
     if high - low > _ROUNDING * size:
         return low, high
-    return low - 0.1 * (size or 1), high + 0.1 * (size or 1)
+    margin = 0.1 * (size or 1)
+    is_length = low >= 0 and high > 0  # such as a speed, whose scale must not run below 0
+    return max(low - margin, 0) if is_length else low - margin, high + margin
 
 
 def save_figure(figure: Any, path: Path, **options: Any) -> None:

@@ -219,3 +219,16 @@ def test_a_body_of_revolution_lies_beside_its_axis():
     mesh = rbvem.Mesh(squares(2).points - 0.5, squares(2).cells)
     with pytest.raises(rbvem.RbvemError, match=r"vertex 0 has x = -0\.5"):
         solve(mesh, young=1, poisson=0, plane="axisymmetric", displacement=0)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "message"),
+    [
+        ({"displacement": {"left": (0.1, 0)}}, "moves a point off the axis"),
+        ({"displacement": {"bottom": (0.1, 0)}}, "moves a point off the axis"),
+        ({"displacement": {"bottom": 0}, "periodic": [("left", "right")]}, "only along its axis"),
+    ],
+)
+def test_conditions_that_no_body_of_revolution_meets(conditions, message):
+    with pytest.raises(rbvem.RbvemError, match=message):
+        solve(squares(3), young=1, poisson=0.3, plane="axisymmetric", **conditions)

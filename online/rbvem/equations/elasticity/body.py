@@ -56,6 +56,8 @@ class Body(Problem):
             supports = _axis(places, supports) + supports
         weight = circumference if material.revolved else None
         conditions = Conditions(DofMap.of((basis, 2)), supports + loads, links, weight=weight)
+        if material.revolved:
+            _require_rings(conditions)
         return cls(conditions, choice(solver, "solver", SOLVERS), material)
 
     def jacobian(self, constraints: Constraints, unknowns: Array | None = None) -> Operator:
@@ -100,6 +102,26 @@ def require_beside_axis(basis: Basis) -> None:
             f"a body of revolution turns about x = 0, so its mesh must lie where x >= 0, but "
             f"vertex {vertices[radii.argmin()]} has x = {radii.min():.9g}"
         )
+
+
+def _require_rings(conditions: Conditions) -> None:
+    """Raise if the conditions open a hole at the axis, or tie rings of different radii."""
+    mesh, nodes = conditions.mesh, conditions.dofs.basis.numbering.points
+    radius = mesh.points[mesh.boundary_vertices, 0].max()
+    for part in conditions.parts:
+        if part.kind == "dirichlet" and part.component == 0:
+            indices, values = conditions.given(part)
+            on_axis = nodes[indices // 2, 0] <= _ON_AXIS * radius
+            scale = max(np.abs(values).max(initial=0), _ON_AXIS * radius)
+            if (np.abs(values[on_axis]) > 1e-6 * scale).any():
+                raise RbvemError(
+                    f"{part.label} moves a point off the axis x = 0, which would tear a body of "
+                    "revolution open: the first component must be 0 there"
+                )
+    for link in conditions.periodic.links if conditions.periodic else ():
+        first, second = (mesh.points[mesh._topology.boundary_edges[side], 0] for side in link[1:3])
+        if abs(first.mean() - second.mean()) > 1e-5 * radius:
+            raise RbvemError(f"{link.label}: a body of revolution can repeat only along its axis")
 
 
 def _axis(places: Places, supports: list[Part]) -> list[Part]:

@@ -93,7 +93,16 @@ def solve(
         initial = [initial.velocity, initial.pressure]
     elif initial is not None:
         initial = [initial, None]
-    u, p = problem.solve(space, initial)
+    try:
+        u, p = problem.solve(space, initial)
+    except RbvemError as error:
+        inner_walls = [part.label for part in walls if part.curve.size]
+        if not inner_walls or "singular" not in str(error):
+            raise
+        raise RbvemError(
+            f"the flow has no unique solution. If {inner_walls[0]} closes a chamber off, nothing "
+            "sets the pressure there: make that wall a slit, or leave an opening"
+        ) from error
     return Flow(u, p, fields["mu"].on(space._dofs.basis.polygons[0]).max())
 
 
