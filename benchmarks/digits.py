@@ -24,9 +24,9 @@ RACES = [(8, 1e-3), (8, 1e-5), (8, 1e-8), (32, 1e-5)]
 # Each code's sprinter, its quickest orders, and how many of the races it runs.
 CODES = {
     "rbvem, enriched": (partial(sprinters.ours, True), range(9, 13), 4),
-    "rbvem, plain": (partial(sprinters.ours, False), (8, 12), 2),
-    "NGSolve, triangles": (partial(sprinters.ngsolve, False), range(7, 15), 4),
-    "NGSolve, squares": (partial(sprinters.ngsolve, True), range(7, 15), 4),
+    "rbvem, plain": (partial(sprinters.ours, False), (8, 12), 1),
+    "NGSolve, triangles": (partial(sprinters.ngsolve, False), range(8, 15), 4),
+    "NGSolve, squares": (partial(sprinters.ngsolve, True), range(8, 15), 4),
     "PolyDiM, VEM": (partial(sprinters.polydim, "vem_pcc"), (8, 10), 2),
     "PolyDiM, Zipped FEM": (partial(sprinters.polydim, "zfem_pcc"), (6,), 2),
     "scikit-fem": (sprinters.scikit_fem, (4,), 1),
@@ -63,7 +63,8 @@ def run(race, sizes, names):
             continue
         key = f"{name}: wave {race[0]}, error {race[1]:g}"
         if key not in sizes or "--search" in sys.argv:
-            sizes[key] = {str(order): coarsest(sprinter, race, order) for order in orders}
+            tried = [k for k in orders if k >= 10 or race in RACES[:2]]  # others are far slower
+            sizes[key] = {str(order): coarsest(sprinter, race, order) for order in tried}
             lines = ",\n".join(f"  {json.dumps(k)}: {json.dumps(sizes[k])}" for k in sorted(sizes))
             MEMORY.write_text(f"{{\n{lines}\n}}\n")
         for order, size in sizes[key].items():
@@ -74,7 +75,7 @@ def run(race, sizes, names):
     # One round finds the orders that may be a code's best, and only those are timed again.
     times = medians(jobs, 1)
     least = {name: min(s for job, s in times.items() if job[0] == name) for name, _, _ in times}
-    times |= medians({job: jobs[job] for job, s in times.items() if s < 1.3 * least[job[0]]}, 5)
+    times |= medians({job: jobs[job] for job, s in times.items() if s < 1.3 * least[job[0]]}, 3)
     return {
         name: [(s, errors[job], *job[1:]) for job, s in times.items() if job[0] == name]
         for name in least
