@@ -195,15 +195,15 @@ class ConeElement(Element):
             if gradients:
                 on_rim.append(self._spread(rim.trace_slopes, rim.monomial_slopes()))
                 entries = (np.moveaxis(given, (2, 3), (0, 1)) * shares).reshape(2, 2, *shape)
-                densities, factors = rim.in_cone_coordinates(entries), radial[1:]
+                densities, factors = rim.in_cone_coordinates(entries), np.array(radial[1:])
             else:
-                densities, factors = (given * shares)[:, None, None], radial[:1]
+                densities, factors = (given * shares)[:, None, None], radial.values[None]
             c = len(on_rim)
             result[rows] = separated_products(
                 np.stack(
                     [table.reshape(len(at), places, -1).swapaxes(1, 2) for table in on_rim], 2
                 ),
-                np.array(factors),
+                factors,
                 densities.reshape(len(at), c, c, points, places),
             )
         return result
