@@ -129,30 +129,31 @@ for order in {orders}:
     return dict(zip(orders, map(float, lines.split()), strict=True))
 
 
-def with_ngsolve(order, levels):
+def with_ngsolve(order, width):
     """A mesh graded by hand towards the corners, and a solve with no proof. Returns the relative
     error, which is known here from the exact energy."""
     import ngsolve as ng
     from netgen.geom2d import SplineGeometry
 
     geometry = SplineGeometry()
-    depths = [levels // 5, levels // 5, levels, *[levels // 5] * 3]
+    depths = [0.4, 0.4, 1, 0.4, 0.4, 0.4]  # shares of the levels
     points = [geometry.AppendPoint(*p, hpref=n) for p, n in zip(L_SHAPE, depths, strict=True)]
     for pair in zip(points, points[1:] + points[:1], strict=True):
         geometry.Append(["line", *pair])
-    mesh = ng.Mesh(geometry.GenerateMesh(maxh=0.5))
-    mesh.RefineHP(levels, 0.25)
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=width))
+    mesh.RefineHP(16, 0.4)
     space = ng.H1(mesh, order=order, dirichlet=".*")
     u, v = space.TnT()
     a = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx, symmetric=True).Assemble()
     f = ng.LinearForm(v * ng.dx).Assemble()
-    solution = (a.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky") * f.vec).Evaluate()
+    solution = ng.GridFunction(space).vec
+    solution.data = a.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky") * f.vec
     return np.sqrt(abs(1 - ng.InnerProduct(f.vec, solution) / L_ENERGY))
 
 
 def automatic():
     """order="auto", beside the time T that the release needs for 1e-6 at its best order."""
-    old = seconds_of_release([4, 5, 6])
+    old = seconds_of_release([5, 6])
     unit = min(old.values())
     print("the release proves 1e-6:", *(f"{t:.2f} s at order {k};" for k, t in old.items()))
     circles = [rbvem.Outline.circle((0, 0), *c) for c in ((1, "shield"), (0.3, "core"))]
@@ -174,11 +175,11 @@ def automatic():
             f"{seconds:.2f} s = {seconds / unit:.2f} T",
             flush=True,
         )
-    runs = {pair: with_ngsolve(*pair) for pair in itertools.product((7, 8, 9), (12, 14))}
+    runs = {pair: with_ngsolve(*pair) for pair in itertools.product((9, 10, 11), (0.5, 0.25))}
     times = {p: best(partial(with_ngsolve, *p), 2) for p, error in runs.items() if error <= 1e-6}
-    order, levels = pair = min(times, key=times.get)
+    order, width = pair = min(times, key=times.get)
     print(
-        f"NGSolve, graded by hand at order {order} with {levels} levels, reaches {runs[pair]:.1e} "
+        f"NGSolve, graded by hand at order {order} from cells of {width}, reaches {runs[pair]:.1e} "
         f"with no proof in {times[pair]:.2f} s = {times[pair] / unit:.2f} T"
     )
 

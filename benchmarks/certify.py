@@ -95,9 +95,8 @@ def sharpness():
 
 
 def widths():
-    """The rates at which the brackets of a smooth problem narrow, from 100 cells to 400. At order
-    4 that would reach rounding, so it is from 16 cells to 64."""
-    meshes = {cells: rbvem.Mesh(*plain_voronoi(cells, 10)) for cells in (16, 64, 100, 400)}
+    """The rates at which the brackets of a smooth problem narrow, from 100 cells to 400."""
+    meshes = [rbvem.Mesh(*plain_voronoi(cells, 10)) for cells in (100, 400)]
     right = lambda x, y: x > 1 - 1e-9  # noqa: E731
     data = {
         "diffusion": 1,
@@ -108,8 +107,9 @@ def widths():
     for goal in rbvem.goals.flux(right), rbvem.goals.integral(), rbvem.goals.value((0.5, 0.45)):
         rates = []
         for order in 1, 2, 3, 4:
-            pair = [meshes[cells] for cells in ((100, 400) if order < 4 else (16, 64))]
-            coarse, fine = (np.ptp(rbvem.solve(m, **data, order=order).bracket(goal)) for m in pair)
+            coarse, fine = (
+                np.ptp(rbvem.solve(m, **data, order=order).bracket(goal)) for m in meshes
+            )
             rates.append(f"{np.log2(coarse / fine):.2f} (to {fine:.0e})")
         print(f"{goal}, orders 1 to 4:", *rates, flush=True)
 

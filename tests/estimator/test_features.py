@@ -109,6 +109,7 @@ EXPRESSIONS = [
     lambda x, y: np.sqrt(abs(x)) * np.sign(y) + (x * x + 1) ** -1.5 + np.floor(3 * y),
     lambda x, y: np.select([x < 0, y >= x], [-x, y], 2) + np.clip(x, 0, 1) + x % 0.7,
     lambda x, y: np.where((x > y) ^ (y > 0) | (x < -1), np.minimum(x, y), np.ones_like(x)),
+    lambda x, y: np.tan(x) + np.arcsin(np.tanh(y)) * np.arccos(np.sin(x)),
     *WELLS.values(),
 ]
 
