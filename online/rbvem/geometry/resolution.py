@@ -122,7 +122,8 @@ def _screen(
     expected = expected_range([v[chosen, -1] for v in values], floors)
     with np.errstate(all="ignore"):
         enclosures = integrands.enclosures(np.arange(count), *map(Interval.affine, hulls))
-    return np.stack([~np.isnan(enclosures[1]), exceeds(enclosures, expected)]).any(axis=1)
+    masks = ~np.isnan(enclosures[1]), exceeds(enclosures, expected)
+    return np.array([mask.any(axis=0) for mask in masks])
 
 
 class _Reference(NamedTuple):
