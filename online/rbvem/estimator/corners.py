@@ -38,6 +38,10 @@ class Grading:
     dominant: whether a few such cells hold most of the error.
     """
 
+    vertices: Array
+    levels: Array
+    errors: Array
+
     def __init__(
         self, problem: SteadyProblem, indicators: Array, aim: float, before: "Grading | None"
     ) -> None:
