@@ -42,7 +42,7 @@ class System:
         self._fixed, self._values = constraints.fixed.copy(), constraints.values.copy()
         self._constants = np.ascontiguousarray(self._matrix.constants().T)
         self._inverse: ApproximateInverse | None = None
-        self._contraction: float | None = None  # what `_test` found
+        self._contraction: float | None = None  # the share of an error that a step leaves
         self._rates: deque[float] = deque(maxlen=8)  # second corrections over first ones
 
     def solve(self, load: Array, values: Array | None = None, start: Array | None = None) -> Array:
@@ -158,12 +158,13 @@ class System:
         return solution if exact else self._balance(solution, load)
 
     def _test(self) -> float:
-        """Check once that the inverse takes away an error that is known: 1 in every free value.
-        Gives the share of it that a step of a factorization leaves.
+        """Check once that corrections remove a known error, which is 1 in every free value.
+        Returns the contraction: the share of an error that one step of a factorization leaves.
 
-        Small corrections alone prove nothing. Rounding ties each unknown to the ground with 1e-16
-        of its diagonal. If a very good conductor hangs by weaker links than that, the inverse
-        cannot move it: every correction is tiny, and the first guess would pass for the answer.
+        Small corrections alone prove nothing. Rounding perturbs each row's sum by 1e-16 of its
+        diagonal, which acts as a reaction term. If a very good conductor is coupled to the rest
+        more weakly than that, the inverse cannot change its level: every correction is tiny, and
+        the first guess would pass for the answer.
         """
         if self._contraction is not None or not (len(self._constants) or self._equations.definite):
             return self._contraction or 0.0

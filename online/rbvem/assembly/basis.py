@@ -86,7 +86,8 @@ class Basis:
 
     @property
     def change(self) -> ChangeOfBasis:
-        """Converts between our unknowns and the user's."""
+        """Converts between the elements' own unknowns and a `Function`'s `values`, which differ
+        in the moments inside the cells."""
         if self._change is None:
             elements = self.elements if self.numbering.moments else None
             self._change = ChangeOfBasis(self.family, elements)

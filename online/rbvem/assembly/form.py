@@ -46,7 +46,7 @@ class FacetBatch:
 
     @property
     def polygons(self) -> "FacetBatch":
-        """Itself, as the group of cells whose unknowns it has."""
+        """Itself: it has `cells` and `vertices`, all that assembly needs of a batch's polygons."""
         return self
 
 

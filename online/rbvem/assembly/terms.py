@@ -1,4 +1,4 @@
-"""The forms that elements can compute from their bricks, without quadrature of their own."""
+"""The forms of stiffness, mass and load, which each element computes in its own quickest way."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -41,7 +41,7 @@ def mass(dofs: DofMap, rates: Scalars | None = None) -> Form:
 def load(dofs: DofMap, sources: Sequence[Scalars], rule: str = "projected", extra: int = 0) -> Form:
     """The integral of f . v, with a source for each component and `extra` more points each way.
 
-    At the lowest order, v gives way to its projection, or by the `rule` to its boundary mean.
+    At order 1, v is replaced by its linear projection, or by its boundary mean if `rule` says so.
     """
     family = dofs.basis.family
     family.check_load(rule)

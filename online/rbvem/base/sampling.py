@@ -16,8 +16,8 @@ from .callbacks import Callback
 
 Datum: TypeAlias = ArrayLike | Callable[..., Any]
 
-# A function is asked at one point or at more than this many, and gives at most this many
-# components. So the length of its answer tells the points from the components.
+# A function may return its points along the first axis or the last. To tell which, it is never
+# asked at 2 to this many points (see `_padded`), and may give at most this many components.
 _MOST_COMPONENTS = 10
 
 

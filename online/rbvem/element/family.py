@@ -1,5 +1,7 @@
 """The choice of element, from the user's options and each cell's shape.
 
+A space is plain if it is not enriched. The columns are the space, the cell and its element.
+
 any space           a cell with an arc                      cone
 plain order 1       a triangle                              linear finite elements
                     a cell that the library serves          reduced
@@ -103,7 +105,8 @@ class Family:
         self.order: int = int(order)
         self.enriched: bool = bool(enriched)
         self.cell_unknowns: int = cell_unknowns(self.order, self.enriched)
-        # At the plain order 1, a load is tested against the projection of the basis functions.
+        # Whether this is order 1 without enrichment: the paper's space, with one unknown for each
+        # vertex. There a load is tested against the projection of the basis functions.
         self.projects_load: bool = self.order == 1 and not self.enriched
         self.metrics: Tensors | None = metrics
         self.options: dict[str, Any] = {

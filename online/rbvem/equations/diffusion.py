@@ -67,12 +67,12 @@ class Diffusion(Evolution):
         velocity = None if velocity is None or velocity.vanishes else velocity
         if velocity and load != "projected":
             raise RbvemError(f"load={load!r} does not go with advection, whose load is upwinded")
-        upwinded = velocity is not None  # which needs the real rates of diffusion and reaction
+        upwinded = velocity is not None  # Upwinding needs a real K and c.
         return cls(
             space,
             boundary,
-            Tensors(diffusion, mesh, "diffusion", not upwinded),
-            Scalars(reaction, mesh, "reaction", not upwinded),
+            Tensors(diffusion, mesh, "diffusion", allow_complex=not upwinded),
+            Scalars(reaction, mesh, "reaction", allow_complex=not upwinded),
             Scalars(source, mesh, "source", allow_complex=True),
             velocity,
             PointSources.of(basis, point_sources),
@@ -94,6 +94,8 @@ class Diffusion(Evolution):
         """K grad u . grad v + b . grad u v + c u v, and Robin's alpha u v."""
         dofs = self.dofs
         matrix = self.assemble(terms.stiffness(dofs, self.diffusion, self.stabilization))
+        # The terms in u itself: they fix the solution's constant, and a negative one may make
+        # the matrix indefinite.
         absorption = (
             [] if self.reaction.vanishes else [self.assemble(terms.mass(dofs, self.reaction))]
         )
@@ -195,8 +197,12 @@ class Diffusion(Evolution):
         return Upwinding(self.advection, self.diffusion, self.reaction, outflow)
 
     def _load_beside_mass(self, element: Element, source: Scalars, extra: int) -> Array:
-        """At the lowest order, a load in which the source's mean on each cell meets the basis
-        functions themselves, as the reaction does. Uniform data then give a uniform solution."""
+        """The loads (B, N) of order 1 for an equation with a reaction.
+
+        The usual load tests f against the projected basis functions, but the mass matrix tests c u
+        against the functions themselves. Here f's mean on each cell is tested as c u is, so that
+        constants c and f give exactly u = f / c.
+        """
         projection, mean = Projection(element.polygons), self.load == "boundary-mean"
         load = projection.load(source, terms.PROJECTED_RULE + extra, mean)
         unit = projection.load(Scalars(1.0, 1, "unit"), 1, mean)
@@ -205,9 +211,9 @@ class Diffusion(Evolution):
 
 
 def _mass_beside_load(element: Element, capacity: Scalars) -> Array:
-    """At the lowest order, mass matrices (B, N, N) in which a linear function meets the test
-    function's projection, as the source does. A uniform source then heats uniformly, the total
-    heat is still exact, and the steady state is that of `solve`."""
+    """Mass matrices (B, N, N) of order 1 for a source that is tested against the projected basis
+    functions. The linear part of u is tested in the same way. A uniform source then heats
+    uniformly, the total heat is still exact, and the steady state is that of `solve`."""
     polygons, masses = element.polygons, element.mass(capacity)
     projected = masses - polygons.on_residuals(masses)
     return masses - polygons.on_residuals(projected.swapaxes(1, 2)).swapaxes(1, 2)

@@ -1,4 +1,12 @@
-"""The user's `solve`: its arguments become a problem."""
+"""The user's `solve`. From here a solution passes through these steps:
+
+1. `Diffusion.of` checks the data and the conditions, and makes a `Problem` of them.
+2. `problem.linear.solve_linear` asks that for its matrix and its loads.
+3. Each is a `Form`, whose `assemble` sums the matrices that an `Element` gives for its cells.
+4. A `System` of `algebra` solves the equations, and checks its answer.
+
+With an accuracy, `estimator.adaptive` repeats them on finer meshes.
+"""
 
 from __future__ import annotations
 

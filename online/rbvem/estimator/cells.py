@@ -29,9 +29,9 @@ class CellResiduals:
     resistances (B, N): roughly, the squared error that a unit more through an edge costs.
     squared_norms (J, B): lower bounds on the squared energy norms of the u.
     rounding (J, B): an allowance for the rounding of their values and of the coordinates.
-    pairing, pairing_errors (J, J, B): l_i(u_j) + l_j(u_i) - a(u_i, u_j) lies within the second of
-        the first, where a is the energy product and l_i the load of problem i.
-        `pairing_rounding` is the part of the second that allows for rounding.
+    pairing (J, J, B): l_i(u_j) + l_j(u_i) - a(u_i, u_j), where a is the energy product and l_i the
+        load of problem i. Brackets need it, and so does the lower bound on the solution's norm.
+    pairing_errors (J, J, B): a bound on its error, of which `pairing_rounding` is for rounding.
     """
 
     def __init__(self, given: Approximations, element: Element, values: Array, order: int) -> None:

@@ -51,7 +51,7 @@ class Certificate:
 
 
 class Estimate(NamedTuple):
-    """What refinement needs to know of a bound on an energy norm, or on the like of one."""
+    """What refinement needs to know of a bound, on the energy error or on a goal's."""
 
     relative: float  # the bound over the size that it is measured against
     cells: Array  # (cells,): indicators, whose squares add up to that of the bound
@@ -88,7 +88,7 @@ def require_certifiable(problem: SteadyProblem) -> None:
 
 
 def estimate_energy(bounds: ErrorBounds) -> Estimate:
-    """That of the first function's error."""
+    """The bound on the first function's error in energy, in the user's units."""
     given, residuals = bounds.given, bounds.residuals
     squares = bounds.squares(*np.eye(len(given.problems))[0]) + residuals.liftings[0]
     if residuals.natural.fluxes[0].any() or any(batch.data.loaded for batch in residuals.batches):

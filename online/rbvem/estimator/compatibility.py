@@ -19,8 +19,8 @@ class FloatingPieces:
 
     cells: one cell of each.
     removed (J, cells): the constant that is taken off each source there, to make it solvable.
-    unproven (cells,): the pieces that only a c or an alpha holds which vanishes somewhere in each
-        of its cells. No flux can be balanced there.
+    unproven (cells,): the pieces whose constant is fixed only by a c or an alpha that falls to 0
+        somewhere in every cell or side. Its least value absorbs nothing, so no bound follows.
     pinned: whether a Dirichlet value at a lone vertex fixes the constant of some piece.
     """
 

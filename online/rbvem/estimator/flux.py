@@ -73,7 +73,8 @@ class EquilibratedFluxes:
         )
 
     def _averaged(self, biot: Array) -> Array:
-        """Outflows (J, S, m) that agree on every edge: a mean of what its two sides ask for."""
+        """Outflows (J, S, m) that agree on every edge: the mean of its two cells' own, weighted by
+        their resistances. The poorer conductor counts more, since a change costs more there."""
         residuals = self._residuals
         sides, given = residuals.sides, residuals.natural.fluxes
         outflows = np.empty((len(given), len(sides.cells), residuals.order))

@@ -35,7 +35,8 @@ from .remainder import BatchTensors
 class CellFluxes:
     """The fluxes of J functions on a batch of B cells, whose boundaries have R = N m nodes.
 
-    matrices (B, R, R), `slopes`: half the derivatives of the squared distance by s at the nodes.
+    matrices (B, R, R), slopes(): half the Hessian and half the gradient of the squared distance,
+        as a function of the values of s at those nodes.
     share (B,): how much of the residual the flux takes up. The reaction takes the rest, which
         costs less where it is strong.
     imbalance (J, B): the L2 norm of that rest's polynomial part.
@@ -91,12 +92,12 @@ class CellFluxes:
 
     @property
     def matrices(self) -> Array:
-        """See the class."""
+        """Half the Hessians (B, R, R) of the squared distance."""
         uniform = (self._lowest == 1).all()
         return self._stiffness if uniform else self._stiffness / self._lowest[:, None, None]
 
     def slopes(self) -> Array:
-        """See the class: (J, B, R)."""
+        """Half the gradients (J, B, R) of the squared distance."""
         return (self._linear + self._pull) / self._lowest[:, None]
 
     def products(self) -> Array:

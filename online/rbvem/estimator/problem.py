@@ -18,7 +18,8 @@ from ..space import Space
 EPSILON = float(np.finfo(float).eps)
 # Roughness of a datum is taken for noise if it would change the solution by less than this share.
 NEGLIGIBLE = 1e-10
-# A unit below the first is given up if a datum is over the second times it.
+# If a function's unit is below _TINY, and a datum is over _HUGE times that unit, the datum's square
+# might overflow. The bound then starts again with a unit of at least 1: see `UnitsError`.
 _TINY, _HUGE = 1e-40, 1e100
 
 

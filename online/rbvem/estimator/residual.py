@@ -1,4 +1,4 @@
-"""Functions set against their problems' data on the whole mesh: all that needs no solve."""
+"""The residuals of the functions on the whole mesh: the bound's terms that need no solve."""
 
 from collections.abc import Callable
 
@@ -36,6 +36,7 @@ class Residuals:
         self.sides = Sides(mesh, given.problems[0].conditions)
         self._require_periodic()
         (xx, xy), (yx, yy) = given.typical.transpose(1, 2, 0)
+        # trace^2 / det - 2 is the eigenvalues' ratio plus its inverse.
         with np.errstate(all="ignore"):  # A K that is not definite is refused below.
             self.anisotropy = float(((xx + yy) ** 2 / (xx * yy - xy * yx)).max() - 2)
         self.order = given.order + 1 + (self.anisotropy > ANISOTROPIC)

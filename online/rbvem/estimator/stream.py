@@ -23,9 +23,11 @@ from .local import CellFluxes
 from .network import solve_roughly
 from .residual import Residuals
 
-# Conjugate gradients are tried first on at least this many nodes, where they save time, up to this
-# order, and if K's eigenvalues all lie within this factor. They take this many steps.
-_FEWEST_NODES, _HIGHEST_ORDER, _MOST_CONTRAST, _STEPS = 1000, 5, 10.0, 8
+# A few steps of conjugate gradients are tried before a true solve, within these limits.
+_FEWEST_NODES = 1000  # on fewer, they would save no time
+_HIGHEST_ORDER = 5  # of the stream function
+_MOST_CONTRAST = 10.0  # between K's eigenvalues on the whole mesh
+_STEPS = 8
 # They are enough if one step of Jacobi's method would then gain less than this share of the squared
 # distance. Thin cells leave more.
 _LEFT = 0.01

@@ -98,7 +98,7 @@ _latest: WeakKeyDictionary[Problem, LinearSystem] = WeakKeyDictionary()
 
 
 def system_of(problem: Problem) -> LinearSystem:
-    """That of a linear problem. Straight after its solve, it is already factorized."""
+    """The system of a linear problem. Straight after its solve, it is already factorized."""
     if (system := _latest.get(problem)) is None:
         _latest.clear()
         constraints = problem.conditions.constraints()
@@ -117,6 +117,7 @@ def solve_linear(
     """
     system, offsets = system or system_of(problem), problem.conditions.offsets()
     matrix, free = system.operator.matrix, system.free
+    # We solve for u less the `offsets`, which carry the periodic jumps and so add to the load.
     jumps = [-(matrix @ offsets)] if offsets.any() else []
     terms = problem.loads() + jumps
     load = np.sum(terms, axis=0)
@@ -125,6 +126,7 @@ def solve_linear(
         sizes = np.where(sizes > 0, sizes, np.inf)
         if system.operator.conservative:
             finer = system.imbalance(np.sum(problem.loads(_FINER) + jumps, axis=0))
+            # Quadrature is blamed for up to three times the difference between the two rules.
             shares = (np.abs(finer) - 3 * np.abs(totals - finer)) / sizes
             free.require_compatible(totals, shares, "integrate to zero", *_EXACT_BALANCE)
         else:

@@ -57,7 +57,7 @@ class FreeConstants:
         return bool(self.pins.size)
 
     def totals(self, load: Array) -> Array:
-        """For each free constant, the work that a load (size,) does on it."""
+        """For each free constant, the load (size,) tested with it: the net source on its piece."""
         return self._sums(self._one * load)
 
     def without_source(self, load: Array, totals: Array) -> Array:

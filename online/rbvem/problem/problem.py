@@ -18,8 +18,9 @@ class Operator(NamedTuple):
     matrix: Matrix
     # Whether its symmetric part is known to have no negative eigenvalue.
     definite: bool
-    # For each component, the equations (components, size) that notice when a constant is added to
-    # it, as those with a reaction do. It is None if the constraints are known to fix all constants.
+    # A mask (components, size) of the rows whose product with a component's constant function is
+    # not zero, as with a reaction. Such a row fixes that constant, as a Dirichlet value does. It is
+    # None if the constraints are known to fix all constants.
     anchored: Array | None = None
     # Whether, where nothing is anchored, the equations add up to zero, as conservation makes them.
     conservative: bool = True
