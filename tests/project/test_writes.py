@@ -170,6 +170,14 @@ def file_operations(through):
         yield
 
 
+@pytest.fixture(autouse=True)
+def interruptible():
+    """A shell starts its background jobs with Ctrl-C ignored, as .ci/run starts this one."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def ctrl_c(operation):
     """A real signal, just after the operation."""
     try:
