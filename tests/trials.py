@@ -125,9 +125,14 @@ class Trial:
         ((a, b), (_, d)), (_, by_x, by_y) = self._tensor(x, y), self._smooth(x, y)
         return a * by_x + b * by_y, b * by_x + d * by_y
 
-    def _source(self, x, y):  # the derivatives are by complex steps
-        divergence = (self._flux(x + 1e-30j, y)[0] + self._flux(x, y + 1e-30j)[1]).imag * 1e30
-        return self._rates(x, y) * self._exact(x, y) - divergence
+    def _source(self, x, y):
+        value, by_x, by_y, xx, xy, yy = self._smooth(x, y, second=True)
+        (a, b), (_, d) = self._tensor(x, y)
+        # The tensor's own derivatives are by complex steps.
+        steps = *self._tensor(x + 1e-30j, y)[0], *self._tensor(x, y + 1e-30j)[1]
+        a_x, b_x, b_y, d_y = (np.imag(entry) * 1e30 for entry in steps)
+        divergence = a * xx + 2 * b * xy + d * yy + (a_x + b_y) * by_x + (b_x + d_y) * by_y
+        return self._rates(x, y) * (value / self._divisor(x, y) + self._offset) - divergence
 
     def _alpha(self, x, y):
         return self._transfer * (1.2 + np.cos(x + 2 * y))
@@ -216,11 +221,11 @@ def _diffusion(rng, material, mesh):
     contrasts = 10 ** (rng.uniform(-3, 3, 4) if material == "cells" else rng.uniform(-1, 1, 4))
 
     def tensor(x, y):
+        if material not in ("scalar", "smooth"):
+            return base
         ((a, b), (_, d)), wave = base, 2 + np.sin(3 * x - y)
         if material == "scalar":
             return [[a * wave, 0], [0, a * wave]]
-        if material != "smooth":
-            return base
         return [[a * wave + a * y * y, b * wave], [b * wave, d * wave + d * x * x]]
 
     def divisor(x, y):
@@ -238,18 +243,29 @@ def _diffusion(rng, material, mesh):
 
 
 def _smooth(rng, size, material, closed):
-    """A function with its two derivatives. It vanishes where K jumps, and if it is `closed`, on
-    the sides of the unit square."""
+    """A function with its two derivatives, and if asked its three second ones. It vanishes where K
+    jumps, and if it is `closed`, on the sides of the unit square."""
     waves = rng.normal(size=(3, 2)) * rng.choice([0.5, 2, 4]) / size
     phases, heights = rng.uniform(0, 2 * pi, 3), rng.normal(size=3)
     roots = [0.5] * (material in ("cells", "cut")) + [0, 1] * closed
     factor = np.polynomial.Polynomial.fromroots(roots) if roots else np.polynomial.Polynomial([1.0])
     factor = factor * 4 ** len(roots) / size ** len(roots)
+    factors, (k, m) = [factor.deriv(n).coef[::-1] for n in range(3)], waves.T
 
-    def function(x, y):
-        angles = x[..., None] * waves[:, 0] + y[..., None] * waves[:, 1] + phases
-        w, by_x, by_y = np.sin(angles) @ heights, *(np.cos(angles) @ (heights * k) for k in waves.T)
-        p, q, dp, dq = factor(x), factor(y), factor.deriv()(x), factor.deriv()(y)
-        return w * p * q, (by_x * p + w * dp) * q, (by_y * q + w * dq) * p
+    def function(x, y, second=False):
+        angles = x[..., None] * k + y[..., None] * m + phases
+        sines, cosines = np.sin(angles), np.cos(angles)
+        w, w_x, w_y = sines @ heights, cosines @ (heights * k), cosines @ (heights * m)
+        (p, dp, ddp), (q, dq, ddq) = ([np.polyval(f, t) for f in factors] for t in (x, y))
+        first = w * p * q, (w_x * p + w * dp) * q, (w_y * q + w * dq) * p
+        if not second:
+            return first
+        w_xx, w_xy, w_yy = (sines @ (-heights * n) for n in (k * k, k * m, m * m))
+        return (
+            *first,
+            (w_xx * p + 2 * w_x * dp + w * ddp) * q,
+            (w_xy * p + w_y * dp) * q + (w_x * p + w * dp) * dq,
+            (w_yy * q + 2 * w_y * dq + w * ddq) * p,
+        )
 
     return function
