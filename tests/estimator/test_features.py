@@ -123,3 +123,31 @@ def test_intervals_enclose_the_values(function):
     values = function(*rng.dirichlet(np.ones(3), 50) @ corners) * 1.0
     assert ((low - 1e-12 <= values) & (values <= high + 1e-12)).all()
     assert np.median((high - low)[sizes < 1e-3]) < 0.05
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_bracket_allows_for_the_quadrature_of_a_narrow_source(seed):
+    """The dual solution x (1 - x) / 2 is in the space, so only quadrature widens the bracket."""
+    rng = np.random.default_rng(seed)
+    (a, b), steep = rng.uniform(0.1, 0.9, 2), 10 ** rng.uniform(4, 9)
+    shape, variance = [(lambda r: np.exp(-r), 1 / 2), (lambda r: r < 1, 1 / 4)][seed % 2]
+    ends = {lambda x, y: x * (1 - x) < 1e-9: 0}
+
+    def source(x, y):
+        return steep / np.pi * shape(steep * ((x - a) ** 2 + (y - b) ** 2))
+
+    u = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), order=2, source=source, dirichlet=ends)
+    low, high = u.bracket(rbvem.goals.integral())
+    assert low <= (a * (1 - a) - variance / steep) / 2 <= high < 2 * low
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_bracket_allows_for_the_quadrature_of_a_narrow_inflow(seed):
+    rng = np.random.default_rng(seed)
+    middle, width = rng.uniform(0.1, 0.9), 10 ** rng.uniform(-6, -2)
+    shape = [lambda s: np.exp(-np.pi * s**2), lambda s: np.abs(s) < 0.5][seed % 2]
+    inflow = {lambda x, y: x > 1 - 1e-9: lambda x, y: shape((y - middle) / width) / width}
+    outlet = {lambda x, y: x < 1e-9: 0}
+    u = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), order=2, neumann=inflow, dirichlet=outlet)
+    low, high = u.bracket(rbvem.goals.integral())
+    assert low <= 1 / 2 <= high < low + 0.05

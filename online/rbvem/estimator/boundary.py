@@ -9,6 +9,7 @@ from rbvem_shared.arrays import Array
 from ..geometry.arcs import extra_points, trace_functions
 from ..geometry.resolution import resolve
 from ..problem.parts import Part
+from .calculus import symmetrized
 from .cells import QUADRATURE_MARGIN
 from .edges import legendre_functions
 from .integrands import edge_integrands
@@ -29,12 +30,22 @@ class SideRule(NamedTuple):
     values: list[Array]  # (G, Q) for each datum
     traces: Array  # (J, G, Q): the functions
     unresolved: Array  # (E,)
+    doubts: Array  # (data, G): see `Rule`
 
     def integrals(self, values: Array) -> Array:
         """The integrals (..., E) over t of values (..., G, Q)."""
         result = np.zeros((len(self.unresolved), *values.shape[:-2]))
         np.add.at(result, self.roots, np.einsum("...gq,gq->g...", values, self.weights))
         return np.moveaxis(result, 0, -1)
+
+    def doubt(self, datum: int, factors: Array) -> Array:
+        """The error (..., E) that jumps and narrow features of a datum may leave in its integral
+        along each side, times `factors` (..., G, Q). The pieces' errors add up in squares."""
+        result = np.zeros((len(self.unresolved), *factors.shape[:-2]))
+        if len(rough := np.flatnonzero(self.doubts[datum])):
+            errors = self.doubts[datum, rough] * np.abs(factors[..., rough, :]).max(axis=-1)
+            np.add.at(result, self.roots[rough], np.moveaxis(errors, -1, 0) ** 2)
+        return np.sqrt(np.moveaxis(result, 0, -1))
 
 
 def side_rule(
@@ -53,13 +64,14 @@ def side_rule(
     largest = segments.sizes.sum() / _FEWEST_PIECES if sampled else np.inf
     extra += extra_points(angles, 2 * order)
     integrands = edge_integrands(data, floors)
-    roots, (t,), weights, values, unresolved = resolve(
+    roots, (t,), weights, values, unresolved, doubts = resolve(
         segments, integrands, order, NEGLIGIBLE + noise, largest, extra
     )
     nodal = given.unknowns[:, given.numbering.of_edges(sides.ends[own])][:, roots]
     shapes = trace_functions(given.order, angles[roots, None], t)[0]
     traces = nodal[..., :1] + np.einsum("gqk,jgk->jgq", shapes, nodal - nodal[..., :1])
-    return SideRule(roots, t, weights, sides.speeds(own[roots], t), values, traces, unresolved)
+    speeds = sides.speeds(own[roots], t)
+    return SideRule(roots, t, weights, speeds, values, traces, unresolved, doubts)
 
 
 class NaturalData:
@@ -80,6 +92,7 @@ class NaturalData:
         self.conductances, self.unresolved = np.zeros((2, count)), np.zeros(count, bool)
         # The integrals of g_i and of g_i u_j, then those of alpha u_i u_j, by one rule or two.
         self._sums = np.zeros((min(many, 2), many, 1 + 2 * many, count))
+        self._doubts = np.zeros((many, 1 + many, count))  # of the integrals of g_i and the pairing
         for j, problem in enumerate(given.problems):
             for part in problem.conditions.parts:
                 if part.kind != "dirichlet" and len(part.edges):
@@ -90,9 +103,9 @@ class NaturalData:
         sizes = np.abs(loads[0]) + np.abs(products[0])
         self.pairing, self.totals = pairings[0], self._sums[0, :, 0]
         self.pairing_errors = QUADRATURE_MARGIN * np.abs(pairings[-1] - pairings[0])
-        self.pairing_errors += rounding * (sizes + sizes.swapaxes(0, 1))
+        self.pairing_errors += symmetrized(rounding * sizes + self._doubts[:, 1:])
         self.total_errors = QUADRATURE_MARGIN * np.abs(self._sums[-1, :, 0] - self.totals)
-        self.total_errors += rounding * np.abs(self.totals)
+        self.total_errors += rounding * np.abs(self.totals) + self._doubts[:, 0]
         self.squared_norms = np.einsum("jje->j", products[0])
 
     def _integrate(self, j: int, part: Part) -> None:
@@ -112,6 +125,9 @@ class NaturalData:
             sums[j][:, own] = rule.integrals(np.concatenate(terms))
             if k:
                 continue
+            factors = np.concatenate([np.ones_like(loads)[None], rule.traces])
+            self._doubts[j][:, own] = rule.doubt(1, factors)
+            self._doubts[j][1:, own] += rule.doubt(0, rule.traces[j] * rule.traces)
             if (bad := rates < 0).any():
                 piece, point = np.argwhere(bad)[0]
                 where = self._sides.segments(sides).place(rule.roots, rule.t[None])[0]
@@ -140,7 +156,7 @@ def dirichlet_work(
     The flux is the `outflows` (S, m) plus the derivative of a `stream` function (S, m + 1).
     """
     works, order = np.zeros((2, len(outflows))), outflows.shape[1]
-    unresolved = np.zeros(len(outflows), bool)
+    unresolved, doubts = np.zeros(len(outflows), bool), np.zeros(len(outflows))
     for part in given.problems[0].conditions.parts:
         if part.kind == "dirichlet" and len(own := sides.of(part)):
             data = [(part.datum, part.label, given.units[0])]
@@ -153,4 +169,7 @@ def dirichlet_work(
                 flux += np.einsum("gqk,gk->gq", slopes, stream[at] - stream[at, :1])
                 work[own] = rule.integrals(flux * (rule.values[0] - rule.traces[0]))
                 unresolved[own] |= rule.unresolved
-    return works[0], np.where(unresolved, np.inf, QUADRATURE_MARGIN * np.abs(works[1] - works[0]))
+                if not k:
+                    doubts[own] = rule.doubt(0, flux / rule.speeds)
+    errors = QUADRATURE_MARGIN * np.abs(works[1] - works[0]) + doubts
+    return works[0], np.where(unresolved, np.inf, errors)

@@ -67,6 +67,7 @@ class CellResiduals:
             other = Coefficients(given, calculus, pieces, self.polynomials, extra=2)
             again = self._pairing(other, calculus.outflow(calculus.on_edges(other.flux)))
             self.pairing_errors += QUADRATURE_MARGIN * np.abs(again - self.pairing)
+            self.pairing_errors += symmetrized(data.doubts)
 
     def variation(self) -> Array:
         """Factors (B,) with  |(K - mean) grad r| <= factor |r|,  the first norm in the inverse of

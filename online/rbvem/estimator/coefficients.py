@@ -32,6 +32,8 @@ class Coefficients:
     source (J, B, M): the projection of f - c P. `source_misses` (J, B) is the L2 norm of the
         difference, and `oscillation` (J, B) its norm as a load, dual to the energy in the metric.
     absorption (J, J, B): the integrals of c P P.
+    doubts (J, J, B): the error that jumps and narrow features may leave in the integrals of
+        (f_i - c P_i) P_j. It adds up the errors of the rule's pieces in squares.
     unresolved, jumps (B,): where the quadrature gave up, and where K jumps inside the cell.
     loaded, sampled: whether a source is anywhere not zero, and whether a datum is a function.
     """
@@ -52,6 +54,7 @@ class Coefficients:
         self.flux_misses, self.source_misses, self.oscillation = np.zeros((3, *slopes.shape[1:3]))
         self.unresolved, self.jumps = np.zeros((2, len(cells)), bool)
         self.source, self.loaded = np.zeros_like(polynomials), False
+        self.doubts = np.zeros((len(polynomials), *polynomials.shape[:2]))
         corners = calculus.origins
 
         if not diffusion.varies:
@@ -81,12 +84,23 @@ class Coefficients:
             rates, heights = next(values), projector.values(polynomials)
             self.rates, loads = projector.extremes(rates, rates), loads - rates * heights
             self.absorption = projector.integrals(rates * heights[:, None] * heights)
+        if rule.doubts.any():
+            self._collect_doubts(given, rule, polynomials)
         if diffusion.varies:
             xx, yy, diagonal = values
             self._project_flux(Metric(xx, (diagonal - xx - yy) / 2, yy), slopes)
         if loads.any():
             self._project_source(loads, rule, triangles)
         del self._projector
+
+    def _collect_doubts(self, given: Approximations, rule: Rule, polynomials: Array) -> None:
+        heights, rows = np.abs(self._projector.values(polynomials)).max(axis=2), iter(rule.doubts)
+        loads = np.array(
+            [next(rows) if p.source.varies else 0 * heights[0] for p in given.problems]
+        )
+        if given.reaction.varies:
+            loads += next(rows) * heights
+        self.doubts = np.sqrt(self._projector.sums((loads[:, None] * heights) ** 2))
 
     def _project_source(self, loads: Array, rule: Rule, triangles: CellTriangles) -> None:
         """Take in the part of f - c P that varies, at the points (J, G, Q)."""
@@ -157,8 +171,11 @@ class _Projector:
 
     def integrals(self, values: Array) -> Array:
         """The integrals (..., B)."""
-        pieces = np.einsum("...gq,gq->...g", values, self._weights)
-        return (self._sum @ pieces.reshape(-1, len(self.rows)).T).T.reshape(*values.shape[:-2], -1)
+        return self.sums(np.einsum("...gq,gq->...g", values, self._weights))
+
+    def sums(self, pieces: Array) -> Array:
+        """The sums (..., B) of a number (..., G) for each piece."""
+        return (self._sum @ pieces.reshape(-1, len(self.rows)).T).T.reshape(*pieces.shape[:-1], -1)
 
     def project(self, values: Array) -> tuple[Array, Array]:
         """The nearest polynomials (..., B, M), and what they leave at the points."""

@@ -176,4 +176,6 @@ def _green_integrals(
     terms = [rule.weights * rule.values[0] * _green(rule.coordinates[0], kappa) for rule in rules]
     first, second = (np.bincount(r.roots, s.sum(axis=1)) for r, s in zip(rules, terms, strict=True))
     error = QUADRATURE_MARGIN * np.abs(first - second).sum() + 1e-13 * np.abs(second).sum()
+    radii = rules[1].coordinates[0]  # The area is r dr dθ.
+    error += np.linalg.norm(rules[1].doubts[0] * np.abs(radii * _green(radii, kappa)).max(axis=1))
     return np.array([second.sum(), np.inf if rules[1].unresolved.any() else error, plain])

@@ -41,6 +41,9 @@ class Rule(NamedTuple):
     weights: Array  # (G, Q)
     values: list[Array]  # (G, Q) for each function
     unresolved: Array  # (B,): whether an owner has a piece that needed more subdivision
+    # (F, G): a piece's size times its misfit, if it is part of a jump or a narrow feature, and else
+    # 0. There a finer Gauss rule is no better, so its difference from this one shows no error.
+    doubts: Array
 
 
 def resolve(
@@ -66,6 +69,7 @@ def resolve(
     floors, scales = integrands.floors.copy(), np.zeros(integrands.floors.shape)
     unresolved, parts = np.zeros(len(totals), bool), []
     sharp, suspect = np.ones((2, len(totals)), bool)
+    failures = np.zeros(len(sizes), int)  # how many ancestors of a piece were split for its data
     for level in range(_MOST_LEVELS):
         coordinates, own = at_barycentric(corners, reference.barycentric), owners[roots]
         points, ratios = simplices.place(roots, coordinates)
@@ -87,27 +91,31 @@ def resolve(
         if not level and hulls is not None:
             sharp, suspect = _screen(integrands, hulls, own, values, floors)
         suspect[own[split]] = sharp[own[split]]  # One feature may hide another from the screen.
+        failed = split.copy()
         split |= sizes > largest
         if len(asked := np.flatnonzero(suspect[own] & ~split)):
             expected = expected_range([v[asked] for v in values], floors[:, own[asked]])
             found = asked[hidden(simplices, integrands, roots[asked], corners[:, asked], expected)]
-            split[found], excess[found] = True, np.inf
+            split[found], failed[found], excess[found] = True, True, np.inf
         room -= split.sum() * (many - 1)
         if room < 0 or level + 1 == _MOST_LEVELS:
             unresolved = np.bincount(own[split], excess[split] ** 2, len(totals)) > _HOPELESS**2
             split[:] = False
         weights = sizes[:, None] * reference.weights * ratios
         kept = ~split if split.any() else np.s_[:]
-        parts.append([roots[kept], coordinates[:, kept], *(v[kept] for v in (weights, *values))])
+        doubts = np.sqrt(squares[:, 0] / shares) * sizes * (failures >= _JUMP_LEVEL)
+        parts.append([coordinates[:, kept], doubts[:, kept]])
+        parts[-1] += [v[kept] for v in (roots, weights, *values)]
         if not split.any():
             break
         corners = subdivide(corners[:, split])
         roots, sizes = np.repeat(roots[split], many), np.repeat(sizes[split] / many, many)
-    roots, coordinates, weights, *values = (
-        np.concatenate(arrays, axis=int(k == 1)) if len(arrays) > 1 else arrays[0]
+        failures = np.repeat((failures + failed)[split], many)
+    coordinates, doubts, roots, weights, *values = (
+        np.concatenate(arrays, axis=int(k < 2)) if len(arrays) > 1 else arrays[0]
         for k, arrays in enumerate(zip(*parts, strict=True))
     )
-    return Rule(roots, coordinates, weights, values, unresolved)
+    return Rule(roots, coordinates, weights, values, unresolved, doubts)
 
 
 def _screen(
