@@ -1,12 +1,11 @@
-"""Enriched spaces: their accuracy beside the plain ones, and the time and memory of a large solve.
+"""Enriched spaces: their accuracy beside the plain ones.
 
-Name the parts to run, of large, smooth and anisotropic. By default all run.
+Name the parts to run, of smooth and anisotropic. By default both run.
 """
 
-import resource
 import sys
 
-from timing import best
+import timing  # noqa: F401 (it sets the threads and the path)
 
 # isort: split
 import rbvem
@@ -36,21 +35,5 @@ def anisotropic():
         print(f"| order {order} | {plain:.2e} | {rich / plain:.3f} |")
 
 
-def large():
-    print("| order 8 | seconds | microseconds an unknown | peak GB of the process | H1 error |")
-    for cells in (1_450, 14_500):
-        mesh, kept = rbvem.Mesh(*plain_voronoi(cells, 10)), []
-
-        def work(mesh=mesh, kept=kept):
-            kept[:] = [SMOOTH.solve(mesh, order=8, enriched=True)]
-
-        seconds, size = best(work, 3 if cells < 10_000 else 1), kept[0].space.size
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        print(
-            f"| {size:,} unknowns | {seconds:.2f} | {1e6 * seconds / size:.1f} | {peak:.2f} "
-            f"| {SMOOTH.errors(kept[0]).h1:.0e} |"
-        )
-
-
-for name in sys.argv[1:] or ["large", "smooth", "anisotropic"]:
-    {part.__name__: part for part in (smooth, anisotropic, large)}[name]()
+for name in sys.argv[1:] or ["smooth", "anisotropic"]:
+    {"smooth": smooth, "anisotropic": anisotropic}[name]()
