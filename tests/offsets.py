@@ -1,5 +1,7 @@
 """Problems whose solution varies by 1 about a large value, and how far a solver misses them."""
 
+from functools import cache
+
 import numpy as np
 
 import rbvem
@@ -26,10 +28,15 @@ def shifted(space, solver, plain, raised):
     return np.abs(high - 1e7 - low).max() / np.ptp(low)
 
 
+@cache
+def spaces(order):
+    grid = rbvem.Space(squares({1: 60, 2: 30}.get(order, 12)), order=order)
+    return grid, rbvem.Space(rbvem.voronoi_mesh(1500 // order**2, lloyd=5, seed=0), order=order)
+
+
 def misses(order, solver):
     """The error of each problem, over the range of its solution."""
-    grid = rbvem.Space(squares({1: 60, 2: 30}.get(order, 12)), order=order)
-    cells = rbvem.Space(rbvem.voronoi_mesh(1500 // order**2, lloyd=5, seed=0), order=order)
+    grid, cells = spaces(order)
     plain = {"reaction": 1, "neumann": {"left": -1, "right": 1}}
     return {
         "contrast 1e8": layered(grid, solver, 1e8, 1e5),

@@ -1,5 +1,7 @@
 """The truth to test against. It shares no code with rbvem: it does not import it."""
 
+from functools import cache
+
 import numpy as np
 import scipy.linalg
 from scipy.spatial import Voronoi
@@ -8,6 +10,12 @@ from scipy.spatial import Voronoi
 def true_stiffness(polygon, panels=10):
     """The harmonic basis's stiffness matrix, to about 1e-5, by extrapolation: the error of the
     boundary elements falls with the cube of their number. A very short edge needs more."""
+    return _true_stiffness(tuple(map(tuple, polygon)), panels).copy()
+
+
+@cache  # many tests measure several bases on the same polygons
+def _true_stiffness(vertices, panels):
+    polygon = np.array(vertices)
     lengths = np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1)
     panels = max(panels, int(np.cbrt(lengths.max() / lengths.min())))
     return (8 * Harmonic(polygon, 2 * panels).stiffness - Harmonic(polygon, panels).stiffness) / 7
@@ -37,12 +45,11 @@ class Harmonic:
         t = (nodes + 1) / 2
         t, weights = t * t * (3 - 2 * t), 3 * t * (1 - t) * weights
         lengths = np.abs(self.step)
-        points = (self.start[:, None] + t * self.step[:, None]).ravel()
-        single, double = self._layers(points, on_boundary=len(t))
-        single, double = (
-            np.einsum("p,q,pqk->pk", lengths, weights, a.reshape(len(lengths), len(t), -1))
-            for a in (single, double)
-        )
+        single = double = 0
+        for node, weight in zip(t, weights, strict=True):
+            layers = self._layers(self.start + node * self.step, on_boundary=True)
+            single += weight * lengths[:, None] * layers[0]
+            double += weight * lengths[:, None] * layers[1]
         single = (single + single.T) / 2
         right = lengths[:, None] * (self.hats + self.slopes / 2) / 2 + double
         self.flux = np.linalg.solve(single, right)
@@ -55,16 +62,21 @@ class Harmonic:
         single, double = self._layers((points @ [1, 1j] - self.origin) / self.scale)
         return single @ self.flux - double
 
-    def _layers(self, points, on_boundary=0):
-        """Single layers (P, panels) of unit densities, and double layers (P, N) of the hats."""
-        w = (points[:, None] - self.start) / self.step
-        x, y = w.real, w.imag
-        near, far = np.log(np.abs(w)), np.log(np.abs(w - 1))
+    def _layers(self, points, on_boundary=False):
+        """Single layers (P, panels) of unit densities, and double layers (P, N) of the hats.
+
+        With `on_boundary`, point k lies on panel k.
+        """
+        offsets, lengths = points[:, None] - self.start, np.abs(self.step)
+        # The logarithms of the distances to each panel's ends: it ends where the next one starts.
+        near = np.log(offsets.real**2 + offsets.imag**2) / 2
+        far = np.roll(near, -1, axis=1)
+        w = offsets * (1 / self.step)
+        x, y = w.real.copy(), w.imag.copy()
         angle = np.arctan2(y, x * (x - 1) + y * y)
         if on_boundary:
-            angle[np.arange(len(points)), np.arange(len(points)) // on_boundary] = 0
-        lengths = np.abs(self.step)
-        single = lengths * (x * near - (x - 1) * far + y * angle - 1 + np.log(lengths))
+            np.fill_diagonal(angle, 0)
+        single = lengths * (far - x * (far - near) + y * angle - 1)
         double = angle @ self.hats + (x * angle + y * (far - near)) @ self.slopes
         return -single / (2 * np.pi), -double / (2 * np.pi)
 

@@ -91,8 +91,11 @@ def holders(mesh, points):
     """The cell of each point, or -1, by winding numbers."""
     result = np.full(len(points), -1)
     for k, cell in enumerate(mesh.cells):
-        z = (mesh.points[cell] - points[:, None]) @ [1, 1j]
-        result[np.abs(np.angle(np.roll(z, -1, axis=1) / z).sum(axis=1)) > 3] = k
+        corners = mesh.points[cell]
+        in_box = np.flatnonzero(((points >= corners.min(0)) & (points <= corners.max(0))).all(1))
+        if len(in_box):
+            z = (corners - points[in_box, None]) @ [1, 1j]
+            result[in_box[np.abs(np.angle(np.roll(z, -1, axis=1) / z).sum(axis=1)) > 3]] = k
     return result
 
 

@@ -1,5 +1,7 @@
 """Exact solutions for the certificates: the classical ones, and their errors."""
 
+from functools import cache
+
 import numpy as np
 from numpy import pi
 
@@ -105,11 +107,16 @@ def kellogg_error(u):
     return np.sqrt(mixed + values @ u.space.stiffness(diffusion) @ values)
 
 
+@cache
+def _tile(cells, seed):
+    return rbvem.voronoi_mesh(cells, seed=seed)
+
+
 def tiled(cells, tiles=2, low=0.0, high=1.0, seed=0):
     """A square in tiles, each with its own Voronoi cells, and whether each cell's tile is black."""
     points, polygons, black = np.zeros((0, 2)), [], []
     for i, j in np.ndindex(tiles, tiles):
-        tile = rbvem.voronoi_mesh(cells, seed=seed + i * tiles + j)
+        tile = _tile(cells, seed + i * tiles + j)
         polygons += [cell + len(points) for cell in tile.cells]
         points = np.vstack([points, low + (tile.points + np.array([i, j])) * (high - low) / tiles])
         black += [(i + j) % 2 == 0] * cells
