@@ -25,9 +25,24 @@ ENVIRONMENT = os.environ | {
 MAIN = "\nimport sys\nfrom rbvem_offline.cli import main\nsys.exit(main(sys.argv[1:]))"
 
 
+def _own_core():
+    """A command that confines a program to one core, if pytest-xdist's workers fill them all.
+
+    A rank that waits spins. On one core it yields to the rank that it waits for; spread out, it
+    would waste a core while that rank queues behind another worker.
+    """
+    if "PYTEST_XDIST_WORKER" not in os.environ or not shutil.which("taskset"):
+        return []
+    cores = sorted(os.sched_getaffinity(0))
+    if int(os.environ["PYTEST_XDIST_WORKER_COUNT"]) < len(cores):
+        return []
+    worker = int(os.environ["PYTEST_XDIST_WORKER"].removeprefix("gw"))
+    return ["taskset", "--cpu-list", str(cores[worker % len(cores)])]
+
+
 def start(ranks, code, *arguments):
     """Start Python code under mpirun, or with no `ranks` by itself."""
-    launcher = ["mpirun", "-n", str(ranks)] if ranks else []
+    launcher = [*_own_core(), "mpirun", "-n", str(ranks)] if ranks else []
     command = [*launcher, sys.executable, "-c", code, *map(str, arguments)]
     streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen(command, env=ENVIRONMENT, text=True, **streams)
