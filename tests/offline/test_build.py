@@ -6,8 +6,9 @@ import time
 import numpy as np
 import pytest
 
+import engine
 import rbvem
-from engine import MAIN, needs_engine, offline, run, start
+from engine import MAIN, needs_engine, run, start
 from reference import cell_errors, valtr_polygons
 from samples import SKEW, dented
 
@@ -33,14 +34,45 @@ def manifest(directory):
 
 
 @pytest.fixture(scope="module")
-def small(tmp_path_factory):
+def kept_forms(tmp_path_factory):
+    """Code that lets each rank keep its compiled forms for later builds.
+
+    A build compiles them in a new folder, which takes longer than the rest of a small one.
+    """
+    return f"""
+from mpi4py import MPI
+from rbvem_offline import fenics
+forms = {str(tmp_path_factory.mktemp("forms"))!r} + f"/{{MPI.COMM_WORLD.rank}}"
+def kept(function, cache, *arguments, real=fenics._compile):
+    return real(function, forms, *arguments)
+fenics._compile = kept
+"""
+
+
+@pytest.fixture(scope="module")
+def offline(kept_forms):
+    """`engine.offline`, with the forms kept."""
+
+    def command(*arguments, before="", **options):
+        return engine.offline(*arguments, before=kept_forms + before, **options)
+
+    return command
+
+
+@pytest.fixture(scope="module")
+def small(offline, tmp_path_factory):
     directory = tmp_path_factory.mktemp("small")
     offline(1, "build", *SMALL, "-o", directory)
     return directory
 
 
-def test_sixty_modes_in_the_papers_layout(tmp_path):
-    options = ["--layout", "paper", "--vertices", 6, "--test-polygons", 100]
+@pytest.mark.parametrize(
+    "size",
+    [["--mesh-size", 0.03], pytest.param([], marks=pytest.mark.long)],
+    ids=["coarse", "default"],
+)
+def test_sixty_modes_in_the_papers_layout(size, offline, tmp_path):
+    options = ["--layout", "paper", "--vertices", 6, "--test-polygons", 100, *size]
     output, log = offline(2, "build", *options, "-o", tmp_path)
     polygons = valtr_polygons(6, 500, seed=5)
     stored = manifest(tmp_path)["entries"]["6"]["errors"]
@@ -57,19 +89,20 @@ def test_sixty_modes_in_the_papers_layout(tmp_path):
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_ranks_do_not_change_the_library(ranks, small, tmp_path):
-    offline(ranks, "build", *SMALL, "-o", tmp_path)
+    """These ranks compile their own forms, all at once, as a user's do."""
+    engine.offline(ranks, "build", *SMALL, "-o", tmp_path)
     assert np.abs(matrices(tmp_path) - matrices(small)).max() < 1e-8
     assert not (tmp_path / "rbvem-unfinished").exists()
 
 
-def test_more_ranks_than_polygons(tmp_path):
+def test_more_ranks_than_polygons(offline, tmp_path):
     options = ["--layout", "paper", "--vertices", 5, "--polygons", 1, "--test-polygons", 1]
     for ranks in (1, 3):
         offline(ranks, "build", *options, "--modes", 1, "-o", tmp_path / str(ranks))
     assert np.abs(matrices(tmp_path / "1") - matrices(tmp_path / "3")).max() < 1e-8
 
 
-def test_without_tqdm_and_with_a_complex_petsc(small, tmp_path):
+def test_without_tqdm_and_with_a_complex_petsc(small, offline, tmp_path):
     """conda's FEniCSx has no tqdm. A real PETSc is made to return what a complex one does."""
     before = """
 import sys
@@ -110,10 +143,9 @@ numpy.savez = faulty
 """
 
 
-def test_a_killed_run_is_guarded_and_resumes(small, tmp_path):
-    with start(
-        0, after_saving(20, "time.sleep(300)") + MAIN, "build", *SMALL, "-o", tmp_path
-    ) as job:
+def test_a_killed_run_is_guarded_and_resumes(small, kept_forms, offline, tmp_path):
+    stalling = kept_forms + after_saving(20, "time.sleep(300)") + MAIN
+    with start(0, stalling, "build", *SMALL, "-o", tmp_path) as job:
         try:
             while len(list(tmp_path.glob("*/[45]-*.npz"))) < 20:
                 assert job.poll() is None
@@ -131,7 +163,7 @@ def test_a_killed_run_is_guarded_and_resumes(small, tmp_path):
     assert np.abs(matrices(tmp_path) - matrices(small)).max() < 1e-8
 
 
-def test_a_full_disk_on_one_rank_ends_all_and_spares_the_old_library(small, tmp_path):
+def test_a_full_disk_on_one_rank_ends_all_and_spares_the_old_library(small, offline, tmp_path):
     offline(0, "build", *SMALL, "--seed", 1, "-o", tmp_path)
     old = files(tmp_path)
     _, log = offline(0, "build", *SMALL, "-o", tmp_path, succeeds=False)
@@ -162,7 +194,7 @@ Population.draw = bad
 """
 
 
-def test_a_polygon_that_fails_is_replaced(tmp_path):
+def test_a_polygon_that_fails_is_replaced(offline, tmp_path):
     _, log = offline(2, "build", *SMALL, "-o", tmp_path, before=crossed("index + attempt == 0"))
     assert "5-gon 0 (test) failed and is replaced" in log
     assert manifest(tmp_path)["entries"]["5"]["replaced"] == 1
@@ -190,13 +222,13 @@ attempt(0.5)
     assert run(0, code)[0] == "True\ngmsh crashed with code -6\ngmsh took too long\nTrue\n"
 
 
-def test_endless_failures_end_the_run(tmp_path):
+def test_endless_failures_end_the_run(offline, tmp_path):
     _, log = offline(2, "build", *SMALL, "-o", tmp_path, before=crossed("n == 5"), succeeds=False)
     assert "10 5-gons in a row failed" in log
 
 
 @pytest.mark.parametrize("tensor", [None, np.diag([1, 1e-2])], ids=["harmonic", "stretched"])
-def test_training_on_a_mesh_beats_the_shipped_library(tensor, tmp_path):
+def test_training_on_a_mesh_beats_the_shipped_library(tensor, offline, tmp_path):
     mesh = dented(12, noise=0.04)
     rbvem.Mesh(mesh.points, mesh.cells[:72]).write(tmp_path / "half.vtu")
     extra = [] if tensor is None else ["--adapt-to", "1,0,0,1e-2"]
@@ -214,7 +246,7 @@ def test_training_on_a_mesh_beats_the_shipped_library(tensor, tmp_path):
 
 
 @pytest.mark.parametrize("layout", ["joint", "paper"])
-def test_python_call_with_one_shape_of_many_vertices(layout, tmp_path):
+def test_python_call_with_one_shape_of_many_vertices(layout, kept_forms, tmp_path):
     code = """
 import sys, numpy as np, rbvem, rbvem_offline
 z = np.exp(2j * np.pi * np.arange(18) / 18) * np.tile([1, 0.7], 9)
@@ -225,7 +257,7 @@ manifest = rbvem_offline.build(
 space = rbvem.Space(mesh, library=sys.argv[1])
 print(list(manifest["entries"]), space.treatments()[0], 0 < space.error_bounds()[0] < 0.2)
 """
-    assert run(1, code, tmp_path, layout)[0] == "['18'] modes=2 True\n"
+    assert run(1, kept_forms + code, tmp_path, layout)[0] == "['18'] modes=2 True\n"
 
 
 def test_meshes_do_not_use_up_communicators(tmp_path):

@@ -3,6 +3,7 @@
 import re
 import runpy
 import sys
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -15,6 +16,7 @@ from scipy.integrate import dblquad
 import rbvem
 
 ROOT = Path(__file__).parents[2]
+KEPT_MESH = cache(rbvem.voronoi_mesh)
 matplotlib.use("Agg")
 
 
@@ -32,9 +34,16 @@ def run(folder, monkeypatch):
     plt.close("all")
 
 
+@pytest.fixture
+def same_meshes(monkeypatch):
+    """Makes each mesh once, for the examples that solve on the same large ones."""
+    monkeypatch.setattr(rbvem, "voronoi_mesh", KEPT_MESH)
+
+
 def test_every_example_is_tested():
     scripts = {path.stem for path in (ROOT / "examples").glob("*.py")} - {"convergence_table"}
-    files = [*ROOT.glob("tests/**/test_examples.py"), ROOT / "tests/project/test_applications.py"]
+    names = ("examples", "applications", "demo")
+    files = [path for name in names for path in ROOT.glob(f"tests/**/test_{name}.py")]
     tests = "".join(path.read_text() for path in files)
     assert scripts == set(re.findall(r'run\("(\w+)"\)', tests))
 
@@ -52,18 +61,18 @@ def test_seepage(run, folder):
     assert (folder / "out" / "seepage.png").stat().st_size > 10_000
 
 
-def test_anisotropic(run):
+def test_anisotropic(run, same_meshes):
     errors = run("anisotropic").errors
     assert errors["RB"] < errors["dofi-dofi"]
     assert errors["RB adapted to K"] <= 0.70
 
 
-def test_paper_test1(run):
+def test_paper_test1(run, same_meshes):
     example = run("paper_test1")
     assert np.abs(example.results - example.published[:2]).max() < 0.02
 
 
-def test_paper_test2(run):
+def test_paper_test2(run, same_meshes):
     example = run("paper_test2")
     assert np.abs(example.results[1] - example.published[1]).max() < 0.03
 
@@ -73,19 +82,25 @@ def test_paper_test2(run):
     assert problem.errors(u.projection).h1 < example.results[1, 1] - 0.002
 
 
-def test_both_tests_on_131072_cells(run):
-    common = run("common")
-    mesh, first, second = rbvem.voronoi_mesh(131_072, seed=0), common.TEST_1, common.TEST_2
+def errors_on_131072_cells(problem, stabilization="rb", **options):
+    space = rbvem.Space(KEPT_MESH(131_072, seed=0), **options)
+    u = problem.solve(space, stabilization=stabilization, load="boundary-mean")
+    return problem.errors(u.projection)
 
-    def errors(problem, stabilization="rb", **options):
-        space = rbvem.Space(mesh, **options)
-        u = problem.solve(space, stabilization=stabilization, load="boundary-mean")
-        return problem.errors(u.projection)
 
+@pytest.mark.long
+def test_test1_on_131072_cells(run):
+    """`test_paper_test1` and `test_anisotropic` check the same on 32,768 cells."""
+    first, errors = run("common").TEST_1, errors_on_131072_cells
     assert errors(first, "dofi").h1 == pytest.approx(0.9269, abs=0.02)
     assert errors(first, library="paper", modes=1).h1 == pytest.approx(0.8586, abs=0.02)
     assert errors(first, adapt_to=first.diffusion, modes=8).h1 <= 0.35
-    adapted = errors(second, adapt_to=second.diffusion, modes=8)
+
+
+def test_an_adapted_basis_beats_the_papers_test2(run):
+    """Fewer cells will not do: on 32,768, its H1 error is 1.10, against the paper's 0.76."""
+    second = run("common").TEST_2
+    adapted = errors_on_131072_cells(second, adapt_to=second.diffusion, modes=8)
     assert adapted.h1 <= 0.6468
     assert adapted.energy <= 0.2501
 
