@@ -81,7 +81,7 @@ class Trial:
             ).sum(1)
 
         basis, parts = self.u.space._dofs.basis, np.zeros((3, len(mesh.areas)))
-        for polygons in basis.polygons:
+        for polygons in basis.shapes:
             points, weights = polygons.quadrature(30)
             x, y = np.moveaxis(points, 2, 0)
             parts[0, polygons.cells] = (weights * (self._exact(x, y) - self._offset)).sum(axis=1)
@@ -89,7 +89,7 @@ class Trial:
             inner = points[
                 np.arange(len(points)), rng.choice(x.shape[1], p=weights[0] / weights[0].sum())
             ]
-            if polygons is basis.polygons[0] or rng.random() < 0.5:
+            if polygons is basis.shapes[0] or rng.random() < 0.5:
                 point, cell = inner[0], polygons.cells[0]
         levels = self._levels(*parts[:2])
         if kind == "value":

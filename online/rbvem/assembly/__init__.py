@@ -2,7 +2,8 @@
 
 from .basis import Basis
 from .dofmap import DofMap
-from .facets import Facets
-from .form import Form, assemble
+from .edges import Edges
+from .facets import Facets, facet_runs
+from .form import Form, assemble, rule_on
 
-__all__ = ["Basis", "DofMap", "Facets", "Form", "assemble"]
+__all__ = ["Basis", "DofMap", "Edges", "Facets", "Form", "assemble", "facet_runs", "rule_on"]

@@ -15,12 +15,17 @@ from ..element.discontinuous import DiscontinuousFamily
 from ..element.element import Element
 from ..element.family import Family
 from ..element.linear import Projection
-from ..geometry.polygons import Polygons
+from ..element.solid_family import SolidFamily
 from ..mesh import Mesh
 from ..mesh.locator import Locator
 from .batches import CellBatches
+from .edges import Edges
+from .faces import Faces
+from .facets import Facets
 from .moments import ChangeOfBasis
 from .numbering import Numbering
+from .plane_numbering import PlaneNumbering
+from .solid_numbering import SolidNumbering
 
 
 class Basis:
@@ -37,10 +42,17 @@ class Basis:
         enriched: bool = False,
         continuous: bool = True,
     ) -> None:
-        kind, counts = Family if continuous else DiscontinuousFamily, list(mesh._topology.groups)
-        self.family = family = kind(counts, order, modes, tol, library, metrics, enriched, mesh)
+        options = order, modes, tol, library, metrics, enriched, mesh
+        kind = Family if mesh.dimension == 2 else SolidFamily
+        counts = list(mesh._topology.groups) if mesh.dimension == 2 else []
+        self.family = family = (kind if continuous else DiscontinuousFamily)(counts, *options)
         self.mesh, self.order, self.continuous = mesh, family.order, continuous
-        self.numbering = Numbering(mesh, self.order, family.cell_unknowns, continuous)
+        self.numbering: Numbering
+        if mesh.dimension == 2:
+            self.numbering = PlaneNumbering(mesh, self.order, family.cell_unknowns, continuous)
+        else:
+            surface = family.nodes if isinstance(family, SolidFamily) else None
+            self.numbering = SolidNumbering(mesh, self.order, family.cell_unknowns, surface)
         self.mask: Array | None = None  # (cells,): if given, only these cells have elements
         # These are not cached properties, because Python 3.11 holds one lock for all instances of
         # those. It would block a thread whose `adapt_to` evaluates a function of another space.
@@ -50,21 +62,15 @@ class Basis:
         self._shares: dict[str, Basis | None] = {}
 
     @cached_property
-    def polygons(self) -> list[Polygons]:
-        """The cells, in batches of one vertex count."""
-        jobs = [
-            (cells[rows], vertices[rows], None if angles is None else angles[rows])
-            for cells, vertices, angles in self.mesh._topology.uniform_groups(self.mask)
-            for rows in self.family.chunks(*vertices.shape)
-        ]
-        points = self.mesh.points
-        return thread_map(lambda job: Polygons(job[0], points.take(job[1], axis=0), job[2]), jobs)
+    def shapes(self) -> list[Any]:
+        """The cells, in batches of one kind: see `Shapes`."""
+        return self.family.batches(self.mesh, self.mask)
 
     @property
     def elements(self) -> CellBatches[Element]:
         """The cells with their basis functions."""
         if self._elements is None:
-            self._elements = CellBatches(self.numbering, self.family.elements(self.polygons))
+            self._elements = CellBatches(self.numbering, self.family.elements(self.shapes))
         return self._elements
 
     @property
@@ -72,7 +78,7 @@ class Basis:
         """The cells with their broken polynomials. Linear ones follow from the cells alone."""
         if self._projections is None:
             if self.family.projects_load:
-                batches: list[Any] = [Projection(polygons) for polygons in self.polygons]
+                batches: list[Any] = [Projection(polygons) for polygons in self.shapes]
             else:
                 batches = thread_map(lambda element: element.projection(), self.elements.batches)
             self._projections = CellBatches(self.numbering, batches)
@@ -97,6 +103,18 @@ class Basis:
     def locator(self) -> Locator:
         """Finds the cell of a point."""
         return Locator(self.mesh)
+
+    def traces(self, facets: Facets) -> Array:
+        """On the rule of some facets, the functions (E or 1, Q, L) of the unknowns that
+        `Numbering.of_facets` lists. Where that repeats an unknown, they are 0."""
+        if isinstance(facets, Edges):
+            return facets.traces(self.order)
+        assert isinstance(facets, Faces) and isinstance(self.family, SolidFamily)
+        return self.family.traces.on_rule(facets.numbers, facets.count, facets.weights.shape[1])
+
+    def facet_moments(self, facets: Facets, values: Array) -> Array:
+        """The integrals (E, L) of a function (E, Q) times the `traces`."""
+        return ((values * facets.weights)[:, None] @ self.traces(facets))[:, 0]
 
     def integrals(self, unknowns: Array) -> Array:
         """The integrals over each cell (cells, k) of the functions with the unknowns (size, k)."""
@@ -129,7 +147,7 @@ class Basis:
         if solver is None:
             return self
         if solver.name not in self._shares:
-            points, topology = self.mesh.points, self.mesh._topology
+            points, topology = self.mesh.points, self.mesh._complex
             places = points.take(topology.vertices[topology.offsets[:-1]], axis=0)
             mask, part = solver.share(places, points, topology.vertices), None
             if mask is not None:
@@ -153,10 +171,9 @@ class Basis:
         """The arguments alone: the elements are quicker to compute than to send."""
         metrics = self.family.metrics
         if metrics and metrics.varies:
-            means = np.empty((len(self.mesh.areas), 2, 2))
-            for polygons in self.polygons:
-                means[polygons.cells] = metrics.on(polygons)
-            metrics = Tensors(means, self.mesh, "adapt_to")
+            metrics = Tensors(
+                metrics.means(self.shapes, len(self.mesh.volumes)), self.mesh, "adapt_to"
+            )
         make = self._like(self.mesh, metrics)
         return partial(Basis, **make.keywords), (self.mesh,)
 

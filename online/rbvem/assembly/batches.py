@@ -25,7 +25,7 @@ class CellBatches(Generic[Batch]):
 
     def __init__(self, numbering: Numbering, batches: Sequence[Batch]) -> None:
         self.numbering, self.batches = numbering, batches
-        self.unknowns = [numbering.of_cells(batch.polygons) for batch in batches]
+        self.unknowns = [numbering.of_cells(batch.shapes) for batch in batches]
         self.assembler = Assembler(self.unknowns, numbering.size, interior=numbering.moments)
 
     def vector(self, local: Callable[[Batch], Array]) -> Array:
@@ -38,8 +38,8 @@ class CellBatches(Generic[Batch]):
         A cell that is in no batch gets zeros.
         """
         joined = np.concatenate(parts)
-        result = np.zeros((len(self.numbering.mesh.areas), *joined.shape[1:]), joined.dtype)
-        result[np.concatenate([batch.polygons.cells for batch in self.batches])] = joined
+        result = np.zeros((len(self.numbering.mesh.volumes), *joined.shape[1:]), joined.dtype)
+        result[np.concatenate([batch.shapes.cells for batch in self.batches])] = joined
         return result
 
     def evaluate(self, unknowns: Array, cells: Array, points: Array, gradient: bool) -> Array:
@@ -58,7 +58,7 @@ class CellBatches(Generic[Batch]):
 
     def tabulate(self, cells: Array, points: Array) -> tuple[Array, Array]:
         """The values (G, Q, n) and gradients (G, d, Q, n) of all basis functions, at points
-        (G, Q, d) in `cells` (G,) that have one vertex count."""
+        (G, Q, d) in `cells` (G,) of one kind."""
         jobs = self.jobs(cells)
         n, (groups, count, d) = self.unknowns[jobs[0][0]].shape[1], points.shape
         values, gradients = np.empty((groups, count, n)), np.empty((groups, d, count, n))

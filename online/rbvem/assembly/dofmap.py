@@ -39,7 +39,7 @@ class Factor(NamedTuple):
     @property
     def interior(self) -> int:
         """How many scalar unknowns of a cell can be eliminated within it. The mean of a broken
-        polynomial cannot: in a flow, it is tied to the flux through the cell's edges alone."""
+        polynomial cannot: in a flow, it is tied to the flux through the cell's facets alone."""
         return self.basis.numbering.moments - (not self.basis.continuous)
 
     def columns(self, unknowns: Array) -> Array:
@@ -111,9 +111,9 @@ class DofMap:
             inner.append(numbers[:, cut:])
         return np.hstack(outer + inner)
 
-    def positions(self, vertices: int) -> list[Array]:
-        """Where each component's unknowns stand among those of a cell with this many vertices."""
-        sizes = [f.components * f.basis.numbering.local_size(vertices) for f in self.factors]
+    def positions(self, kind: int) -> list[Array]:
+        """Where each component's unknowns stand among those of a cell of this kind."""
+        sizes = [f.components * f.basis.numbering.local_size(kind) for f in self.factors]
         outer, inner, result = 0, sum(sizes) - self.interior, []
         for factor, size in zip(self.factors, sizes, strict=True):
             within = factor.components * factor.interior
@@ -127,7 +127,7 @@ class DofMap:
         if self.size == batches.numbering.size and self.basis.numbering is batches.numbering:
             return batches.assembler
         if batches not in self._assemblers:
-            unknowns = [self.of_cells(batch.polygons) for batch in batches.batches]
+            unknowns = [self.of_cells(batch.shapes) for batch in batches.batches]
             self._assemblers[batches] = Assembler(unknowns, self.size, interior=self.interior)
         return self._assemblers[batches]
 

@@ -1,90 +1,64 @@
-"""Integrals over facets, which in the plane are the edges of cells, straight or curved."""
+"""Integrals over facets: the edges of polygons, or the faces of polyhedra."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
 
-from rbvem_shared.arrays import Array
+from rbvem_shared.arrays import Array, slices
 
-from ..geometry.arcs import edge_derivatives, edge_points, extra_points, trace_functions
-from ..geometry.quadrature import line_rule, lobatto_functions
 from ..mesh import Mesh
-from ..mesh.topology import cells_of, find, next_slots, pair_keys
+
+_TRIANGLES_AT_ONCE = 4_000  # in one run of faces, which bounds the memory of their tables
 
 
-class Facets:
-    """Some `edges` (E, 2) of a mesh, with a Gauss rule of Q points on each.
+class Facets(ABC):
+    """Some facets of a mesh, named by `pairs` (E, 2) as in `CellComplex`, with a rule of Q points
+    on each that is exact to degree 2 `count` - 1. `rule_on` makes one."""
 
-    Q is `count`, or more if there are arcs. A parameter runs along each edge from 0 to 1.
-    """
+    def __init__(self, mesh: Mesh, pairs: Array, count: int) -> None:
+        self.mesh, self.pairs, self.count = mesh, pairs, count
 
-    def __init__(self, mesh: Mesh, edges: Array, count: int = 1) -> None:
-        self.mesh, self.edges = mesh, edges
-        self._tails, self._heads = mesh.points[edges.T][:, :, None]
-        self._angles: Array | None = None  # (E, 1), unless all are straight
-        if mesh._topology.angles is not None and (angles := mesh._topology.angles_of(edges)).any():
-            self._angles, count = angles[:, None], count + extra_points(angles, 2 * count - 1)
-        self._along, self._weights = line_rule(count)
-
+    @abstractmethod
     def __getitem__(self, rows: Array) -> "Facets":
         """Some of them, with the same rule."""
-        result = Facets(self.mesh, self.edges[rows])
-        vars(result).update(_along=self._along, _weights=self._weights)
-        return result
 
-    def at(self, along: Array) -> Array:
-        """The points (E, P, 2) at the parameters `along` (P,)."""
-        if self._angles is None:
-            return self._tails + along[:, None] * (self._heads - self._tails)
-        return edge_points(self._tails, self._heads, self._angles, along)
+    @abstractmethod
+    def inside(self, *, depth: float = 1e-7) -> Array:
+        """The rule's points, moved into the `cells` by a share of their width."""
 
-    def inside(self, along: Array | None = None, depth: float = 1e-7) -> Array:
-        """Those points, by default the rule's, moved into the `cells` by a share of their width."""
-        along = self._along if along is None else along
-        normals = self._scaled_normals(along)
-        squares = (normals**2).sum(axis=2, keepdims=True)
-        depths = np.minimum(self.mesh.areas[self.cells, None, None] / squares, 1)
-        return self.at(along) - depth * depths * normals
-
-    def traces(self, order: int, along: Array | None = None) -> Array:
-        """The functions (E or 1, P, order + 1) of the unknowns of an edge, at the same."""
-        along = self._along if along is None else along
-        if self._angles is None:
-            return lobatto_functions(order, along)[None]
-        return trace_functions(order, self._angles, along)[0]
-
-    def moments(self, values: Array, order: int) -> Array:
-        """The integrals (E, order + 1) of a function (E, Q) times the `traces`."""
-        return ((values * self.weights)[:, None] @ self.traces(order))[:, 0]
+    @abstractmethod
+    def from_behind(self, values: Array) -> Array:
+        """Values (E, Q) at our points, from those on the same facets seen from the other side."""
 
     @cached_property
+    @abstractmethod
     def points(self) -> Array:
-        """Those of the rule (E, Q, 2)."""
-        return self.at(self._along)
+        """Those of the rule (E, Q, d)."""
 
     @cached_property
+    @abstractmethod
     def weights(self) -> Array:
         """Those of the rule (E, Q)."""
-        return self._weights * np.linalg.norm(self._scaled_normals(self._along), axis=2)
 
     @cached_property
+    @abstractmethod
     def normals(self) -> Array:
-        """The unit normals (E, Q, 2) to the right, which on the boundary is outward."""
-        normals = self._scaled_normals(self._along)
-        return normals / np.linalg.norm(normals, axis=2, keepdims=True)
+        """The unit normals (E, Q, d), which point out of the `cells`."""
 
     @cached_property
     def cells(self) -> Array:
-        """The cell (E,) to the left of each edge."""
-        offsets, vertices = self.mesh._topology.offsets, self.mesh._topology.vertices
-        near = np.flatnonzero(np.isin(vertices, self.edges[:, 0]))
-        keys = pair_keys(vertices[near], vertices[next_slots(offsets, near)])
-        return cells_of(offsets, near[find(keys, pair_keys(*self.edges.T))] if near.size else near)
+        """The cell (E,) from which each is seen."""
+        return self.mesh._complex.facet_cells(self.pairs)
 
-    def _scaled_normals(self, along: Array) -> Array:
-        """The normals (E, P, 2), times the derivative of the length by the parameter."""
-        if self._angles is None:
-            tangents = np.repeat(self._heads - self._tails, len(along), axis=1)
-        else:
-            tangents = edge_derivatives(self._tails, self._heads, self._angles, along)
-        return tangents[..., ::-1] * [1, -1]
+
+def facet_runs(mesh: Mesh, pairs: Array) -> list[Array]:
+    """The ascending places in `pairs` (E, 2) of each run of facets that should share one `Facets`.
+
+    Faces are padded to one size, so a run has faces of about the same size, and not too many.
+    """
+    if mesh.dimension == 2 or not len(pairs):
+        return [np.arange(len(pairs))]
+    classes = np.ceil(np.log2(mesh._solid.fans.rings.sizes[pairs[:, 0] // 2])).astype(int)
+    groups = ((2**k, np.flatnonzero(classes == k)) for k in np.unique(classes).tolist())
+    return [rows[run] for n, rows in groups for run in slices(len(rows), _TRIANGLES_AT_ONCE // n)]

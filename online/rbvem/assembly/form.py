@@ -11,11 +11,14 @@ from rbvem_shared.arrays import Array, slices
 from ..algebra import Solver
 from ..algebra.assembly import Assembler, scatter_add
 from ..base.threads import thread_map
+from ..mesh import Mesh
 from .basis import Basis
 from .dofmap import DofMap
+from .edges import Edges
+from .faces import Faces
 from .facets import Facets
 
-_FACETS_AT_ONCE = 500  # which bounds the memory of their cells' matrices
+_FACETS_AT_ONCE = {2: 500, 3: 30}  # by dimension, which bounds the memory of their cells' tables
 
 
 class Form(NamedTuple):
@@ -30,23 +33,23 @@ class Form(NamedTuple):
     basis: Basis
     test: DofMap | None = None
     trial: DofMap | None = None
-    on: Array | None = None  # edges (E, 2) to integrate along: the batches are then `FacetBatch`es
+    on: Array | None = None  # facets (E, 2) to integrate over: the batches are then `FacetBatch`es
     projected: bool = False  # whether the batches are `basis.projections`
     constants: Array | None = None  # the constant functions (size, k) that the matrix sends to 0
 
 
 @dataclass
 class FacetBatch:
-    """Some `edges` (B, 2), whose `cells` (B,) to the left all have this many `vertices`."""
+    """Some facets `pairs` (B, 2), seen from `cells` (B,) that are all of one `kind`."""
 
-    rows: Array  # (B,): their places among the edges that were sorted into batches
-    edges: Array
+    rows: Array  # (B,): their places among the facets that were sorted into batches
+    pairs: Array
     cells: Array
-    vertices: int
+    kind: int
 
     @property
-    def polygons(self) -> "FacetBatch":
-        """Itself: it has `cells` and `vertices`, all that assembly needs of a batch's polygons."""
+    def shapes(self) -> "FacetBatch":
+        """Itself: it has `cells` and a `kind`, all that assembly needs of a batch's `Shapes`."""
         return self
 
 
@@ -60,12 +63,12 @@ def assemble(form: Form, solver: Solver | None = None, for_user: bool = False) -
 
     def local(k: int) -> Any:
         result = form.kernel(batches[k])
-        return _on_values(result, form, batches[k].polygons) if for_user else result
+        return _on_values(result, form, batches[k].shapes) if for_user else result
 
     if assembler is None:
-        cells = np.concatenate([np.zeros(0, np.intp), *(b.polygons.cells for b in batches)])
+        cells = np.concatenate([np.zeros(0, np.intp), *(b.shapes.cells for b in batches)])
         numbers = np.concatenate([[], *thread_map(local, range(len(batches)))])
-        return scatter_add(cells, numbers, len(form.basis.mesh.areas))
+        return scatter_add(cells, numbers, len(form.basis.mesh.volumes))
     if solver is None:
         return assembler.vector(local) if form.trial is None else assembler.matrix(local)
     if form.trial is None:
@@ -89,22 +92,27 @@ def _batches(form: Form, solver: Solver | None) -> tuple[Sequence[Any], Assemble
         return batches, None
     columns = None
     if trial is not None:
-        columns = Assembler([trial.of_cells(batch.polygons) for batch in batches], trial.size)
-    rows = [test.of_cells(batch.polygons) for batch in batches]
+        columns = Assembler([trial.of_cells(batch.shapes) for batch in batches], trial.size)
+    rows = [test.of_cells(batch.shapes) for batch in batches]
     return batches, Assembler(rows, test.size, trial=columns)
 
 
-def facet_batches(basis: Basis, edges: Array) -> list[FacetBatch]:
-    """Those of the edges (E, 2) whose cells the basis has, in batches."""
-    cells = Facets(basis.mesh, edges).cells
-    offsets = basis.mesh._topology.offsets
-    counts = offsets[cells + 1] - offsets[cells]
-    counts *= 1 if basis.mask is None else basis.mask[cells]
-    groups = ((int(n), np.flatnonzero(counts == n)) for n in np.unique(counts) if n)
+def rule_on(mesh: Mesh, pairs: Array, count: int = 1) -> Facets:
+    """The `Facets` of a mesh of either dimension."""
+    return (Edges if mesh.dimension == 2 else Faces)(mesh, pairs, count)
+
+
+def facet_batches(basis: Basis, pairs: Array) -> list[FacetBatch]:
+    """Those of the facets (E, 2) whose cells the basis has, in batches."""
+    cells = basis.mesh._complex.facet_cells(pairs)
+    kinds = np.where(basis.mask is None or basis.mask[cells], basis.mesh._complex.kinds[cells], -1)
+    groups = (
+        (kind, np.flatnonzero(kinds == kind)) for kind in np.unique(kinds[kinds >= 0]).tolist()
+    )
     return [
-        FacetBatch(rows[piece], edges[rows[piece]], cells[rows[piece]], n)
-        for n, rows in groups
-        for piece in slices(len(rows), _FACETS_AT_ONCE)
+        FacetBatch(rows[piece], pairs[rows[piece]], cells[rows[piece]], kind)
+        for kind, rows in groups
+        for piece in slices(len(rows), _FACETS_AT_ONCE[basis.mesh.dimension])
     ]
 
 
@@ -117,6 +125,6 @@ def _on_values(local: Any, form: Form, group: Any) -> Array:
             continue
         local = np.require(local, requirements="W")
         rows = local[..., None] if local.ndim == 2 else local.swapaxes(1, axis)
-        for part, positions in zip(dofs.components, dofs.positions(group.vertices), strict=True):
+        for part, positions in zip(dofs.components, dofs.positions(group.kind), strict=True):
             part.factor.basis.change.test_with_values(rows, group.cells, positions)
     return local

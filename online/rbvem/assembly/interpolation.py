@@ -4,13 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rbvem_shared.arrays import Array
+from rbvem_shared.arrays import Array, slices
 
 from ..base.sampling import Datum, sample
 from ..base.threads import thread_map
 from ..data.coefficients import Scalars
-from ..geometry.polynomials import Polynomials
+from ..geometry.polynomials import polynomials_on
+from ..geometry.shapes import Shapes
 from .basis import Basis
+
+_POINTS_AT_ONCE = 100_000  # of the rule for the moments, which bounds its memory
 
 
 def interpolate(basis: Basis, datum: Datum, name: str, shape: tuple[int, ...] = ()) -> Array:
@@ -38,12 +41,12 @@ def average(basis: Basis, data: Scalars) -> Array:
     numbering, elements = basis.numbering, basis.elements
 
     def weighted(k: int, by_data: bool) -> Array:
-        polygons, unknowns = elements.batches[k].polygons, elements.unknowns[k]
+        shapes, unknowns = elements.batches[k].shapes, elements.unknowns[k]
         # With moments, it is they that keep the integral, and any weights will do.
-        weights = polygons.areas[:, None] if numbering.moments else np.abs(basis.local_integrals[k])
+        weights = shapes.volumes[:, None] if numbering.moments else np.abs(basis.local_integrals[k])
         result, nodes = weights * np.ones(unknowns.shape), unknowns.shape[1] - numbering.moments
         if by_data and nodes:
-            values = data.values(numbering.points[unknowns[:, :nodes]], polygons.cells)
+            values = data.values(numbering.points[unknowns[:, :nodes]], shapes.cells)
             result = result.astype(values.dtype)
             result[:, :nodes] *= values
         return result
@@ -65,12 +68,17 @@ def _with_moments(basis: Basis, unknowns: Array, values: Callable[[Array, Array]
     elements = basis.elements
     degree = basis.order if basis.family.enriched or not basis.continuous else basis.order - 2
 
+    def means(shapes: Shapes) -> Array:
+        points, _ = rule = shapes.quadrature(basis.order + 2)
+        found = values(points, shapes.cells)
+        found = np.broadcast_to(found, points.shape[:2] + found.shape[2:])
+        return polynomials_on(shapes, degree, rule).means @ found
+
     def inner_unknowns(k: int) -> Array:
         element = elements.batches[k]
-        points, _ = rule = element.polygons.quadrature(basis.order + 2)
-        found = values(points, element.polygons.cells)
-        found = np.broadcast_to(found, points.shape[:2] + found.shape[2:])
-        moments = Polynomials(element.polygons, degree, rule).means @ found
+        each = element.shapes.simplices * (basis.order + 2) ** element.shapes.dimension
+        parts = slices(len(element.shapes), _POINTS_AT_ONCE // each)
+        moments = np.concatenate([means(element.shapes[rows]) for rows in parts])
         if (of_functions := element.moments()) is None:
             return moments
         nodal = of_functions[..., :-count] @ unknowns[elements.unknowns[k][:, :-count]]

@@ -58,6 +58,11 @@ def format_point(point: Any, digits: int = 9) -> str:
     return f"({', '.join(f'{x:.{digits}g}' for x in point)})"
 
 
+def coordinate_names(dimension: int) -> str:
+    """The arguments of a user's function, for a message."""
+    return "x and y" if dimension == 2 else "x, y and z"
+
+
 def choice(value: Any, name: str, options: tuple[str, ...]) -> str:
     """`value`, which must be one of `options`."""
     if not isinstance(value, str) or value not in options:

@@ -59,8 +59,8 @@ class Callback:
 
 
 def kept(datum: Any, name: str) -> Any:
-    """A datum with each function in it, or in its pairs, as a `Callback`."""
-    if isinstance(datum, tuple | list) and len(datum) == 2:
+    """A datum with each function in it, or in its pairs or triples, as a `Callback`."""
+    if isinstance(datum, tuple | list) and len(datum) in (2, 3):
         return tuple(kept(part, name) for part in datum)
     return Callback(datum, name) if callable(datum) and not isinstance(datum, Callback) else datum
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from .arguments import format_point, number_array, require_real
+from .arguments import coordinate_names, format_point, number_array, require_real
 from .callbacks import Callback
 
 Datum: TypeAlias = ArrayLike | Callable[..., Any]
@@ -94,14 +94,20 @@ def cells_of_points(
     function: MeshFunction, points: Array, inside: Callable[[], Array] | None, name: str
 ) -> Array:
     """The cells (P,) in which to ask the function with this name at points (P, d): see `sample`."""
+    if function.mesh.dimension != points.shape[1]:
+        raise RbvemError(
+            f"{name} is a Function in {function.mesh.dimension} dimensions, and the mesh has "
+            f"{points.shape[1]}"
+        )
     cells = function._locate(points if inside is None else inside().reshape(points.shape))
     if (lost := cells < 0).any():
         cells[lost] = function._locate(points[lost])
     if (lost := cells < 0).any():
+        axes = ", ".join("xyz"[: points.shape[1]])
         raise RbvemError(
             f"{name} is a Function whose mesh does not cover this one: the point at "
             f"{format_point(points[lost.argmax()], 15)} is outside it. To fill the gap, give "
-            "lambda x, y: u(x, y, outside='nearest')"
+            f"lambda {axes}: u({axes}, outside='nearest')"
         )
     return cells
 
@@ -149,8 +155,9 @@ def _ask(datum: Any, points: Array, name: str) -> Array:
         raise
     except (TypeError, ValueError) as error:
         raise RbvemError(
-            f"{name} failed on the arrays x and y ({error}): it must take both, and use NumPy's "
-            "functions, with np.where in place of 'if'"
+            f"{name} failed on the arrays {coordinate_names(points.shape[1])} ({error}): it must "
+            f"take {'both' if points.shape[1] == 2 else 'all three'}, and use NumPy's functions, "
+            "with np.where in place of 'if'"
         ) from error
     return _components(given, len(points), name, callable(datum))
 

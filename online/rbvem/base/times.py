@@ -1,9 +1,11 @@
-"""Data that change in time: functions of x, y and t."""
+"""Data that change in time: functions of the coordinates and t."""
 
 from collections.abc import Callable
 from functools import partial
 from inspect import Parameter, signature
-from typing import Any, NamedTuple
+from typing import Any
+
+from rbvem_shared.errors import RbvemError
 
 from .callbacks import Callback
 
@@ -27,7 +29,7 @@ def arguments(function: Any) -> list[Parameter]:
     return [parameter for parameter in parameters(function) if parameter.kind in _POSITIONAL]
 
 
-def time_parameter(function: Any, coordinates: int = 2) -> Parameter | None:
+def time_parameter(function: Any, coordinates: int) -> Parameter | None:
     """The parameter that takes the time, after this many coordinates.
 
     It is the next one, if that has no default, or else any that is named t or time. So in
@@ -42,21 +44,27 @@ def time_parameter(function: Any, coordinates: int = 2) -> Parameter | None:
     return None
 
 
-def changes(datum: Any) -> bool:
-    """Whether a datum, or one of a pair, is a function that takes the time."""
-    if isinstance(datum, tuple | list) and len(datum) == 2:
-        return any(map(changes, datum))
-    return callable(datum) and time_parameter(datum) is not None
+def changes(datum: Any, dimension: int) -> bool:
+    """Whether a datum, or one of its parts, is a function that takes the time after so many
+    coordinates."""
+    if isinstance(datum, tuple | list) and len(datum) in (2, 3):
+        return any(changes(part, dimension) for part in datum)
+    if callable(datum) and dimension == 3 and [p.name for p in arguments(datum)[2:]] == ["t"]:
+        raise RbvemError(
+            f"{getattr(datum, 'name', 'a function')} takes x, y and t, but in three dimensions "
+            "the third argument is z: write a function of x, y, z and t"
+        )
+    return callable(datum) and time_parameter(datum, dimension) is not None
 
 
-def at_time(datum: Any, time: float) -> Any:
-    """The datum, or pair of data, as it is at this time."""
-    if not changes(datum):
+def at_time(datum: Any, time: float, dimension: int) -> Any:
+    """The datum, or tuple of data, as it is at this time."""
+    if not changes(datum, dimension):
         return datum
     if isinstance(datum, tuple | list):
-        return tuple(at_time(part, time) for part in datum)
+        return tuple(at_time(part, time, dimension) for part in datum)
     if isinstance(datum, Callback):
-        return Callback(at_time(datum.function, time), datum.name)
+        return Callback(at_time(datum.function, time, dimension), datum.name)
     return partial(call_at, datum, time)
 
 
@@ -68,11 +76,10 @@ def call_at(function: Callable[..., Any], time: float, *coordinates: Any) -> Any
     return function(*coordinates, **{parameter.name: time})
 
 
-class Pair(NamedTuple):
-    """Two data, as the components of one."""
+class Components(tuple[Any, ...]):
+    """Several data, as the components of one."""
 
-    first: Any
-    second: Any
-
-    def __call__(self, x: Any, y: Any) -> tuple[Any, ...]:
-        return tuple(part(x.copy(), y.copy()) if callable(part) else part for part in self)
+    def __call__(self, *coordinates: Any) -> tuple[Any, ...]:
+        return tuple(
+            part(*(x.copy() for x in coordinates)) if callable(part) else part for part in self
+        )

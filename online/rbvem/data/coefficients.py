@@ -1,7 +1,8 @@
-"""The user's data on cells, checked: numbers, vectors, tensors, and functions of x and y."""
+"""The user's data on cells, checked: numbers, vectors and tensors, constant or not."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -10,12 +11,12 @@ from numpy.typing import ArrayLike
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ..base.arguments import number_array, real_array, require_real
+from ..base.arguments import coordinate_names, format_point, number_array, real_array, require_real
 from ..base.callbacks import Callback, kept
 from ..base.notices import warn
 from ..base.sampling import Datum, restore, sample
-from ..base.times import Pair, at_time, changes
-from ..geometry.polygons import Polygons
+from ..base.times import Components, at_time, changes
+from ..geometry.shapes import Shapes
 from ..mesh import Mesh
 
 CellDatum: TypeAlias = Datum | Mapping[Any, Datum]
@@ -34,10 +35,10 @@ def constant_tensor(value: ArrayLike, name: str) -> Array:
 
 
 class Scalars:
-    """A number on each cell of a mesh, or of a count of cells.
+    """A number on each cell of a mesh, or of a count of cells in the plane.
 
-    The datum is one number for all, one for each, a function of x and y, or a dict from the
-    mesh's regions to any of these, in which a later region overrides an earlier one.
+    The datum is one number for all, one for each, a function of the coordinates, or a dict from
+    the mesh's regions to any of these, in which a later region overrides an earlier one.
 
     There are three ways to ask for it: `at` gives values at points, `on` gives the means on a
     batch of cells, and `of` gives the cells' constants, for data that are no function.
@@ -46,7 +47,7 @@ class Scalars:
     `ComplexDataError` from `on`, `of` and `at`, and are used through `values` or `real_parts`.
     """
 
-    _shape: tuple[int, ...] = ()
+    _rank = 0  # how many axes a value has
     _kind = "a number"
 
     def __init__(
@@ -54,7 +55,9 @@ class Scalars:
     ) -> None:
         self.name, self.allow_complex, self._warned = name, allow_complex, set[str]()
         self._map: Callable[[Array, Array], Array] | None = None  # see `mapped`
-        count = len(mesh.areas) if isinstance(mesh, Mesh) else mesh
+        count = len(mesh.volumes) if isinstance(mesh, Mesh) else mesh
+        self._dimension = mesh.dimension if isinstance(mesh, Mesh) else 2
+        self._shape = (self._dimension,) * self._rank
         # Each cell takes its value from `_array`, unless `_owners` names one of the functions.
         self._functions: list[Any] = []
         self._mesh = mesh if isinstance(mesh, Mesh) else None
@@ -69,24 +72,33 @@ class Scalars:
             self._array = self._tabulate(datum, count, name)
             self._check(self._array, np.arange(count) if len(self._array) > 1 else None)
 
-    def on(self, polygons: Polygons) -> Array:
+    def on(self, shapes: Shapes) -> Array:
         """The means (B, ...) on a batch, or (1, ...) if they are the same everywhere."""
         if not self.varies:
-            return self.of(polygons.cells)
-        points, weights = polygons.quadrature(_MEAN_ORDER)
-        values = self.at(points, polygons.cells)
+            return self.of(shapes.cells)
+        points, weights = shapes.quadrature(_MEAN_ORDER)
+        values = self.at(points, shapes.cells)
         shares = weights / weights.sum(axis=1, keepdims=True)
         means = np.einsum("cq,cq...->c...", shares, values)
-        self._check(means, polygons.cells)
+        self._check(means, shapes.cells)
         self._check_averaged(values, points)
         return means
+
+    def means(self, batches: Sequence[Shapes], count: int) -> Array:
+        """The same (count or 1, ...) on all `count` cells, which the `batches` cover."""
+        if not self.varies:
+            return self.of(np.arange(count))
+        result = np.empty((count, *self._shape))
+        for shapes in batches:
+            result[shapes.cells] = self.on(shapes)
+        return result
 
     def of(self, cells: Array) -> Array:
         """The values (B or 1, ...) of the `cells` (B,), if it does not vary within any."""
         return require_real(self._constants(cells), self.name)
 
     def at(self, points: Array, cells: Array) -> Array:
-        """The values, which broadcast to (G, Q, ...), at points (G, Q, 2) in `cells` (G,)."""
+        """The values, which broadcast to (G, Q, ...), at points (G, Q, d) in `cells` (G,)."""
         return require_real(self.values(points, cells), self.name)
 
     def values(self, points: Array, cells: Array) -> Array:
@@ -145,10 +157,12 @@ class Scalars:
         return result
 
     def at_time(self, time: float) -> Self:
-        """These data, with their functions of x, y and t taken at this time."""
+        """These data, with their functions of the time taken at this time."""
         result = copy.copy(self)
-        functions = [at_time(function, time) for function in self._functions]
-        vars(result).update(_functions=[Pair(*f) if type(f) is tuple else f for f in functions])
+        functions = [at_time(function, time, self._dimension) for function in self._functions]
+        vars(result).update(
+            _functions=[Components(f) if type(f) is tuple else f for f in functions]
+        )
         return result
 
     def warn_once(self, topic: str, message: str) -> None:
@@ -165,7 +179,7 @@ class Scalars:
     @property
     def changes(self) -> bool:
         """Whether it depends on the time."""
-        return any(map(changes, self._functions))
+        return any(changes(function, self._dimension) for function in self._functions)
 
     @property
     def vanishes(self) -> bool:
@@ -215,16 +229,18 @@ class Scalars:
     def _tabulate(self, datum: Any, cells: int, name: str) -> Array:
         array = (number_array if self.allow_complex else real_array)(datum, name).copy()
         # A tensor may be given by numbers too, but a vector may not.
-        numbers = [(), (cells,)] * (self._shape in ((), (2, 2)))
+        numbers = [(), (cells,)] * (self._rank != 1)
         if array.shape not in (self._shape, (cells, *self._shape), *numbers):
+            d = self._dimension
+            kind = self._kind.format(d=d, some="a pair of" if d == 2 else "three")
             raise RbvemError(
-                f"{name} must be {self._kind}, one for each of the {cells} cells, a function of x "
-                f"and y, or a dict by region, not an array of shape {array.shape}"
+                f"{name} must be {kind}, one for each of the {cells} cells, a function of "
+                f"{coordinate_names(d)}, or a dict by region, not an array of shape {array.shape}"
             )
         varies = array.shape not in ((), self._shape)
         array = array if varies else array[None]
         if self._shape and array.ndim == 1:
-            array = np.where(np.eye(2, dtype=bool), array[:, None, None], 0)
+            array = np.where(np.eye(self._dimension, dtype=bool), array[:, None, None], 0)
         return array
 
     def _check(self, values: Array, cells: Array | None) -> None:
@@ -252,20 +268,21 @@ class Capacities(Scalars):
 
 
 class Vectors(Scalars):
-    """A vector on each cell, whose two components may also be given as a datum each."""
+    """A vector on each cell, whose components may also be given as a datum each."""
 
-    _shape, _kind = (2,), "a pair of numbers"
+    _rank, _kind = 1, "{some} numbers"
 
     def _function(self, datum: Any, name: str) -> Any:
-        if isinstance(datum, tuple | list) and len(datum) == 2 and any(map(callable, datum)):
-            return Pair(*kept(datum, name))
+        listed = isinstance(datum, tuple | list) and len(datum) == self._dimension
+        if listed and any(map(callable, datum)):
+            return Components(kept(datum, name))
         return super()._function(datum, name)
 
 
 class Tensors(Scalars):
-    """A positive definite 2 x 2 tensor on each cell. A number is a multiple of the identity."""
+    """A positive definite d x d tensor on each cell. A number is a multiple of the identity."""
 
-    _shape, _kind = (2, 2), "a number or a 2 x 2 matrix"
+    _rank, _kind = 2, "a number or a {d} x {d} matrix"
 
     def _check(self, values: Array, cells: Array | None) -> None:
         if values.dtype.kind == "c":  # A lossy or absorbing medium need not be definite.
@@ -279,7 +296,7 @@ class Tensors(Scalars):
 
         def shift(values: Array, _: Array) -> Array:
             sizes = np.abs(values).sum(axis=(-2, -1), keepdims=True)
-            return 2 * np.where(sizes > 0, sizes, 1) * np.eye(2)
+            return 2 * np.where(sizes > 0, sizes, 1) * np.eye(self._dimension)
 
         return [
             (1, self.mapped(lambda values, points: values.real + shift(values, points))),
@@ -289,21 +306,37 @@ class Tensors(Scalars):
 
     def _check_averaged(self, values: Array, points: Array) -> None:
         # A tensor that only vanishes somewhere, as in a void, has a mean that stands for it.
-        a, b, d = values[..., 0, 0], values[..., 0, 1] + values[..., 1, 0], values[..., 1, 1]
-        if (negative := (a + d < 0) | (b * b / 4 - a * d > 1e-12 * (a + d) ** 2)).any():
-            x, y = points[negative][0]
+        flat = values.reshape(-1, *self._shape)
+        margins = 1e-12 * np.abs(np.einsum("cii->c", flat)) + 1e-150
+        if not (definite := _definite(flat, margins)).all():
+            point = points.reshape(len(flat), -1)[definite.argmin()]
             self.warn_once(
                 "negative",
-                f"{self.name} is not positive definite at ({x:.9g}, {y:.9g}), though its mean over "
-                "the cell there is. The mean is used",
+                f"{self.name} is not positive definite at {format_point(point)}, though its mean "
+                "over the cell there is. The mean is used",
             )
 
 
 def _check_tensors(tensors: Array, name: str, cells: Array | None) -> None:
     _require(np.isfinite(tensors).all(axis=(1, 2)), "is not finite", tensors, name, cells)
-    (a, b), (c, d) = tensors.transpose(1, 2, 0)
-    definite = (a > 0) & (np.abs(b + c) / 2 < np.sqrt(a.clip(0)) * np.sqrt(d.clip(0)) * (1 - 1e-15))
-    _require(definite, "is not positive definite", tensors, name, cells)
+    _require(_definite(tensors), "is not positive definite", tensors, name, cells)
+
+
+def _definite(tensors: Array, shifts: Array | float = 0.0) -> Array:
+    """Whether the symmetric part of each tensor (B, d, d) is positive definite (B,), once the
+    `shifts` are added to its diagonal. This is Sylvester's criterion, scaled to a unit diagonal."""
+    entries = tensors.transpose(1, 2, 0)
+    roots = [np.sqrt((entries[k, k] + shifts).clip(0)) for k in range(len(entries))]
+    with np.errstate(all="ignore"):  # A diagonal that is not positive gives NaN or infinity.
+        a, *others = (
+            (entries[i, j] + entries[j, i]) / (2 * roots[i] * roots[j])
+            for i, j in combinations(range(len(entries)), 2)
+        )
+        result = np.abs(a) < 1 - 1e-15
+        if others:
+            b, c = others
+            result &= (1 - a * a) * (1 - b * b) - (c - a * b) ** 2 > 1e-15 * (1 - a * a)
+    return result
 
 
 def _require(good: Any, fault: str, values: Array, name: str, cells: Array | None) -> None:

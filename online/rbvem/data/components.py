@@ -31,7 +31,7 @@ def component(datum: Any, axis: int, count: int, label: str) -> Any:
         return datum[axis]
     wanted = "a pair of components (x, y)" if count == 2 else f"{count} components"
     raise RbvemError(
-        f"{label} must be {wanted}, or a function of x and y that gives "
+        f"{label} must be {wanted}, or a function of the coordinates that gives "
         f"{'one' if count == 2 else 'them'}, not {datum!r:.60}"
     )
 
@@ -47,7 +47,7 @@ def cell_components(
             return {key: of(value, axis, f"{label}[{key!r}]") for key, value in datum.items()}
         if isinstance(datum, list) and len(datum) > count:
             datum = number_array(datum, label)
-        if isinstance(datum, np.ndarray) and datum.shape == (len(mesh.areas), count):
+        if isinstance(datum, np.ndarray) and datum.shape == (len(mesh.volumes), count):
             return datum[:, axis]
         found = None if datum is None else component(datum, axis, count, label)
         return 0.0 if found is None else found

@@ -1,7 +1,7 @@
 """The one interface to the basis functions of a batch of cells.
 
-In the shapes of arrays, a batch has B cells with N vertices each. A cell has n basis functions, of
-which m vanish on its boundary.
+In the shapes of arrays, a batch has B cells of one kind in d dimensions; in the plane they have N
+vertices each. A cell has n basis functions, of which m vanish on its boundary.
 """
 
 from abc import ABC, abstractmethod
@@ -15,18 +15,19 @@ from rbvem_shared.errors import RbvemError
 
 from ..data.coefficients import Scalars, Tensors
 from ..geometry.polygons import Polygons
-from ..geometry.polynomials import Polynomials, dimension
+from ..geometry.polynomials import dimension, polynomials_on
+from ..geometry.shapes import Shapes
 
 _PIECE = 200_000  # numbers in the largest array of one piece of work, which the cache should hold
 
 
-def cell_unknowns(order: int, enriched: bool = False) -> int:
+def cell_unknowns(order: int, enriched: bool = False, variables: int = 2) -> int:
     """m: how many unknowns belong to a cell alone. There is one for each of its moments."""
-    return dimension(order if enriched else order - 2)
+    return dimension(order if enriched else order - 2, variables)
 
 
 def local_size(vertices: int, order: int, enriched: bool = False) -> int:
-    """n: the unknowns of a cell's vertices, of its edges, and of the cell itself."""
+    """n: the unknowns of a polygon's vertices, of its edges, and of the cell itself."""
     return vertices * order + cell_unknowns(order, enriched)
 
 
@@ -46,10 +47,10 @@ class Samples(NamedTuple):
     """A function at quadrature points, in groups of Q that each lie in one cell."""
 
     rows: Array  # (G,): the cells, by their place in the batch
-    points: Array  # (G, Q, 2)
+    points: Array  # (G, Q, d)
     weights: Array  # (G, Q)
     values: Array  # (G, Q)
-    gradients: Array  # (G, Q, 2)
+    gradients: Array  # (G, Q, d)
 
 
 class Table(NamedTuple):
@@ -59,22 +60,29 @@ class Table(NamedTuple):
     """
 
     rows: Array  # (G,): the cells, by their place in the batch, ascending
-    points: Array  # (G, Q, 2)
+    points: Array  # (G, Q, d)
     weights: Array  # (G, Q)
     values: Array  # (G, Q, n)
-    gradients: Array  # (G, 2, Q, n)
+    gradients: Array  # (G, d, Q, n)
 
 
 class CellFunctions(ABC):
     """A function on each of B cells for every choice of the cell's n unknowns."""
 
-    polygons: Polygons
+    shapes: Shapes
+
+    @property
+    def polygons(self) -> Polygons:
+        """The `shapes`, for code that works only in the plane."""
+        if not isinstance(self.shapes, Polygons):
+            raise RbvemError("this works only in two dimensions, and the mesh has three")
+        return self.shapes
 
     @abstractmethod
     def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
-        """The k functions with the unknowns (B, n, k), at points (P, 2) in the cells `rows`.
+        """The k functions with the unknowns (B, n, k), at points (P, d) in the cells `rows`.
 
-        Returns their values (P, 1, k) or, with `gradient`, their gradients (P, 2, k).
+        Returns their values (P, 1, k) or, with `gradient`, their gradients (P, d, k).
         """
 
     @abstractmethod
@@ -84,7 +92,7 @@ class CellFunctions(ABC):
     def tabulate(self, size: int, rows: Array, points: Array) -> tuple[Array, Array]:
         """The values (G, Q, n) and gradients (G, d, Q, n) of all n = `size` functions, at points
         (G, Q, d) in the cells `rows` (G,)."""
-        unit = np.broadcast_to(np.eye(size), (len(self.polygons), size, size))
+        unit = np.broadcast_to(np.eye(size), (len(self.shapes), size, size))
         where = np.repeat(rows, points.shape[1]), points.reshape(-1, points.shape[2])
         values, gradients = (
             self.evaluate(unit, *where, gradient).reshape(*points.shape[:2], -1, size)
@@ -97,11 +105,10 @@ class Element(CellFunctions):
     """n basis functions on each of B cells, one for each unknown.
 
     Together they hold every polynomial of degree `order`, and each is such a polynomial on every
-    straight edge. The unknowns are the values at the vertices, then the values at the inner
-    Gauss-Lobatto points of each edge in turn, and last the m unknowns of the cell itself, whose
-    functions vanish on its boundary. An element is free to choose those m functions, and `moments`
-    relates them to the unknowns that users see. But the constant 1 must have the value 1 for the
-    first of them, and 0 for the others.
+    straight edge. The unknowns are the values at the nodes, in the `Numbering`'s order, and last
+    the m unknowns of the cell itself, whose functions vanish on its boundary. An element is free to
+    choose those m functions, and `moments` relates them to the unknowns that users see. But the
+    constant 1 must have the value 1 for the first of them, and 0 for the others.
     """
 
     order: int
@@ -110,7 +117,7 @@ class Element(CellFunctions):
 
     @abstractmethod
     def tables(self, points: int) -> Iterator[Table]:
-        """The functions on a rule of degree 2 `points` - 1 in each triangle of a cell."""
+        """The functions on a rule of degree 2 `points` - 1 in each simplex of a cell."""
 
     @abstractmethod
     def stiffness(self, tensors: Tensors) -> Array:
@@ -124,7 +131,7 @@ class Element(CellFunctions):
         """The integrals (B, n) of f e_i, by a rule with `extra` more points each way than usual."""
 
         def integrals(table: Table) -> Array:
-            weights = table.weights * source.at(table.points, self.polygons.cells[table.rows])
+            weights = table.weights * source.at(table.points, self.shapes.cells[table.rows])
             return (weights[:, None] @ table.values)[:, 0]
 
         return self.integrate(integrals, self.degree + 1 + extra)
@@ -149,6 +156,7 @@ class Element(CellFunctions):
     def bounds(self) -> Array:
         """Guaranteed bounds (B,) on the energy error against the exact virtual functions."""
         space = f"order {self.order}" if self.order != 1 else "this space"
+        space = space if self.shapes.dimension == 2 else "a space on polyhedra"
         raise RbvemError(
             f"error bounds measure the reduced basis of order 1, and {space} has none: "
             "u.certify() bounds the error of a solution in any space"
@@ -156,9 +164,20 @@ class Element(CellFunctions):
 
     def integrate(self, integrals: Callable[[Table], Array], points: int) -> Array:
         """Each cell's sum (B, ...) of the integrals (G, ...) over the groups of its `tables`."""
-        return sum_by_cell(
-            len(self.polygons), ((t.rows, integrals(t)) for t in self.tables(points))
-        )
+        return sum_by_cell(len(self.shapes), ((t.rows, integrals(t)) for t in self.tables(points)))
+
+
+def energies(table: Table, tensors: Array) -> Array:
+    """The stiffness matrices (G, n, n) of a table, for tensors (G, Q or 1, d, d)."""
+    weighted = np.moveaxis(tensors * table.weights[..., None, None], 1, 3)
+    fluxes = np.einsum("gabq,gbqn->gaqn", weighted, table.gradients)
+    flat = len(fluxes), -1, fluxes.shape[3]
+    return table.gradients.reshape(flat).swapaxes(1, 2) @ fluxes.reshape(flat)
+
+
+def masses(table: Table, rates: Array | float) -> Array:
+    """The mass matrices (G, n, n) of a table, for rates that broadcast to (G, Q)."""
+    return table.values.swapaxes(1, 2) @ ((table.weights * rates)[..., None] * table.values)
 
 
 def sum_by_cell(count: int, parts: Iterable[tuple[Array, Array]]) -> Array:
@@ -179,9 +198,9 @@ class PolynomialProjection(CellFunctions):
     nearest to it in the H1 seminorm."""
 
     def __init__(self, element: Element) -> None:
-        self.polygons, self._order = element.polygons, element.order
-        self._polynomials = Polynomials(self.polygons, self._order)
-        size = dimension(self._order) - 1
+        self.shapes, self._order = element.shapes, element.order
+        self._polynomials = polynomials_on(self.shapes, self._order)
+        size = dimension(self._order, self.shapes.dimension) - 1
 
         def products(table: Table) -> Array:
             """The normal equations: the polynomials' Gram matrix, and then the right sides."""
@@ -191,12 +210,12 @@ class PolynomialProjection(CellFunctions):
 
         sums = element.integrate(products, (element.degree + self._order) // 2)
         rest = np.linalg.solve(sums[..., :size], sums[..., size:])
-        mean = element.integrals()[:, None] / self.polygons.areas[:, None, None]
+        mean = element.integrals()[:, None] / self.shapes.volumes[:, None, None]
         self._weights = np.concatenate([mean, rest], axis=1)
 
     def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
         weights, polynomials = self._weights @ values, self._polynomials
-        result = np.empty((len(rows), 1 + gradient, values.shape[2]))
+        result = np.empty((len(rows), points.shape[1] if gradient else 1, values.shape[2]))
         for piece in slices(len(rows), _PIECE // weights.shape[1] ** 2):
             at = points[piece, None], rows[piece]
             table = polynomials.gradients(*at) if gradient else polynomials.values(*at)[:, None]
@@ -205,9 +224,9 @@ class PolynomialProjection(CellFunctions):
 
     def samples(self, values: Array) -> Iterator[Samples]:
         weights, points = (self._weights @ values[..., None]).swapaxes(1, 2), self._order + 3
-        each = self.polygons.vertices * points**2 * weights.shape[2]
+        each = self.shapes.simplices * points**self.shapes.dimension * weights.shape[2]
         for rows in slices(len(values), _PIECE // each):
-            places, shares = self.polygons[rows].quadrature(points)
+            places, shares = self.shapes[rows].quadrature(points)
             heights = (weights[rows] @ self._polynomials.values(places, rows))[:, 0]
             slopes = (weights[rows, None] @ self._polynomials.gradients(places, rows))[:, :, 0]
             index = np.arange(rows.start, rows.stop)

@@ -1,6 +1,7 @@
 """The choice of element, from the user's options and each cell's shape.
 
 A space is plain if it is not enriched. The columns are the space, the cell and its element.
+For polyhedra, see `solid_family`.
 
 any space           a cell with an arc                      cone
 plain order 1       a triangle                              linear finite elements
@@ -43,8 +44,9 @@ from .triangulated.coarse import coarse_elements
 
 HIGHEST_ORDER = 12
 # A cell's matrices are dense, so their memory grows with the square of these.
-_MOST_VERTICES, _MOST_UNKNOWNS = 2000, 4000  # at the plain order 1, and otherwise
+_MOST_VERTICES, MOST_UNKNOWNS = 2000, 4000  # at the plain order 1, and otherwise
 _BATCH_ENTRIES = 600_000  # in the matrices of one batch, above order 1
+_BATCH_SECTORS = 10_000  # in one batch of polyhedra, whose arrays the cache should hold
 # From this order on, cones give the plain functions and their moments sooner than triangles do.
 _LOWEST_PLAIN_CONES = 5
 
@@ -83,6 +85,8 @@ class Family:
     If the cells are those of a `mesh`, the corners of its domain count in the choice.
     """
 
+    dimension, highest_order = 2, HIGHEST_ORDER
+
     def __init__(
         self,
         counts: list[int],
@@ -97,17 +101,18 @@ class Family:
         if (
             type(order) is bool
             or not isinstance(order, Integral)
-            or not 1 <= order <= HIGHEST_ORDER
+            or not 1 <= order <= self.highest_order
         ):
-            raise RbvemError(f"order must be an integer from 1 to {HIGHEST_ORDER}, not {order!r}")
+            limit = f"{self.highest_order}{' in three dimensions' * (self.dimension == 3)}"
+            raise RbvemError(f"order must be an integer from 1 to {limit}, not {order!r}")
         if not isinstance(enriched, bool | np.bool_):
             raise RbvemError(f"enriched must be True or False, not {enriched!r}")
         self.order: int = int(order)
         self.enriched: bool = bool(enriched)
-        self.cell_unknowns: int = cell_unknowns(self.order, self.enriched)
-        # Whether this is order 1 without enrichment: the paper's space, with one unknown for each
-        # vertex. There a load is tested against the projection of the basis functions.
-        self.projects_load: bool = self.order == 1 and not self.enriched
+        self.cell_unknowns: int = cell_unknowns(self.order, self.enriched, self.dimension)
+        # Whether this is the paper's space: order 1 in the plane, without enrichment. There a load
+        # is tested against the projection of the basis functions.
+        self.projects_load: bool = self.order == 1 and not self.enriched and self.dimension == 2
         self.metrics: Tensors | None = metrics
         self.options: dict[str, Any] = {
             "order": self.order,
@@ -117,12 +122,17 @@ class Family:
         }
         if self.enriched:
             self.options["enriched"] = True
-        for name, default in (("modes", None), ("tol", None), ("library", "joint")):
-            self._require_lowest(name, self.options[name], default, "needs no reduced basis")
-        if library not in LAYOUTS:  # the working directory may change before a copy is made
-            self.options["library"] = directory_of(library)
         self._tol: float | None = tol
         self._mesh: Mesh | None = mesh
+        self._open_library(counts, modes, tol, library)
+        if library not in LAYOUTS:  # the working directory may change before a copy is made
+            self.options["library"] = directory_of(library)
+
+    def _open_library(
+        self, counts: list[int], modes: int | None, tol: float | None, library: PathLike
+    ) -> None:
+        for name, default in (("modes", None), ("tol", None), ("library", "joint")):
+            self._require_lowest(name, self.options[name], default, "needs no reduced basis")
         if self.projects_load:
             self._reduced: ReducedBases = ReducedBases(counts, modes, tol, library)
 
@@ -158,8 +168,33 @@ class Family:
         monomial = not self.enriched and 2 < self.order <= HIGHEST_MONOMIAL_ORDER
         return change_of_basis(element, monomial)
 
+    def batches(self, mesh: Mesh, mask: Array | None = None) -> list[Any]:
+        """The `Shapes` of all cells, or of those in a `mask` (cells,)."""
+        points = mesh.points
+        if mesh.dimension == 3:
+            groups = (
+                t.cells if mask is None else t.cells[mask[t.cells]] for t in mesh._solid.tables
+            )
+            runs = [
+                cells[rows]
+                for cells in groups
+                if len(cells)
+                for rows in slices(len(cells), self.solid_chunk(mesh, cells[0]))
+            ]
+            return thread_map(lambda cells: mesh._solid.polyhedra(points, cells), runs)
+        jobs = [
+            (cells[rows], vertices[rows], None if angles is None else angles[rows])
+            for cells, vertices, angles in mesh._topology.uniform_groups(mask)
+            for rows in self.chunks(*vertices.shape)
+        ]
+        return thread_map(lambda job: Polygons(job[0], points.take(job[1], axis=0), job[2]), jobs)
+
+    def solid_chunk(self, mesh: Mesh, cell: int) -> int:
+        """How many polyhedra of this cell's kind make a batch."""
+        return int(_BATCH_SECTORS // mesh._solid.tables[mesh._solid.kinds[cell]].tails.shape[1])
+
     def chunks(self, cells: int, vertices: int) -> list[slice]:
-        """How to cut this many cells with one vertex count into batches."""
+        """How to cut this many polygons with one vertex count into batches."""
         if self.projects_load:
             return lowest.batches(cells, vertices)
         size = local_size(vertices, self.order, self.enriched)
@@ -219,10 +254,10 @@ class Family:
                 raise MeshError(
                     f"cell {cell} has {n:,} vertices, and the limit is {limit}: split the cell"
                 )
-            if (size := local_size(n, self.order, self.enriched)) > _MOST_UNKNOWNS:
+            if (size := local_size(n, self.order, self.enriched)) > MOST_UNKNOWNS:
                 raise RbvemError(
                     f"cell {cell} has {n:,} vertices, and so {size:,} unknowns at order "
-                    f"{self.order}: the limit is {_MOST_UNKNOWNS:,}"
+                    f"{self.order}: the limit is {MOST_UNKNOWNS:,}"
                 )
 
     def _metric(self, batch: Polygons) -> Array | None:

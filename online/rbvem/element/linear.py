@@ -18,7 +18,7 @@ class Projection(CellFunctions):
     """The linear function with the mean gradient and the boundary mean of the virtual one."""
 
     def __init__(self, polygons: Polygons) -> None:
-        self.polygons = polygons
+        self.shapes = polygons
 
     def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
         linear = self.polygons.project(values).take(rows, axis=0)

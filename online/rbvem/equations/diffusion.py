@@ -9,7 +9,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..algebra import SOLVERS, Constraints, Matrix
-from ..assembly import Facets, Form, terms
+from ..assembly import Facets, Form, rule_on, terms
 from ..base.arguments import choice
 from ..data.coefficients import Scalars, Tensors, Vectors
 from ..element.element import Element
@@ -274,11 +274,12 @@ class _Solution:
         return fluxes, (conormals * normals).sum(axis=2)
 
     def _across(self, curve: Array) -> Any:
-        """The flux to the right across interior edges (C, 2). It is the mean of both sides', in
+        """The flux to the right across interior facets (C, 2). It is the mean of both sides', in
         which the poorer conductor counts more, since its gradient is the better known."""
         space = self.problem.space
-        sides = [Facets(space.mesh, edges, space.order + 2) for edges in (curve, curve[:, ::-1])]
+        sides = [rule_on(space.mesh, edges, space.order + 2) for edges in (curve, curve[:, ::-1])]
         (left, on_left), (right, on_right) = map(self._normal_flux, sides)
-        right, on_left, on_right = -right[:, ::-1], np.abs(on_left), np.abs(on_right[:, ::-1])
+        right, on_right = -sides[0].from_behind(right), sides[0].from_behind(np.abs(on_right))
+        on_left = np.abs(on_left)
         means = (on_right * left + on_left * right) / (on_left + on_right)
         return (means * sides[0].weights).sum()

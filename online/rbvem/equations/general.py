@@ -12,11 +12,11 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..algebra import SOLVERS, Constraints
-from ..assembly import Facets
+from ..assembly import Facets, facet_runs, rule_on
 from ..assembly.form import facet_batches
 from ..base.arguments import choice
 from ..mesh.places import Places
-from ..problem.conditions import Conditions, EdgeLoad
+from ..problem.conditions import Conditions, FacetLoad
 from ..problem.newton import NonlinearProblem, newton
 from ..problem.nullspace import adds_up_to_zero, find_anchored
 from ..problem.parts import label_of
@@ -24,7 +24,7 @@ from ..problem.problem import Operator
 from ..problem.reactions import Reactions
 from ..space import Function, Space
 from ..weak import Integrand, field_of, forms_of
-from ..weak.forms import edges_of
+from ..weak.forms import facets_of
 from ..weak.integrand import takes
 from ..weak.rules import facet_rule
 
@@ -72,16 +72,16 @@ def solve_form(
     mesh = space.mesh
     if isinstance(boundary, Mapping):
         pairs = enumerate(boundary.items())
-        terms = [(f, edges_of(mesh, key, label_of("boundary", key, k))) for k, (key, f) in pairs]
+        terms = [(f, facets_of(mesh, key, label_of("boundary", key, k))) for k, (key, f) in pairs]
     else:
-        terms = [] if boundary is None else [(boundary, Places(mesh).edges)]
+        terms = [] if boundary is None else [(boundary, Places(mesh).facets)]
     conditions = Conditions.of_fields(space._dofs, dirichlet, periodic)
     return WeakProblem(conditions, solver, residual, terms, fields).solve(space, initial)
 
 
 class WeakProblem(NonlinearProblem):
     """The integral of a `residual` over the cells, plus those of the integrands in `boundary`
-    over their edges, less the given `conditions`' fluxes and any further `load` (size,)."""
+    over their facets, less the given `conditions`' fluxes and any further `load` (size,)."""
 
     def __init__(
         self,
@@ -102,12 +102,12 @@ class WeakProblem(NonlinearProblem):
                 )
         known = {name: field_of(conditions.mesh, datum, name) for name, datum in fields.items()}
         self._terms: list[tuple[Integrand, Array | None]] = []
-        for function, edges in [(residual, None), *boundary]:
+        for function, facets in [(residual, None), *boundary]:
             taken = {name: field for name, field in known.items() if takes(function, name)}
-            integrand = Integrand(function, taken, edges is not None, "solve_form")
+            integrand = Integrand(function, taken, facets is not None, "solve_form")
             if integrand.rank != 2:
                 raise RbvemError("a residual must be a function of (u, v, x), and of its fields")
-            self._terms.append((integrand, edges))
+            self._terms.append((integrand, facets))
 
     def solve(self, space: Space, initial: Any) -> Function:
         """The solution in the space of our unknowns, from the user's guess."""
@@ -138,10 +138,10 @@ class WeakProblem(NonlinearProblem):
 
     def _sum(self, unknowns: Array, jacobian: bool) -> Any:
         dofs, parts = self.dofs, list[Any]()
-        for integrand, edges in self._terms:
+        for integrand, facets in self._terms:
             terms = partial(integrand.linearized, dofs=dofs, unknowns=unknowns, jacobian=jacobian)
             with np.errstate(all="ignore"):
-                forms = forms_of(terms, 1 + jacobian, dofs, dofs, edges=edges)
+                forms = forms_of(terms, 1 + jacobian, dofs, dofs, facets=facets)
                 parts += map(self.assemble, forms)
         return sum(parts[1:], parts[0])
 
@@ -149,23 +149,28 @@ class WeakProblem(NonlinearProblem):
         """An integrand's factors (components, 1 + d, E, Q) of each slot of v, on some facets."""
         dofs, (count, points, d) = self.dofs, facets.points.shape
         result = np.zeros((len(dofs.components) * (1 + d), count, points), complex)
-        for batch in facet_batches(dofs.basis, facets.edges):
+        for batch in facet_batches(dofs.basis, facets.pairs):
             rule = facet_rule(facets[batch.rows], batch, dofs.bases)
             for (_, slot), values in integrand.linearized(rule, dofs, unknowns, False).items():
                 result[slot, batch.rows] = rule.grouped(values)
         result = result.reshape(-1, 1 + d, count, points)
         return result if np.iscomplexobj(unknowns) else result.real
 
-    def _boundary_fluxes(self, unknowns: Array) -> list[EdgeLoad]:
+    def _boundary_fluxes(self, unknowns: Array) -> list[FacetLoad]:
         """What the boundary's integrands supply: their factors of v, with the other sign."""
-        result, orders = [], [max(c.numbering.order, 1) for c in self.dofs.components]
-        for integrand, edges in self._terms[1:]:
-            assert edges is not None
-            facets = Facets(self.dofs.mesh, edges, max(2, *orders) + 1)
-            fluxes = -self._on_facets(integrand, unknowns, facets)[:, 0]
-            result += [
-                EdgeLoad(k, edges, facets.moments(fluxes[k], o)) for k, o in enumerate(orders)
-            ]
+        result, mesh, components = [], self.dofs.mesh, self.dofs.components
+        count = max(2, *(component.numbering.order for component in components)) + 1
+        for integrand, pairs in self._terms[1:]:
+            assert pairs is not None
+            for rows in facet_runs(mesh, pairs):
+                facets = rule_on(mesh, pairs[rows], count)
+                fluxes = -self._on_facets(integrand, unknowns, facets)[:, 0]
+                for k, (flux, part) in enumerate(zip(fluxes, components, strict=True)):
+                    if part.numbering.continuous:
+                        integrals = part.factor.basis.facet_moments(facets, flux)
+                    else:  # which has no unknowns there, and so only the total counts
+                        integrals = (flux * facets.weights).sum(axis=1, keepdims=True)
+                    result.append(FacetLoad(k, facets.pairs, integrals))
         return result
 
     def _normal_flux(self, unknowns: Array, facets: Facets, k: int) -> tuple[Array, Array]:

@@ -111,10 +111,10 @@ def _least_ratio(reaction: Scalars, capacity: Scalars, basis: Basis) -> float:
     if reaction.vanishes:
         return 0.0
     least = np.inf
-    for polygons in basis.polygons:
+    for shapes in basis.shapes:
         if basis.family.projects_load:  # whose coefficients are averaged over each cell
-            least = min(least, (reaction.on(polygons) / capacity.on(polygons)).min())
+            least = min(least, (reaction.on(shapes) / capacity.on(shapes)).min())
         else:
-            where = polygons.quadrature(basis.order + 1)[0], polygons.cells
+            where = shapes.quadrature(basis.order + 1)[0], shapes.cells
             least = min(least, (reaction.at(*where) / capacity.at(*where)).min())
     return float(least)

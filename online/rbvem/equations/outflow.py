@@ -10,7 +10,7 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, dot, ranges
 
-from ..assembly import Facets
+from ..assembly import Edges
 from ..data.coefficients import Vectors
 from ..element.element import Element
 from ..mesh import Mesh
@@ -41,14 +41,14 @@ class Outflow:
         self._rates = np.zeros(len(mesh.points))  # the outflow of each vertex's Dirichlet edges
         loaded = [np.zeros(0, np.intp) if sources is None else sources.cells]
         for part in conditions.parts:
-            slots = topology.boundary_slots[table.find(part.edges)]
+            slots = topology.boundary_slots[table.find(part.facets)]
             if part.kind == "dirichlet":
                 rates, most = _leaving(mesh, velocity, slots)
-                np.add.at(self._rates, part.edges, (rates * (rates > _GRAZING * most))[:, None])
+                np.add.at(self._rates, part.facets, (rates * (rates > _GRAZING * most))[:, None])
             elif not (np.isscalar(part.datum) and part.datum == 0):
-                sides = np.vstack([part.all_edges, part.curve[:, ::-1]])
+                sides = np.vstack([part.all_facets, part.curve[:, ::-1]])
                 loaded.append(
-                    Facets(mesh, sides).cells
+                    Edges(mesh, sides).cells
                     if part.curve.size
                     else cells_of(topology.offsets, slots)
                 )

@@ -122,6 +122,7 @@ def _checked(times: ArrayLike, substeps: int) -> list[float]:
 
 
 def _initial(space: Space, initial: Any, time: float) -> Array:
+    d = space.mesh.dimension
     if isinstance(initial, dict):
-        initial = {region: at_time(datum, time) for region, datum in initial.items()}
-    return space._initial(at_time(initial, time))
+        initial = {region: at_time(datum, time, d) for region, datum in initial.items()}
+    return space._initial(at_time(initial, time, d))

@@ -67,7 +67,7 @@ def side_rule(
     roots, (t,), weights, values, unresolved, doubts = resolve(
         segments, integrands, order, NEGLIGIBLE + noise, largest, extra
     )
-    nodal = given.unknowns[:, given.numbering.of_edges(sides.ends[own])][:, roots]
+    nodal = given.unknowns[:, given.numbering.of_facets(sides.ends[own])][:, roots]
     shapes = trace_functions(given.order, angles[roots, None], t)[0]
     traces = nodal[..., :1] + np.einsum("gqk,jgk->jgq", shapes, nodal - nodal[..., :1])
     speeds = sides.speeds(own[roots], t)
@@ -95,7 +95,7 @@ class NaturalData:
         self._doubts = np.zeros((many, 1 + many, count))  # of the integrals of g_i and the pairing
         for j, problem in enumerate(given.problems):
             for part in problem.conditions.parts:
-                if part.kind != "dirichlet" and len(part.edges):
+                if part.kind != "dirichlet" and len(part.facets):
                     self._integrate(j, part)
 
         loads, products = self._sums[:, :, 1 : 1 + many], self._sums[:, :, 1 + many :]

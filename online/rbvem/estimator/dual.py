@@ -146,7 +146,7 @@ class Flux(Goal):
         conditions, mesh = problem.conditions, problem.space.mesh
         rows, curve, _ = Places(mesh).find(self._argument, repr(self))
         fixed = [part for part in conditions.parts if part.kind == "dirichlet"]
-        edges = np.vstack([curve[:0], *(part.all_edges for part in fixed)])
+        edges = np.vstack([curve[:0], *(part.all_facets for part in fixed)])
         if (EdgeTable(edges).find(curve) < 0).any() or not (len(rows) or len(curve)):
             raise no_bracket(
                 self,
@@ -161,16 +161,16 @@ class Flux(Goal):
         parts = []
         for part in conditions.parts:
             part = part._replace(vertices=np.setdiff1d(part.vertices, edges))
-            own, along = chosen.find(part.edges) >= 0, chosen.find(part.curve) >= 0
+            own, along = chosen.find(part.facets) >= 0, chosen.find(part.curve) >= 0
             if along.any() != along.all() and len(along):
                 raise no_bracket(
                     self, f"it has only some of the curve of {part.label}. Ask for all"
                 )
             for measured in (True, False):
                 piece = part._replace(
-                    edges=part.edges[own == measured], curve=part.curve[along == measured]
+                    facets=part.facets[own == measured], curve=part.curve[along == measured]
                 )
-                if piece.all_edges.size or (piece.vertices.size and not measured):
+                if piece.all_facets.size or (piece.vertices.size and not measured):
                     parts.append(_with_datum(piece, measured))
         periodic = _with_jumps(conditions.periodic, self._jumps(conditions.periodic, rows))
         source = Scalars(0.0, mesh, "the goal")

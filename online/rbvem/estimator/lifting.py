@@ -52,7 +52,7 @@ def lifting_norms(
     segments, nodes, count = sides.segments(own), lobatto_points(degree), len(own)
     halves = lobatto_functions(degree, np.r_[nodes, 1 + nodes] / 2).T
     traces, sampled = (
-        given.unknowns[j, given.numbering.of_edges(sides.ends[own])],
+        given.unknowns[j, given.numbering.of_facets(sides.ends[own])],
         callable(part.datum),
     )
     lengths, reach = segments.sizes, np.abs(sides.points(own)[0]).sum(axis=1)

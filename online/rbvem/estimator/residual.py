@@ -100,7 +100,7 @@ class Residuals:
 
     def _require_periodic(self) -> None:
         given = self.given
-        first, second = (given.numbering.of_edges(ends) for ends in self.sides.partners())
+        first, second = (given.numbering.of_facets(ends) for ends in self.sides.partners())
         unknowns, unit = given.unknowns[0], given.units[0]
         misses = np.abs(unknowns[second] - unknowns[first] - self.sides.jumps[:, None] / unit)
         if (bad := misses > given.noise[0]).any():
@@ -120,7 +120,7 @@ class Residuals:
                 bounds = self.triangles.at(own), diffusion, self.rates[1, cells]
                 norms[own] = np.maximum(norms[own], lifting_norms(given, j, part, sides, *bounds))
                 if not j:
-                    traces = given.unknowns[0, given.numbering.of_edges(sides.ends[own])]
+                    traces = given.unknowns[0, given.numbering.of_facets(sides.ends[own])]
                     self.homogeneous &= bool(np.abs(traces).max() <= 1e-14 * given.sizes[0])
         fixed = np.flatnonzero(sides.fixed)
         return self.sum_of_norms(fixed, norms[fixed])

@@ -58,7 +58,7 @@ class Sides:
 
     def of(self, part: Part) -> Array:
         """The sides of a part's edges, and both sides of its curve."""
-        outer, inner = (self._keys.searchsorted(edge_keys(*e.T)) for e in (part.edges, part.curve))
+        outer, inner = (self._keys.searchsorted(edge_keys(*e.T)) for e in (part.facets, part.curve))
         return self._order[np.r_[outer, inner, inner + 1]]
 
     def points(self, sides: Array) -> Array:

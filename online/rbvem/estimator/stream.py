@@ -16,7 +16,7 @@ from rbvem_shared.arrays import Array
 
 from ..algebra import Constraints, Solver
 from ..algebra.assembly import Assembler
-from ..assembly.numbering import Numbering
+from ..assembly.plane_numbering import PlaneNumbering
 from ..base.threads import thread_map
 from .edges import derivative_matrix, from_edges
 from .local import CellFluxes
@@ -54,8 +54,8 @@ class StreamFunctions:
         """Of the natural sides, the flux may change on the `free` (E,) alone. There it has the
         `misses`, which cost their squares over the side's conductance."""
         self._residuals, self._batches, self.misses = residuals, batches, misses
-        self._numbering = Numbering(residuals.given.mesh, residuals.order, 0)
-        self.nodes, size = self._numbering.of_edges(residuals.sides.ends), self._numbering.nodes
+        self._numbering = PlaneNumbering(residuals.given.mesh, residuals.order, 0)
+        self.nodes, size = self._numbering.of_facets(residuals.sides.ends), self._numbering.nodes
         self._assembler = Assembler(
             [from_edges(self.nodes[s, :-1], 0) for s in residuals.slots], size
         )
@@ -148,7 +148,7 @@ class StreamFunctions:
         result.drop(numbering.unused)
         result.tie(along[:, 1:].ravel(), along[:, :-1].ravel())
         first, second = (ends[~sides.mirrored] for ends in sides.partners())
-        result.tie(numbering.of_edges(first).ravel(), numbering.of_edges(second).ravel())
+        result.tie(numbering.of_facets(first).ravel(), numbering.of_facets(second).ravel())
         return result
 
     def _pin(self, constraints: Constraints, held: Array) -> None:

@@ -21,6 +21,8 @@ class Polygons:
     is weights[j] + gradients[j] . (x - m), where m is the centroid of the boundary.
     """
 
+    dimension = 2
+
     def __init__(self, cells: Array, points: Array, angles: Array | None = None) -> None:
         # In memory the cell comes last, so that NumPy's inner loops are long.
         self.cells, self.points = cells, (points := np.asfortranarray(points))
@@ -63,6 +65,21 @@ class Polygons:
     def vertices(self) -> int:
         """The number N of each cell's vertices."""
         return int(self.points.shape[1])
+
+    @property
+    def kind(self) -> int:
+        """See `Shapes`."""
+        return self.vertices
+
+    @property
+    def simplices(self) -> int:
+        """See `Shapes`."""
+        return self.vertices
+
+    @property
+    def volumes(self) -> Array:
+        """The `areas`."""
+        return self.areas
 
     @property
     def weights(self) -> Array:

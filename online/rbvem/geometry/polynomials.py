@@ -1,6 +1,7 @@
 """Polynomials on a batch of cells, in a basis that stays well conditioned on thin ones."""
 
 from functools import cache, cached_property
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,10 @@ from rbvem_shared.fan import following
 
 from .arcs import edge_derivatives, edge_points, extra_points
 from .polygons import Polygons
+from .polyhedra import Polyhedra
 from .quadrature import line_rule
+from .shapes import Shapes
+from .solid_polynomials import SolidPolynomials
 
 _MOST_ROWS = 20  # of matrices that are inverted together: beyond it, LAPACK is quicker on each
 # A Cholesky factor leaves the polynomials orthonormal to rounding times the square of the
@@ -20,9 +24,19 @@ _MOST_ROWS = 20  # of matrices that are inverted together: beyond it, LAPACK is 
 _MOST_CANCELLATION = 3e4
 
 
-def dimension(degree: int) -> int:
-    """How many monomials in x and y have at most this degree, which may be -1."""
-    return (degree + 1) * (degree + 2) // 2
+def dimension(degree: int, variables: int = 2) -> int:
+    """How many monomials in so many variables have at most this degree, which may be -1."""
+    return comb(degree + variables, variables)
+
+
+def polynomials_on(
+    shapes: Shapes, degree: int, rule: tuple[Array, Array] | None = None
+) -> "Polynomials | SolidPolynomials":
+    """The orthonormal `Polynomials` of polygons or of polyhedra."""
+    if isinstance(shapes, Polyhedra):
+        return SolidPolynomials(shapes, degree, rule)
+    assert isinstance(shapes, Polygons)
+    return Polynomials(shapes, degree, rule)
 
 
 def monomials(x: Array, y: Array, degree: int) -> Array:

@@ -54,3 +54,15 @@ def lobatto_functions(degree: int, places: Array) -> Array:
 def _others(degree: int) -> Array:
     """In column j (degree, degree + 1), the Gauss-Lobatto points other than point j."""
     return np.column_stack([np.delete(lobatto_points(degree), j) for j in range(degree + 1)])
+
+
+@cache
+def cone_rule(order: int) -> tuple[Array, Array]:
+    """`order` Gauss-Jacobi radii in [0, 1], and their weights for the measure rho^2 d rho.
+
+    With `triangle_rule` across, they make a rule on a tetrahedron.
+    """
+    from scipy.special import roots_jacobi
+
+    roots, weights = roots_jacobi(order, 0, 2)
+    return (roots + 1) / 2, weights / 8

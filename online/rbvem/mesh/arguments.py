@@ -24,19 +24,19 @@ def as_numbers(values: Any, label: str, kinds: str = "iuf") -> Array:
     return numbers(values, label, kinds, MeshError)
 
 
-def as_points(points: Any, label: str = "points") -> Array:
-    """A finite copy (n, 2) of `points`, which may have a constant third column."""
+def as_points(points: Any, label: str = "points", dimension: int = 2) -> Array:
+    """A finite copy (n, dimension) of `points`. Those of the plane may have a constant z."""
     array = as_numbers(points, label).astype(float, order="C")
-    if array.ndim != 2 or array.shape[1] not in (2, 3) or not len(array):
+    if array.ndim != 2 or array.shape[1] not in (dimension, 3) or not len(array):
         hint = "; transpose it" if array.ndim == 2 and len(array) in (2, 3) else ""
-        raise MeshError(f"{label} must have shape (n, 2), not {array.shape}{hint}")
+        raise MeshError(f"{label} must have shape (n, {dimension}), not {array.shape}{hint}")
     if not -_LARGEST < array.min() <= array.max() < _LARGEST:
         vertex = np.argmin((np.abs(array) < _LARGEST).all(axis=1))
         cause = "is too large" if np.isfinite(array[vertex]).all() else "is not finite"
         raise MeshError(
             f"{label}: vertex {vertex} has a coordinate that {cause}: {array[vertex].tolist()}"
         )
-    if array.shape[1] == 2:
+    if array.shape[1] == dimension:
         return array
     z = array[:, 2]
     level = np.median(z)

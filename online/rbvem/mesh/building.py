@@ -10,12 +10,10 @@ from ..base.notices import warn
 from .arcs import arc_table, as_arcs
 from .arguments import as_cells, as_points
 from .conformity import diagnose, mend, unmended
-from .parts import PartReader, Parts
+from .edge_parts import EdgeReader
+from .parts import Parts
 from .refinement import Refinement
 from .topology import Topology, build_topology, slot_edges
-
-# A warning names at most so many parts that were left out.
-_MOST_LOSSES = 5
 
 
 def build(
@@ -38,12 +36,9 @@ def build(
     given = build_topology(points, *cells, as_arcs(arcs, points, *cells))
     mended = mend(points, given, exact) if repair else unmended(points, given)
     defects = "" if repair else diagnose(points, given, exact)
-    reader = PartReader(points, given, mended, strict=prefix is None)
+    reader = EdgeReader(points, given, mended, strict=prefix is None)
     parts = reader.read(*named)
-    losses = reader.losses[:_MOST_LOSSES]
-    if (more := len(reader.losses) - _MOST_LOSSES) > 0:
-        losses.append(f"and likewise for {more} more")
-    for message in filter(None, (defects, "; ".join(losses))):
+    for message in filter(None, (defects, reader.summary())):
         warn(f"{prefix or ''}{message}")
     if mended.topology is not given and (arcs := mended.topology.arcs) is not None:
         # Repair checks only that curved cells stay simple, and they must stay valid.

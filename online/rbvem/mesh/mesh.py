@@ -1,6 +1,6 @@
 """The mesh that users hold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.errors import MeshError
+from rbvem_shared.errors import MeshError, RbvemError
 from rbvem_shared.files import PathLike
 
 from ..base.notices import warn
@@ -18,19 +18,27 @@ from ..formats import Contents, Lists, write_contents
 from ..geometry.arcs import edge_points
 from .arguments import flatten
 from .building import build
-from .named import WithParts, frozen
+from .complex import CellComplex
+from .named import WithParts, as_arrays, frozen
 from .parts import Parts
 from .refinement import Refinement
 from .selections import select
+from .solid.arguments import flatten_cells, has_faces
+from .solid.building import build_polyhedra
+from .solid.topology import SolidTopology
 from .topology import Topology, centroids
 
 
 class Mesh(WithParts):
-    """A checked mesh of simple polygons in the plane, whose edges may be circular arcs.
+    """A checked mesh of polygons, whose edges may be circular arcs, or of polyhedra.
 
     `points` is (n, 2), or (n, 3) with a constant z. `cells` is a list of sequences of vertex
     indices, or a 2-D array; indices start at 0 and each cell may run either way round. Both
     keep the numbering that they were given.
+
+    In three dimensions `points` is (n, 3), and each cell is a list of its faces, which may run
+    either way round. A cell must be star-shaped: some point of it must see all of its boundary.
+    Below, faces then take the place of edges, and predicates take x, y and z.
 
     `boundaries` names parts of the boundary. A part is vertex pairs (edges, 2); or a list of
     vertices, for the boundary edges with both ends in it; or a predicate of the arrays x and y
@@ -42,7 +50,7 @@ class Mesh(WithParts):
     its partner.
 
     `arcs` is a pair: the curved edges as vertex pairs (E, 2), and the middle point of each (E, 2).
-    A cell with an arc must be star-shaped: some point of it must see all of its boundary.
+    A cell with an arc must be star-shaped too.
 
     Degenerate, self-intersecting and overlapping cells raise a MeshError. Duplicate vertices,
     and hanging nodes that a cell does not list, leave a slit between cells: they give an
@@ -68,7 +76,47 @@ class Mesh(WithParts):
         repair: bool = False,
     ) -> None:
         named = boundaries, regions, curves, vertex_sets, cell_data, periodic
-        self._adopt(*build(points, *flatten(cells), arcs, named, repair))
+        cells = list(cells) if isinstance(cells, Iterator) else cells
+        if not has_faces(cells):
+            self._adopt(*build(points, *flatten(cells), arcs, named, repair))
+        elif arcs is not None:
+            raise MeshError("arcs are for meshes in the plane: the faces of polyhedra are straight")
+        else:
+            self._adopt(*build_polyhedra(points, *flatten_cells(cells), named, repair))
+
+    @classmethod
+    def from_faces(
+        cls,
+        points: ArrayLike,
+        faces: Any,
+        cells: ArrayLike,
+        *,
+        boundaries: Mapping[str, Any] | None = None,
+        regions: Mapping[str, Any] | None = None,
+        curves: Mapping[str, Any] | None = None,
+        vertex_sets: Mapping[str, Any] | None = None,
+        cell_data: Mapping[str, Any] | None = None,
+        periodic: Sequence[ArrayLike] | None = None,
+        repair: bool = False,
+    ) -> "Mesh":
+        """A mesh of polyhedra from a list of faces, as finite volume codes keep it.
+
+        points: the vertices (n, 3).
+        faces: sequences of vertex indices, or a 2-D array. Each may run either way round.
+        cells: the cells (faces, 2) on the two sides of each face, with -1 for the outside.
+        boundaries, regions, curves, vertex_sets, cell_data, periodic, repair: as for `Mesh`.
+
+        >>> points = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
+        >>> faces = [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]
+        >>> rbvem.Mesh.from_faces(points, faces, 4 * [[0, -1]], boundaries={"floor": faces[:1]})
+        <Mesh: 4 points, 1 cell of 4 faces, boundaries 'floor'>
+        """
+        try:
+            lists = faces if isinstance(faces, Lists) else Lists(*flatten(faces))
+        except MeshError as error:
+            raise MeshError("faces must be a list of sequences of vertex indices") from error
+        named = boundaries, regions, curves, vertex_sets, cell_data, periodic
+        return cls._from_checked(*build_polyhedra(points, lists, cells, named, repair))
 
     @classmethod
     def _from_flat(
@@ -105,25 +153,47 @@ class Mesh(WithParts):
             raise MeshError(f"{prefix}{error}") from None
 
     @classmethod
-    def _from_checked(cls, points: Array, topology: Topology, parts: Parts) -> "Mesh":
+    def _from_checked(cls, points: Array, topology: CellComplex, parts: Parts) -> "Mesh":
         """The mesh of arrays that are known to be right. They are not copied."""
         mesh = cls.__new__(cls)
         mesh.__setstate__((points, topology, parts))
         return mesh
 
-    def _adopt(self, points: Array, topology: Topology, parts: Parts) -> None:
-        self._points, self._topology = frozen(points), topology
+    def _adopt(self, points: Array, topology: CellComplex, parts: Parts) -> None:
+        self._points, self._complex = frozen(points), topology
         self._adopt_parts(parts)
 
-    def __getstate__(self) -> tuple[Array, Topology, Parts]:
-        return self._points, self._topology, self._parts()
+    def __getstate__(self) -> tuple[Array, CellComplex, Parts]:
+        return self._points, self._complex, self._parts()
 
-    def __setstate__(self, state: tuple[Array, Topology, Parts]) -> None:
+    def __setstate__(self, state: tuple[Array, CellComplex, Parts]) -> None:
         self._adopt(*state)
 
     @property
+    def _topology(self) -> Topology:
+        """The cells, for code that works only in the plane."""
+        if not isinstance(self._complex, Topology):
+            raise RbvemError("this works only in two dimensions, and the mesh has three")
+        return self._complex
+
+    @property
+    def _solid(self) -> SolidTopology:
+        """The cells, for code that works only in three dimensions."""
+        assert isinstance(self._complex, SolidTopology)
+        return self._complex
+
+    @property
+    def dimension(self) -> int:
+        """2 for polygons, and 3 for polyhedra.
+
+        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).dimension
+        2
+        """
+        return int(self._points.shape[1])
+
+    @property
     def points(self) -> Array:
-        """The coordinates of the vertices, (n, 2).
+        """The coordinates of the vertices, (n, dimension).
 
         >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).points[1]
         array([3., 0.])
@@ -131,31 +201,48 @@ class Mesh(WithParts):
         return self._points
 
     @cached_property
-    def cells(self) -> list[Array]:
-        """The vertices of each cell, counter-clockwise from the one that was given first.
+    def cells(self) -> list[Any]:
+        """The vertices of each cell, counter-clockwise from the one that was given first. In three
+        dimensions a cell is a list of its faces, each counter-clockwise seen from outside.
 
         >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 2, 1]]).cells
         [array([0, 1, 2])]
         """
-        vertices = self._topology.vertices
-        return [vertices[start:stop] for start, stop in pairwise(self._topology.offsets.tolist())]
+        if self.dimension == 2:
+            return as_arrays(Lists(self._topology.offsets, self._topology.vertices))
+        lists, offsets = self._solid.cell_faces()
+        faces = as_arrays(lists)
+        return [faces[start:stop] for start, stop in pairwise(offsets.tolist())]
+
+    @property
+    def volumes(self) -> Array:
+        """The volume of each cell, or in the plane its area, (cells,).
+
+        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).volumes
+        array([4.5])
+        """
+        return self._complex.volumes
 
     @property
     def areas(self) -> Array:
-        """The area of each cell, (cells,).
+        """The area of each cell of a mesh in the plane, (cells,).
 
         >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).areas
         array([4.5])
         """
+        if self.dimension == 3:
+            raise RbvemError("a mesh of polyhedra has no areas: ask for mesh.volumes")
         return self._topology.areas
 
     @cached_property
     def centroids(self) -> Array:
-        """The centre of mass of each cell, (cells, 2).
+        """The centre of mass of each cell, (cells, dimension).
 
         >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).centroids
         array([[1., 1.]])
         """
+        if self.dimension == 3:
+            return self._solid.centroids
         return frozen(centroids(self._points, self._topology))
 
     @cached_property
@@ -168,6 +255,8 @@ class Mesh(WithParts):
         >>> print(edges, middles.round(4), f"{4 * quarter.areas[0]:.6f}")
         [[1 2]] [[0.7071 0.7071]] 3.141593
         """
+        if self.dimension == 3:
+            return frozen(np.empty((0, 2), np.intp)), frozen(np.empty((0, 3)))
         table = self._topology.arcs
         edges = np.empty((0, 2), np.intp) if table is None else table.edges
         tails, heads = self._points[edges.T]
@@ -181,7 +270,7 @@ class Mesh(WithParts):
         >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).boundary_vertices
         array([0, 1, 2])
         """
-        return frozen(np.unique(self._topology.boundary_edges))
+        return frozen(np.unique(self._complex.facet_vertices(self._complex.boundary_facets)))
 
     def refine(self, marked: Any = None) -> "Mesh":
         """A mesh in which all cells are split, or only the `marked` ones.
@@ -195,6 +284,8 @@ class Mesh(WithParts):
         >>> square.refine().refine([0])
         <Mesh: 14 points, 7 cells of 4 to 5 vertices>
         """
+        if self.dimension == 3:
+            raise RbvemError("refine works only in two dimensions: make a finer mesh of polyhedra")
         cells = self._marked(marked)
         mesh, parents = self._split(cells)
         if len(whole := cells[np.bincount(parents)[cells] == 1]):
@@ -271,14 +362,18 @@ class Mesh(WithParts):
         return draw_cells(*cells, values, ax=ax, names=shown, angles_of=angles_of, **style)
 
     def __repr__(self) -> str:
-        fewest, most = min(self._topology.groups), max(self._topology.groups)
+        if self.dimension == 2:
+            counts, noun = self._topology.kinds, "vertices"
+        else:
+            counts, noun = np.diff(self._solid.cell_faces()[1]), "faces"
+        fewest, most = counts.min(), counts.max()
         sizes = f"{fewest}" if fewest == most else f"{fewest} to {most}"
-        cells = f"{len(self.areas):,} cell{'s' * (len(self.areas) > 1)}"
+        cells = f"{len(counts):,} cell{'s' * (len(counts) > 1)}"
         names = "".join(
             f", {kind.replace('_', ' ')} {', '.join(map(repr, parts))}"
             for kind in ("boundaries", "regions", "curves", "vertex_sets", "cell_data")
-            if (parts := getattr(self, kind))
+            if (parts := getattr(self._parts(), kind))
         )
         count = len(self.arcs[0])
         arcs = f", {count:,} arc{'s' * (count > 1)}" * (count > 0)
-        return f"<Mesh: {len(self.points):,} points, {cells} of {sizes} vertices{arcs}{names}>"
+        return f"<Mesh: {len(self.points):,} points, {cells} of {sizes} {noun}{arcs}{names}>"

@@ -1,11 +1,18 @@
 """The members through which a mesh shows its named parts."""
 
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from ..formats import Lists
+from .complex import CellComplex
 from .parts import Named, Parts
+from .solid.topology import SolidTopology
 
 
 def frozen(array: Array) -> Array:
@@ -14,8 +21,16 @@ def frozen(array: Array) -> Array:
     return array
 
 
+def as_arrays(lists: Lists) -> list[Array]:
+    """Each of the lists as a read-only array."""
+    values = frozen(lists.values)
+    return [values[start:stop] for start, stop in pairwise(lists.offsets.tolist())]
+
+
 class WithParts:
     """The base of `Mesh` that holds its `Parts`, read-only."""
+
+    _complex: CellComplex
 
     def _adopt_parts(self, parts: Parts) -> None:
         self._boundaries = {name: frozen(part) for name, part in parts.boundaries.items()}
@@ -31,15 +46,23 @@ class WithParts:
         named = self._regions, self._curves, self._vertex_sets, self._cell_data
         return Parts(boundaries, *named, list(self._periodic))
 
-    @property
-    def boundaries(self) -> dict[str, Array]:
-        """Named parts of the boundary: vertex pairs (edges, 2) with the domain on their left.
+    def _shown(self, parts: dict[str, Array]) -> dict[str, Any]:
+        """Named facets, as users see them."""
+        if not isinstance(solid := self._complex, SolidTopology):
+            return parts
+        faces = {name: solid.faces_seen(pairs[:, 0])[0] for name, pairs in parts.items()}
+        return Named({name: as_arrays(part) for name, part in faces.items()})
+
+    @cached_property
+    def boundaries(self) -> dict[str, Any]:
+        """Named parts of the boundary: vertex pairs (edges, 2) with the domain on their left, or
+        in three dimensions a list of faces, each counter-clockwise seen from outside.
 
         >>> floor = {"floor": lambda x, y: y == 0}
         >>> rbvem.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], boundaries=floor).boundaries
         {'floor': array([[0, 1]])}
         """
-        return self._boundaries
+        return self._shown(self._boundaries)
 
     @property
     def regions(self) -> dict[str, Array]:
@@ -51,15 +74,16 @@ class WithParts:
         """
         return self._regions
 
-    @property
-    def curves(self) -> dict[str, Array]:
-        """Named sets of interior edges: vertex pairs (edges, 2), in the direction given.
+    @cached_property
+    def curves(self) -> dict[str, Any]:
+        """Named sets of interior edges: vertex pairs (edges, 2), in the direction given. In three
+        dimensions each is a surface, as a list of interior faces.
 
         >>> points, cells = [[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]]
         >>> rbvem.Mesh(points, cells, curves={"fault": [[2, 0]]}).curves
         {'fault': array([[2, 0]])}
         """
-        return self._curves
+        return self._shown(self._curves)
 
     @property
     def vertex_sets(self) -> dict[str, Array]:

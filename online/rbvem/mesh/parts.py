@@ -1,5 +1,6 @@
 """What a mesh knows by name, from what a user or a file gives."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,16 +8,18 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, ranges
+from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError
 
 from .arguments import as_numbers
-from .conformity import Mended
-from .selections import as_indices, select, select_edges
-from .topology import EdgeTable, Topology, centroids, next_slots
+from .complex import CellComplex
+from .selections import as_indices, select
+
+# A warning names at most so many parts that were left out.
+_MOST_LOSSES = 5
 
 
-class Named(dict[str, Array]):
+class Named(dict[str, Any]):
     """A dict that cannot be changed. Its `copy()` is a plain dict."""
 
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
@@ -30,7 +33,8 @@ class Named(dict[str, Array]):
 
 @dataclass
 class Parts:
-    """See the properties of `Mesh` that have these names."""
+    """See the properties of `Mesh` that have these names. The `boundaries` and the `curves` hold
+    facets, as `CellComplex` names them."""
 
     boundaries: dict[str, Array] = field(default_factory=dict)
     regions: dict[str, Array] = field(default_factory=dict)
@@ -40,17 +44,23 @@ class Parts:
     periodic: list[Array] = field(default_factory=list)
 
 
-class PartReader:
-    """Reads parts that refer to the cells `given`, for the mesh that was `mended` from them.
+class PartReader(ABC):
+    """Reads the parts of a mesh, in which vertex k has become vertex `merged[k]`.
 
     If `strict`, what does not fit is an error. Otherwise it is kept under the kind of part that
-    it fits, or else left out and described in `losses`.
+    it fits, or else left out and described in the `summary`.
     """
 
-    def __init__(self, points: Array, given: Topology, mended: Mended, strict: bool) -> None:
-        self._points, self._given, self._mended, self._strict = points, given, mended, strict
-        self._topology, self._parts = mended.topology, Parts()
-        self.losses: list[str] = []
+    def __init__(self, points: Array, cells: CellComplex, merged: Array, strict: bool) -> None:
+        self._points, self._complex, self._merged, self._strict = points, cells, merged, strict
+        self._parts, self._losses = Parts(), list[str]()
+
+    def summary(self) -> str:
+        """What was left out, if anything."""
+        more = len(self._losses) - _MOST_LOSSES
+        return "; ".join(
+            self._losses[:_MOST_LOSSES] + [f"and likewise for {more} more"] * (more > 0)
+        )
 
     def read(
         self,
@@ -82,25 +92,25 @@ class PartReader:
             if pairs.size and pairs.shape[1:] != (2,):
                 raise MeshError(f"periodic link {k} must be vertex pairs (k, 2), not {pairs.shape}")
             if pairs.size:
-                self._parts.periodic.append(self._mended.merged[pairs])
+                self._parts.periodic.append(self._merged[pairs])
         return self._parts
 
     def _lose(self, cause: str, what: str = "it") -> None:
         """Refuse a part that does not fit; or, for a file, note that `what` is left out."""
         if self._strict:
             raise MeshError(cause)
-        self.losses.append(f"{cause}, so {what} is left out")
+        self._losses.append(f"{cause}, so {what} is left out")
 
     def _add_region(self, name: str, part: Any, label: str) -> None:
-        cells = select(part, len(self._given.areas), lambda: self._centroids, label, "cells")
+        cells = select(part, len(self._complex.volumes), self._centroids, label, "cells")
         if len(cells):
             self._parts.regions[name] = cells
         else:
             self._lose(f"{label} has no cell in it")
 
     def _add_field(self, name: str, values: Any, label: str) -> None:
-        count = len(self._given.areas)
-        given = values(*self._centroids.T.copy()) if callable(values) else values
+        count = len(self._complex.volumes)
+        given = values(*self._centroids().T.copy()) if callable(values) else values
         array = as_numbers(given, label, "biuf")
         if not array.ndim:
             array = np.full(count, array)
@@ -111,7 +121,7 @@ class PartReader:
 
     def _add_vertices(self, name: str, part: Any, label: str) -> None:
         chosen = select(part, len(self._points), lambda: self._points, label, "points")
-        chosen = np.unique(self._mended.merged[chosen])
+        chosen = np.unique(self._merged[chosen])
         used = self._used[chosen]
         # A predicate or a mask means the vertices of the mesh, whatever it says of unused points.
         if not used.all() and not callable(part) and np.asarray(part).dtype != bool:
@@ -124,119 +134,18 @@ class PartReader:
         if used.any():
             self._parts.vertex_sets[name] = chosen[used]
 
+    @abstractmethod
     def _add_boundary(self, name: str, part: Any, label: str) -> None:
-        if callable(part):
-            pairs = self._select(self._topology.boundary_edges, part, label)
-        elif (listed := self._listed(part, label)).ndim == 1:
-            edges = self._given.boundary_edges
-            pairs = self._follow(edges[np.isin(edges, listed).all(axis=1)])
-            pairs = pairs[self._outer.find(pairs) >= 0]
-            if not self._strict and not np.isin(self._mended.merged[listed], pairs).all():
-                known = self._parts.vertex_sets.get(name, listed)
-                self._add_vertices(name, np.union1d(known, listed), label)
-                if not len(pairs):
-                    return
-        else:
-            if self._strict and (wrong := self._given_outer.find(listed) < 0).any():
-                a, b = listed[np.argmax(wrong)]
-                raise MeshError(f"{label} has the pair ({a}, {b}), which is not a boundary edge")
-            pairs = self._follow(listed)
-            if self._strict:  # Repair may have closed some of them.
-                pairs = pairs[self._outer.find(pairs) >= 0]
-        if not len(pairs):
-            self._lose(f"{label} has no boundary edge in it")
-        self._add_edges(name, pairs, label)
+        """Add facets on the boundary."""
 
+    @abstractmethod
     def _add_curve(self, name: str, part: Any, label: str) -> None:
-        if callable(part):
-            pairs = self._select(self._interior, part, label)
-        elif (listed := self._listed(part, label)).ndim == 1:
-            pairs = self._interior[np.isin(self._interior, self._mended.merged[listed]).all(axis=1)]
-        else:
-            pairs = self._follow(listed)
-            if self._strict and (wrong := self._inner.find(pairs) < 0).any():
-                a, b = pairs[np.argmax(wrong)]
-                raise MeshError(f"{label} has the pair ({a}, {b}), which is not an interior edge")
-        if not len(pairs):
-            self._lose(f"{label} has no interior edge in it")
-        self._add_edges(name, pairs, label)
+        """Add facets between cells."""
 
-    def _add_edges(self, name: str, pairs: Array, label: str) -> None:
-        """Add `pairs` (k, 2) to the boundary part or the curve `name`, as each lies."""
-        parts, places = self._parts, self._outer.find(pairs)
-        if (places >= 0).any():
-            known = self._outer.find(parts.boundaries.get(name, pairs[:0]))
-            edges = np.union1d(known, places[places >= 0])
-            parts.boundaries[name] = self._topology.boundary_edges[edges]
-        if (places >= 0).all():
-            return
-        pairs = np.concatenate([parts.curves.get(name, pairs[:0]), pairs[places < 0]])
-        places = self._inner.find(pairs)
-        if (wrong := places < 0).any():
-            a, b = pairs[np.argmax(wrong)]
-            cause = f"{label} has the pair ({a}, {b}), which is no edge of a cell"
-            self._lose(cause, f"every such pair ({wrong.sum()} in all)")
-        if not wrong.all():
-            firsts = np.unique(places[~wrong], return_index=True)[1]
-            parts.curves[name] = pairs[~wrong][np.sort(firsts)]
-
-    def _select(self, edges: Array, predicate: Any, label: str) -> Array:
-        angles = self._topology.angles_of(edges)
-        return edges[select_edges(self._points, edges, predicate, label, angles)]
-
-    def _listed(self, part: Any, label: str) -> Array:
-        listed = as_indices(part, len(self._points), label)
-        if listed.ndim != 1 and listed.shape[1:] != (2,):
-            raise MeshError(
-                f"{label} must be vertex pairs (edges, 2), a list of vertices or a predicate of x "
-                f"and y, not an array of shape {listed.shape}"
-            )
-        return listed
-
-    def _follow(self, pairs: Array) -> Array:
-        """The edges (k, 2) that given `pairs` have become by repair, in their direction."""
-        mended, given, topology = self._mended, self._given, self._topology
-        if topology is given:
-            return pairs
-        places = self._given_outer.find(pairs)
-        first, last = (
-            np.searchsorted(mended.origins, given.boundary_slots[places], side)
-            for side in ("left", "right")
-        )
-        counts = np.where(places < 0, 1, last - first)
-        result = np.repeat(mended.merged[pairs], counts, axis=0)
-        cut = counts > 1
-        slots = ranges(first[cut], counts[cut])
-        pieces = topology.vertices[np.column_stack([slots, next_slots(topology.offsets, slots)])]
-        backward = np.repeat((given.boundary_edges[places, 0] != pairs[:, 0])[cut], counts[cut])
-        result[np.repeat(cut, counts)] = np.where(backward[:, None], pieces[:, ::-1], pieces)
-        return result
-
-    @cached_property
+    @abstractmethod
     def _centroids(self) -> Array:
-        return centroids(self._points, self._topology)
+        """Those of the cells."""
 
     @cached_property
     def _used(self) -> Array:
-        return np.bincount(self._topology.vertices, minlength=len(self._points)) > 0
-
-    @cached_property
-    def _interior(self) -> Array:
-        """Each interior edge once (edges, 2)."""
-        tails = self._topology.vertices
-        heads = tails[next_slots(self._topology.offsets)]
-        rising = tails < heads
-        rising[self._topology.boundary_slots] = False
-        return np.column_stack([tails[rising], heads[rising]])
-
-    @cached_property
-    def _inner(self) -> EdgeTable:
-        return EdgeTable(self._interior)
-
-    @cached_property
-    def _outer(self) -> EdgeTable:
-        return EdgeTable(self._topology.boundary_edges)
-
-    @cached_property
-    def _given_outer(self) -> EdgeTable:
-        return EdgeTable(self._given.boundary_edges)
+        return np.bincount(self._complex.vertices, minlength=len(self._points)) > 0

@@ -8,19 +8,22 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError, RbvemError
 
+from ..base.arguments import coordinate_names
 from ..geometry.arcs import edge_points
 from .arguments import as_numbers
 
 
 def select_points(points: Array, predicate: Callable[..., Any], label: str) -> Array:
-    """At which of `points` (n, 2) predicate(x, y) holds: (n,). `label` names it in errors."""
-    x, y = points.T.copy()
+    """At which of `points` (n, d) a predicate of the coordinates holds: (n,). `label` names it in
+    errors."""
+    x, *others = points.T.copy()
     try:
-        mask = np.asarray(predicate(x, y))
+        mask = np.asarray(predicate(x, *others))
     except (TypeError, ValueError) as error:
         raise RbvemError(
-            f"{label}: the predicate failed on arrays x and y ({error}); "
-            "write conditions such as (x < 0.5) & (y > 0), with & and | for 'and' and 'or'"
+            f"{label}: the predicate failed on arrays {coordinate_names(points.shape[1])} "
+            f"({error}); write conditions such as (x < 0.5) & (y > 0), with & and | for 'and' "
+            "and 'or'"
         ) from error
     if mask.dtype != bool:
         got = "None" if mask.ndim == 0 and mask.item() is None else mask.dtype.name
@@ -59,9 +62,9 @@ def as_indices(values: Any, count: int, label: str, noun: str = "points") -> Arr
 
 
 def select(choice: Any, count: int, places: Callable[[], Array], label: str, noun: str) -> Array:
-    """The ascending indices of the chosen among `count` things, which lie at places() (count, 2).
+    """The ascending indices of the chosen among `count` things, which lie at places() (count, d).
 
-    `choice` is indices, a mask (count,) or a predicate of x and y.
+    `choice` is indices, a mask (count,) or a predicate of the coordinates.
     """
     if callable(choice):
         return np.flatnonzero(select_points(places(), choice, label))
@@ -71,7 +74,7 @@ def select(choice: Any, count: int, places: Callable[[], Array], label: str, nou
     if given.dtype == bool or given.ndim > 1:
         raise MeshError(
             f"{label} must be a list of indices, a mask of the {count} {noun} or a predicate of "
-            f"x and y, not an array of {given.dtype.name} with shape {given.shape}"
+            f"the coordinates, not an array of {given.dtype.name} with shape {given.shape}"
         )
     if given.size == count > 2 and np.isin(given, (0, 1)).all():
         raise MeshError(f"{label} has a 0 or 1 for each of the {noun}: a mask must be of booleans")

@@ -10,6 +10,7 @@ from rbvem_shared.arrays import Array, cross, ranges, slices
 from rbvem_shared.errors import MeshError
 
 from ..base.threads import thread_map
+from ..geometry.arcs import edge_points
 from ..geometry.curved import areas_and_centroids
 from ..geometry.validity import CHUNK, curved_fault, fault, measure, measure_curved
 
@@ -18,7 +19,7 @@ Groups: TypeAlias = dict[int, tuple[Array, Array]]
 
 @dataclass(frozen=True)
 class Topology:
-    """The cells of a mesh, in compressed rows.
+    """The `CellComplex` of the plane: the cells of a mesh, in compressed rows.
 
     A slot is an index into `vertices`: one corner of one cell. It also stands for the cell's edge
     that starts there, which other codes call a half-edge.
@@ -40,6 +41,35 @@ class Topology:
             array.flags.writeable = False
         if self.angles is not None:
             self.angles.flags.writeable = False
+
+    @property
+    def volumes(self) -> Array:
+        return self.areas
+
+    @property
+    def kinds(self) -> Array:
+        return np.diff(self.offsets)
+
+    @property
+    def boundary_facets(self) -> Array:
+        return self.boundary_edges
+
+    def facet_cells(self, pairs: Array) -> Array:
+        near = np.flatnonzero(np.isin(self.vertices, pairs[:, 0]))
+        keys = pair_keys(self.vertices[near], self.vertices[next_slots(self.offsets, near)])
+        return cells_of(self.offsets, near[find(keys, pair_keys(*pairs.T))] if near.size else near)
+
+    def facet_vertices(self, pairs: Array) -> Array:
+        return pairs
+
+    def facet_middles(self, points: Array, pairs: Array) -> Array:
+        tails, heads = points[pairs.T]
+        if self.angles is None:
+            return (tails + heads) / 2
+        return edge_points(tails, heads, self.angles_of(pairs), np.array(0.5))
+
+    def facet_name(self, pair: Array) -> str:
+        return f"edge from vertex {pair[0]} to vertex {pair[1]}"
 
     def angles_of(self, pairs: Array) -> Array:
         """The angles (E,) of edges, from the first to the second vertex of `pairs` (E, 2)."""
@@ -294,3 +324,8 @@ def components(count: int, links: Array) -> Array:
         links = roots[links]
         links = links[links[:, 0] != links[:, 1]]
     return roots
+
+
+def cell_links(offsets: Array, vertices: Array) -> Array:
+    """Links (slots, 2) that connect the vertices of each cell, for `components`."""
+    return np.column_stack([np.repeat(vertices[offsets[:-1]], np.diff(offsets)), vertices])

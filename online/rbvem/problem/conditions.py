@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from rbvem_shared.errors import RbvemError
 
 from ..algebra import Constraints
 from ..algebra.assembly import scatter_add
-from ..assembly import DofMap, Facets
+from ..assembly import DofMap, Facets, facet_runs, rule_on
 from ..base.arguments import require_real
 from ..base.sampling import restore, sample
 from ..base.times import at_time, changes
@@ -21,16 +22,16 @@ from .parts import Part, SplitBoundary, essential_parts, resolve
 from .periodic import Periodic
 
 
-class EdgeLoad(NamedTuple):
-    """The integrals of a flux or force against the functions of some edges' unknowns."""
+class FacetLoad(NamedTuple):
+    """The integrals of a flux or force against the functions of some facets' unknowns."""
 
     component: int
-    edges: Array  # (E, 2)
-    integrals: Array  # (E, order + 1)
+    facets: Array  # (E, 2)
+    integrals: Array  # (E, L)
 
 
 class Conditions:
-    """What is given on the `parts` of a mesh, and on its `periodic` edges, for the unknowns `dofs`.
+    """What is given on the `parts` of a mesh, and its `periodic` facets, for the unknowns `dofs`.
 
     Each part concerns one component. Its kind says what its datum is:
 
@@ -91,7 +92,7 @@ class Conditions:
         return cls(dofs, parts, links, allow_complex=True)
 
     def offsets(self) -> Array:
-        """The unknowns (size,) of a function that has the jumps across periodic edges."""
+        """The unknowns (size,) of a function that has the jumps across periodic facets."""
         result = np.zeros(self.dofs.size)
         for k, component in enumerate(self.dofs.components):
             if self.periodic and component.numbering.continuous:
@@ -118,7 +119,7 @@ class Conditions:
         """The unknowns on a Dirichlet part, and their values."""
         component = self.dofs.components[part.component]
         numbering = component.numbering
-        nodes = np.union1d(numbering.of_edges(part.all_edges), part.vertices)
+        nodes = np.union1d(numbering.of_facets(part.all_facets), part.vertices)
         where = numbering.points[nodes], lambda: numbering.inside[nodes]
         return component.number(nodes), self._sample(part.datum, part.label, *where)
 
@@ -142,7 +143,7 @@ class Conditions:
             result = result + scatter_add(*terms, self.dofs.size)
         return result
 
-    def applied(self, unknowns: Array) -> list[EdgeLoad]:
+    def applied(self, unknowns: Array) -> list[FacetLoad]:
         """The fluxes that the conditions give to the solution with these unknowns (size,)."""
         result = []
         for load, rates in self._natural:
@@ -155,18 +156,20 @@ class Conditions:
     @property
     def matrix_changes(self) -> bool:
         """Whether Robin's alpha depends on the time."""
-        return any(part.kind == "robin" and changes(part.datum[0]) for part in self.parts)
+        alphas = (part.datum[0] for part in self.parts if part.kind == "robin")
+        return any(changes(alpha, self.mesh.dimension) for alpha in alphas)
 
     @cached_property
     def changes(self) -> bool:
         """Whether any datum does."""
-        return any(changes(part.datum) for part in self.parts)
+        return any(changes(part.datum, self.mesh.dimension) for part in self.parts)
 
     def at_time(self, time: float) -> "Conditions":
         """The conditions as they are at this time."""
         if not self.changes:
             return self
-        parts = [part._replace(datum=at_time(part.datum, time)) for part in self.parts]
+        d = self.mesh.dimension
+        parts = [part._replace(datum=at_time(part.datum, time, d)) for part in self.parts]
         return self.replaced(self.dofs, parts, self.periodic)
 
     def refined(self, dofs: DofMap) -> "Conditions":
@@ -184,33 +187,37 @@ class Conditions:
         restore(tuple(part.datum for part in self.parts))
 
     @cached_property
-    def _natural(self) -> list[tuple[EdgeLoad, Array | None]]:
+    def _natural(self) -> list[tuple[FacetLoad, Array | None]]:
         """`_integrate`, once, so that fluxes never have to ask the user's functions again."""
         return list(self._integrate(0))
 
-    def _integrate(self, extra: int) -> Iterator[tuple[EdgeLoad, Array | None]]:
-        """For each component with conditions that are not Dirichlet's, their load, and their
-        matrices (E, order + 1, order + 1) if some are Robin's. All parts form one batch."""
+    def _integrate(self, extra: int) -> Iterator[tuple[FacetLoad, Array | None]]:
+        """For each component with conditions that are not Dirichlet's, their loads, and their
+        matrices (E, L, L) if some are Robin's. All parts are integrated together."""
         for k, component in enumerate(self.dofs.components):
             parts = [p for p in self.parts if p.component == k and p.kind != "dirichlet"]
             if not parts:
                 continue
-            order, edges = component.numbering.order, [part.all_edges for part in parts]
-            facets = Facets(self.mesh, np.vstack(edges), order + 2 + extra)
-            ends = np.cumsum([len(run) for run in edges])
-            spans = [slice(end - len(run), end) for run, end in zip(edges, ends, strict=True)]
-            data = [
-                self._flux(p, facets, s, component.axis) for p, s in zip(parts, spans, strict=True)
-            ]
-            weight = self.weight(facets.points) if self.weight else 1.0
-            fluxes, alphas = (weight * np.vstack(arrays) for arrays in zip(*data, strict=True))
-            rates, traces = None, facets.traces(order)
-            if any(part.kind == "robin" for part in parts):
-                rates = traces.swapaxes(1, 2) @ ((alphas * facets.weights)[..., None] * traces)
-            yield EdgeLoad(k, facets.edges, facets.moments(fluxes, order)), rates
+            basis, pairs = component.factor.basis, np.vstack([part.all_facets for part in parts])
+            ends = np.cumsum([0, *(len(part.all_facets) for part in parts)])
+            for rows in facet_runs(self.mesh, pairs):
+                facets = rule_on(self.mesh, pairs[rows], basis.order + 2 + extra)
+                spans = zip(parts, starmap(slice, pairwise(rows.searchsorted(ends))), strict=True)
+                data = [
+                    self._flux(p, facets, s, component.axis) for p, s in spans if s.stop > s.start
+                ]
+                if not data:
+                    continue
+                weight = self.weight(facets.points) if self.weight else 1.0
+                fluxes, alphas = (weight * np.vstack(arrays) for arrays in zip(*data, strict=True))
+                rates = None
+                if any(part.kind == "robin" for part in parts):
+                    traces = basis.traces(facets)
+                    rates = traces.swapaxes(1, 2) @ ((alphas * facets.weights)[..., None] * traces)
+                yield FacetLoad(k, facets.pairs, basis.facet_moments(facets, fluxes)), rates
 
     def _flux(self, part: Part, facets: Facets, span: slice, axis: int) -> tuple[Array, Array]:
-        """g and alpha (E, Q) on a part, whose edges are this span of the facets."""
+        """g and alpha (E, Q) on a part, whose facets are this span of the facets."""
         where = facets.points[span], lambda: facets.inside()[span]
         if part.kind == "robin":
             alpha = self._sample(part.datum[0], f"{part.label}: alpha", *where)
@@ -223,6 +230,6 @@ class Conditions:
     def _sample(self, datum: Any, label: str, points: Array, inside: Callable[[], Array]) -> Array:
         return sample(datum, points, label, allow_complex=self._allow_complex, inside=inside)
 
-    def _unknowns(self, load: EdgeLoad) -> Array:
+    def _unknowns(self, load: FacetLoad) -> Array:
         component = self.dofs.components[load.component]
-        return component.number(component.numbering.of_edges(load.edges))
+        return component.number(component.numbering.of_facets(load.facets))

@@ -16,7 +16,7 @@ from ..algebra import Constraints, Matrix
 from ..algebra.assembly import scatter_add
 from ..assembly import DofMap, Form
 from ..base.notices import warn
-from ..mesh.topology import components, next_slots
+from ..mesh.topology import cell_links, components
 from .problem import Problem
 
 # A row's product with a constant counts as zero below these shares of the row's entries, and of
@@ -51,7 +51,7 @@ class FreeConstants:
         if self.pins.size:
             constraints.pin(self.pins)
             self.volumes = _volumes(problem)  # (size,): the integral of each basis function
-            self._areas = self.totals(self.volumes)
+            self._sizes = self.totals(self.volumes)
 
     def __bool__(self) -> bool:
         return bool(self.pins.size)
@@ -62,14 +62,14 @@ class FreeConstants:
 
     def without_source(self, load: Array, totals: Array) -> Array:
         """The load less the uniform sources that have these totals."""
-        return self._less(load, self.volumes, totals / self._areas)
+        return self._less(load, self.volumes, totals / self._sizes)
 
     def equivalent_totals(self, leftover: Array, unit: Array) -> Array:
         """The totals of the uniform sources that leave the same residual at the pins as a load.
 
         `leftover` (size,) is that residual, and `unit` is the one that the `volumes` leave.
         """
-        return self._areas * self.totals(leftover) / self.totals(unit)
+        return self._sizes * self.totals(leftover) / self.totals(unit)
 
     def require_compatible(
         self, totals: Array, shares: Array, rule: str, warning: float, error: float
@@ -98,7 +98,7 @@ class FreeConstants:
         """The function with these unknowns, less its mean wherever its constant is free."""
         if not self:
             return unknowns
-        return self._less(unknowns, self._one, self._sums(unknowns * self.volumes) / self._areas)
+        return self._less(unknowns, self._one, self._sums(unknowns * self.volumes) / self._sizes)
 
     def conserving(self, change: Array, mass: Matrix, gains: Array) -> Array:
         """`change` plus the constants with which mass @ change adds up to what `gains` do."""
@@ -162,12 +162,13 @@ def _held(dofs: DofMap, constraints: Constraints, anchored: Array) -> list[Array
 
 def _pieces(dofs: DofMap, constraints: Constraints) -> Array:
     """For each unknown (size,), the first vertex of its piece. Periodic ties join pieces."""
-    topology, anchors = dofs.mesh._topology, dofs.gather("anchors")
-    edges = np.column_stack([topology.vertices, topology.vertices[next_slots(topology.offsets)]])
+    cells, anchors = dofs.mesh._complex, dofs.gather("anchors")
     leaders = constraints.leaders()
     tied = np.flatnonzero(leaders != np.arange(dofs.size))
     ties = np.column_stack([anchors[tied], anchors[leaders[tied]]])
-    return components(len(dofs.mesh.points), np.vstack([edges, ties]))[anchors]
+    return components(
+        len(dofs.mesh.points), np.vstack([cell_links(cells.offsets, cells.vertices), ties])
+    )[anchors]
 
 
 def _volumes(problem: Problem) -> Array:

@@ -1,4 +1,4 @@
-"""Which edges and vertices each of the user's conditions holds on."""
+"""Which facets and vertices each of the user's conditions holds on."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from ..base.callbacks import kept
 from ..base.notices import warn
 from ..data.components import component
 from ..mesh import Mesh
-from ..mesh.places import NO_EDGES, NO_VERTICES, Places
+from ..mesh.places import NO_FACETS, NO_VERTICES, Places
 from ..mesh.topology import EdgeTable
 
 
@@ -22,16 +22,16 @@ class Part(NamedTuple):
     kind: str
     label: str
     datum: Any
-    edges: Array  # (E, 2) on the boundary, with the domain on their left
-    curve: Array = NO_EDGES  # (C, 2) inside
+    facets: Array  # (E, 2) on the boundary, seen from their cells
+    curve: Array = NO_FACETS  # (C, 2) inside
     vertices: Array = NO_VERTICES  # (V,) named on their own
     name: str = ""  # of the curve
     component: int = 0  # of the solution, to which it applies
 
     @property
-    def all_edges(self) -> Array:
+    def all_facets(self) -> Array:
         """Those on the boundary, and then those inside."""
-        return np.vstack([self.edges, self.curve]) if self.curve.size else self.edges
+        return np.vstack([self.facets, self.curve]) if self.curve.size else self.facets
 
 
 def resolve(
@@ -41,24 +41,24 @@ def resolve(
     taken: Sequence[tuple[str, Array]] = (),
     curves: bool = False,
 ) -> list[Part]:
-    """The parts of the arguments `given`, each one datum or a dict. No edge is in two.
+    """The parts of the arguments `given`, each one datum or a dict. No facet is in two.
 
     The `essential` argument gives values, and so may also name a curve or a vertex set. The
     others may name `curves` if that is set. `taken` lists the labels of other conditions, with
-    their edges by place among the boundary's.
+    their facets by place among the boundary's.
     """
-    edges = places.edges
+    facets = places.facets
     plain = [kind for kind, value in given.items() if not isinstance(value, Mapping)]
     if len(plain) > 1:
         raise RbvemError(
             f"{plain[0]} and {plain[1]} are both given for the whole boundary: "
             "make one a dict from parts to data"
         )
-    parts = [Part(kind, kind, kept(given[kind], kind), edges) for kind in plain]
-    owners = np.full(len(edges), 0 if plain else -1)
+    parts = [Part(kind, kind, kept(given[kind], kind), facets) for kind in plain]
+    owners = np.full(len(facets), 0 if plain else -1)
     for label, rows in taken:
         owners[rows] = len(parts)
-        parts.append(Part("", label, None, edges))
+        parts.append(Part("", label, None, facets))
     for kind in [kind for kind in given if kind not in plain]:
         earlier = len(parts)
         for k, (key, datum) in enumerate(given[kind].items()):
@@ -66,23 +66,23 @@ def resolve(
             place = places.find(key, label, curves or kind == essential, kind == essential)
             before = owners[place.boundary]
             if (clash := (before >= len(plain)) & (before < earlier)).any():
-                start, end = edges[place.boundary[clash.argmax()]]
+                facet = places.mesh._complex.facet_name(facets[place.boundary[clash.argmax()]])
                 raise RbvemError(
                     f"{parts[before[clash.argmax()]].label} and {label} both hold the boundary "
-                    f"edge from vertex {start} to vertex {end}"
+                    f"{facet}"
                 )
             owners[place.boundary] = len(parts)
             name = str(key) if place.curve.size else ""
-            parts.append(Part(kind, label, kept(datum, label), edges, *place[1:], name))
+            parts.append(Part(kind, label, kept(datum, label), facets, *place[1:], name))
 
     order = np.argsort(owners, kind="stable")
-    runs = np.split(edges[order], owners[order].searchsorted(np.arange(len(parts))))[1:]
+    runs = np.split(facets[order], owners[order].searchsorted(np.arange(len(parts))))[1:]
     result = []
     for k, (part, run) in enumerate(zip(parts, runs, strict=True)):
         if part.kind and (run.size or part.curve.size or part.vertices.size):
-            result.append(part._replace(edges=run))
+            result.append(part._replace(facets=run))
         elif part.kind and not (k < len(plain) and np.isscalar(part.datum) and part.datum == 0):
-            warn(f"{part.label} has no effect: other conditions take all of its edges")
+            warn(f"{part.label} has no effect: other conditions take all of its {places.noun}s")
     return result
 
 
@@ -114,8 +114,8 @@ def vector_parts(
     """For a vector with a component along each axis: the parts of the argument with this name,
     which gives its values, and those of the `forces`, a dict with "traction" and "pressure".
 
-    An edge may be in several, as a roller with friction is. Without a dict, the values hold on
-    all edges that have no force, and a force on all that have no value.
+    A facet may be in several, as a roller with friction is. Without a dict, the values hold on
+    all facets that have no force, and a force on all that have no value.
     """
     count = places.mesh.points.shape[1]
     forces = {kind: value for kind, value in forces.items() if value is not None}
@@ -133,13 +133,14 @@ def vector_parts(
     held = [_table([p for p in supports if p.component == axis]) for axis in range(count)]
     result = []
     for part in loads:
-        if (clash := np.all([table.find(part.edges) >= 0 for table in held], axis=0)).any():
-            start, end = part.edges[clash.argmax()]
+        if (clash := np.all([table.find(part.facets) >= 0 for table in held], axis=0)).any():
+            facet = places.mesh._complex.facet_name(part.facets[clash.argmax()])
             raise RbvemError(
-                f"{part.label} acts on the boundary edge from vertex {start} to vertex {end}, "
-                f"where {name} gives both components: None leaves one free"
+                f"{part.label} acts on the boundary {facet}, "
+                f"where {name} gives {'both' if count == 2 else 'all'} components: "
+                "None leaves one free"
             )
-        for axis in range(count if part.edges.size else 0):
+        for axis in range(count if part.facets.size else 0):
             if part.kind == "pressure":
                 result.append(part._replace(component=axis))
             elif (datum := component(part.datum, axis, count, part.label)) is not None:
@@ -149,13 +150,13 @@ def vector_parts(
 
 
 def _table(parts: list[Part]) -> EdgeTable:
-    return EdgeTable(np.vstack([NO_EDGES, *(part.edges for part in parts)]))
+    return EdgeTable(np.vstack([NO_FACETS, *(part.facets for part in parts)]))
 
 
 def _without(parts: list[Part], others: list[Part]) -> list[Part]:
-    """The parts, less the edges of the others."""
+    """The parts, less the facets of the others."""
     table = _table(others)
-    return [part._replace(edges=part.edges[table.find(part.edges) < 0]) for part in parts]
+    return [part._replace(facets=part.facets[table.find(part.facets) < 0]) for part in parts]
 
 
 def label_of(argument: str, key: Any, k: int) -> str:
@@ -188,7 +189,7 @@ class SplitBoundary:
 
     def part(self, part: Part) -> Part:
         """A condition on the pieces of its edges."""
-        edges = self._fine._topology.boundary_edges[self.children(self._old.find(part.edges))]
+        edges = self._fine._topology.boundary_edges[self.children(self._old.find(part.facets))]
         return part._replace(
-            edges=edges, curve=self._fine.curves[part.name] if part.curve.size else part.curve
+            facets=edges, curve=self._fine.curves[part.name] if part.curve.size else part.curve
         )

@@ -83,15 +83,19 @@ class Periodic:
             )
         return Periodic(mesh, links)
 
+    def matched(self, link: Link, numbering: Numbering) -> tuple[Array, Array]:
+        """The unknowns (E, L) of a link's first facets, and the partner (E, L) of each."""
+        edges = self.mesh._topology.boundary_edges
+        partners = edges[link.second]
+        partners = np.where(link.mirrored[:, None], partners, partners[:, ::-1])
+        return numbering.of_facets(edges[link.first]), numbering.of_facets(partners)
+
     def ties(self, numbering: Numbering, component: int = 0) -> tuple[Array, Array]:
         """Pairs (T, 2) of an unknown and its partner, and a component's jump (T,) between them."""
-        edges, pairs, jumps = self.mesh._topology.boundary_edges, [], []
+        pairs, jumps = [], []
         for link in self.links:
-            partners = edges[link.second]
-            partners = np.where(link.mirrored[:, None], partners, partners[:, ::-1])
-            sides = numbering.of_edges(edges[link.first]), numbering.of_edges(partners)
-            pairs.append(np.stack(sides, axis=2).reshape(-1, 2))
-            jumps.append(np.full(sides[0].size, link.jump.take(component, mode="clip")))
+            pairs.append(np.stack(self.matched(link, numbering), axis=2).reshape(-1, 2))
+            jumps.append(np.full(len(pairs[-1]), link.jump.take(component, mode="clip")))
         if self._from_file:  # Its links may also tie vertices that end no periodic edge.
             pairs += self.mesh.periodic
             jumps += [np.zeros(len(link)) for link in self.mesh.periodic]
@@ -125,7 +129,7 @@ def _link(places: Places, pair: Any, k: int, components: int) -> Link:
     jump = _jump(pair[2] if len(pair) == 3 else 0.0, components, label)
     first, second = (places.find(part, label, False, False).boundary for part in pair[:2])
     if (both := np.intersect1d(first, second)).size:
-        a, b = places.edges[both[0]]
+        a, b = places.facets[both[0]]
         raise RbvemError(f"{label}: both parts hold the edge from vertex {a} to vertex {b}")
     return _match(places.mesh, first, second, label, jump)
 

@@ -27,7 +27,7 @@ class PointSources:
     """
 
     def __init__(self, basis: Basis, sources: Any, name: str, shape: tuple[int, ...]) -> None:
-        self._name = name
+        self._name, self._dimension = name, basis.mesh.dimension
         try:
             pairs = sources.items() if isinstance(sources, Mapping) else sources
             places, rates = zip(*[(point, rate) for point, rate in pairs], strict=True)
@@ -39,9 +39,10 @@ class PointSources:
             ):
                 raise ValueError
         except (TypeError, ValueError):
-            rate = "(fx, fy)" if shape else "rate"
+            axes = "xyz"[: self._dimension]
+            rate = f"(f{', f'.join(axes)})" if shape else "rate"
             raise RbvemError(
-                f"{name} must be a list of ((x, y), {rate}), not {sources!r:.60}"
+                f"{name} must be a list of (({', '.join(axes)}), {rate}), not {sources!r:.60}"
             ) from None
         self._functions = {k: kept(r, f"{name}[{k}]") for k, r in enumerate(rates) if callable(r)}
         self._rates = number_array([0 if callable(r) else r for r in rates], f"{name}' rates")
@@ -64,7 +65,8 @@ class PointSources:
     @property
     def changes(self) -> bool:
         """Whether a rate depends on the time."""
-        return any(changes(f) or _of_time_alone(f) for f in self._functions.values())
+        functions = self._functions.values()
+        return any(changes(f, self._dimension) or _of_time_alone(f) for f in functions)
 
     def load(self, problem: Problem) -> Array:
         """The rates times the basis functions' values at their points (size,)."""
@@ -91,7 +93,7 @@ class PointSources:
     def at_time(self, time: float) -> Self:
         """The sources as they are at this time."""
         functions = {
-            k: call_at(f, time) if _of_time_alone(f) else at_time(f, time)
+            k: call_at(f, time) if _of_time_alone(f) else at_time(f, time, self._dimension)
             for k, f in self._functions.items()
         }
         result = copy.copy(self)

@@ -96,28 +96,38 @@ class Function(MeshFunction):
         return Function(self._space, self._unknowns, self._origin, True, self._first)
 
     def __call__(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | str | None = None
+        self,
+        points: ArrayLike,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        outside: float | str | None = None,
     ) -> Array:
         """The values (...), or of a vector (..., components).
 
-        points, y: points (..., 2), or as in u(x, y) their coordinates (...).
+        points, y, z: points (..., d), or their coordinates (...), as in u(x, y) or u(x, y, z).
         outside: the value for a point outside the mesh, or "nearest" for the value at the nearest
             point of the mesh. By default such a point raises `RbvemError`.
         """
-        return at_points(self._basis("evaluation"), self._in_cells, points, y, outside)
+        return at_points(self._basis("evaluation"), self._in_cells, (points, y, z), outside)
 
     def gradient(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: float | str | None = None
+        self,
+        points: ArrayLike,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        outside: float | str | None = None,
     ) -> Array:
-        """The gradients (..., 2), or of a vector (..., components, 2); on an edge, that of one
-        of its cells. `points`, `y` and `outside` are as for the values.
+        """The gradients (..., d), or of a vector (..., components, d); between cells, that of one
+        of them. `points`, `y`, `z` and `outside` are as for the values.
 
         >>> u = rbvem.Space(rbvem.voronoi_mesh(9, seed=0)).interpolate(lambda x, y: x + 2 * y)
         >>> print(u.gradient(0.5, 0.5).round(6))
         [1. 2.]
         """
         basis = self._basis("gradient")
-        return at_points(basis, partial(self._in_cells, gradient=True), points, y, outside)
+        return at_points(basis, partial(self._in_cells, gradient=True), (points, y, z), outside)
 
     def integral(self, region: Any = None) -> Any:
         """The integral over the mesh: a number, or one for each component.
@@ -131,8 +141,8 @@ class Function(MeshFunction):
         """
         basis, mesh = self._basis("integral"), self.mesh
         if self._broken and basis.family.projects_load:  # Higher projections keep the mean.
-            means = self._in_cells(np.arange(len(mesh.areas)), mesh.centroids)
-            parts = mesh.areas[:, None] * means.reshape(len(means), -1)
+            means = self._in_cells(np.arange(len(mesh.volumes)), mesh.centroids)
+            parts = mesh.volumes[:, None] * means.reshape(len(means), -1)
         else:
             parts = basis.integrals(self._columns)
         return self._shaped(parts[region_cells(mesh, region)].sum(axis=0))

@@ -8,11 +8,12 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
-from ..assembly import Facets
+from ..assembly import Edges
 from ..assembly.batches import CellBatches
 from ..base.sampling import Datum, sample
 from ..base.threads import thread_map
 from ..data.coefficients import Tensors
+from ..mesh import Mesh
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Norms:
     """The L2 norm, the H1 seminorm, the energy norm and the maximum.
 
     `h1` and `energy` are NaN when no gradient was given. `max` is taken over the quadrature
-    points, the vertices and the midpoints of the edges.
+    points and the vertices, and in the plane also the midpoints of the edges.
     """
 
     l2: float
@@ -34,6 +35,16 @@ class Errors(Norms):
     """The norms of an error and, as `relative`, the same over those of the exact function."""
 
     relative: Norms
+
+
+def _edge_points(mesh: Mesh, shapes: Any) -> Array:
+    """The points (B, P, d) on the edges of a batch's cells at which `Norms.max` is taken."""
+    if mesh.dimension == 3:
+        return shapes.corners + shapes.apexes[:, None]
+    topology = mesh._topology
+    ring = topology.vertices[topology.offsets[shapes.cells, None] + np.arange(shapes.vertices)]
+    edges = np.stack([ring, np.roll(ring, -1, axis=1)], axis=2).reshape(-1, 2)
+    return Edges(mesh, edges).at(np.array([0, 0.5])).reshape(len(ring), -1, 2)
 
 
 def errors(
@@ -61,11 +72,12 @@ def errors(
     def work(k: int) -> Array:
         """Three squared norms and the maximum (2, 4), of the error and of the exact function."""
         batch, local, sums = batches.batches[k], columns[batches.unknowns[k]], np.zeros((2, 4))
-        cells, n = batch.polygons.cells, batch.polygons.vertices
-        ring = mesh._topology.vertices[mesh._topology.offsets[cells, None] + np.arange(n)]
-        edges = np.stack([ring, np.roll(ring, -1, axis=1)], axis=2).reshape(-1, 2)
-        points = Facets(mesh, edges).at(np.array([0, 0.5])).reshape(2 * len(edges), -1)
-        found = batch.evaluate(local, np.repeat(np.arange(len(cells)), 2 * n), points, False)
+        cells, points = batch.shapes.cells, _edge_points(mesh, batch.shapes)
+        rows, points = (
+            np.repeat(np.arange(len(cells)), points.shape[1]),
+            points.reshape(-1, mesh.dimension),
+        )
+        found = batch.evaluate(local, rows, points, False)
         values = truth(exact, points, "exact")
         misses = values - np.ascontiguousarray(found[:, 0]).view(unknowns.dtype)
         sums[:, 3] = [np.linalg.norm(array, axis=-1).max() for array in (misses, values)]

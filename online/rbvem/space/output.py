@@ -26,7 +26,7 @@ class FunctionWriter:
         self._batches = basis.projections if broken else basis.elements
         broken = broken or not basis.continuous
         if polygons:
-            cells, self._offsets = np.arange(len(mesh.areas)), mesh._topology.offsets
+            cells, self._offsets = np.arange(len(mesh.volumes)), mesh._topology.offsets
             vertices, slots = mesh._topology.vertices, np.repeat(cells, np.diff(self._offsets))
             if broken:  # every cell has its own vertices
                 self._grid = Subdivision(
@@ -80,7 +80,7 @@ class FunctionWriter:
         return result
 
     def _on_cells(self, datum: Any, label: str) -> Array:
-        mesh, count = self._basis.mesh, len(self._basis.mesh.areas)
+        mesh, count = self._basis.mesh, len(self._basis.mesh.volumes)
         if isinstance(datum, Mapping):
             where = mesh.centroids[:, None], np.arange(count)
             return np.broadcast_to(Scalars(datum, mesh, label).at(*where)[:, 0], count)

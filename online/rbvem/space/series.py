@@ -75,7 +75,7 @@ class Series(Sequence[Function]):
         with stage(f"writing {path}") as show:
             for k, (time, u) in enumerate(zip(self.times.tolist(), self, strict=True)):
                 show(f"writing {path}, time {k + 1} of {len(self)}")
-                now = {key: at_time(datum, time) for key, datum in fields.items()}
+                now = {key: at_time(datum, time, u.mesh.dimension) for key, datum in fields.items()}
                 now |= {key: datum[k] for key, datum in lists.items()}
                 writer.write(path.with_name(names[k]), u._unknowns, name, now)
         write_pvd(path, self.times, names)

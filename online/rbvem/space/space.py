@@ -223,9 +223,9 @@ class Space:
         """
         places = Places(self.mesh)
         place = places.boundary if part is None else places.find(part, "boundary_unknowns")
-        edges = np.vstack([places.edges[place.boundary], place.curve])
+        facets = np.vstack([places.facets[place.boundary], place.curve])
         found = [
-            component.number(np.append(component.numbering.of_edges(edges), place.vertices))
+            component.number(np.append(component.numbering.of_facets(facets), place.vertices))
             for component in self._dofs.components
             if component.numbering.continuous
         ]
@@ -250,7 +250,7 @@ class Space:
         ['triangle']
         """
         elements = self._factor("treatments").basis.elements
-        return elements.by_cell([np.full(len(e.polygons), e.treatment) for e in elements.batches])
+        return elements.by_cell([np.full(len(e.shapes), e.treatment) for e in elements.batches])
 
     def function(self, values: ArrayLike) -> Function:
         """The function with these unknowns.
@@ -321,7 +321,7 @@ class Space:
             isinstance(datum, np.ndarray | list) and np.iterable(datum) and len(datum) == self.size
         ):
             return self._interpolant(datum, "initial")
-        if self.size == len(self.mesh.areas) and self._dofs.basis.continuous:
+        if self.size == len(self.mesh.volumes) and self._dofs.basis.continuous:
             warn(
                 f"initial has {self.size:,} values, and the mesh has as many cells as unknowns: "
                 "they are taken for the values at the vertices. For values on cells, give "

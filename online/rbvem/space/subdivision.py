@@ -9,7 +9,7 @@ from rbvem_shared import fan
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ..assembly import Basis, Facets
+from ..assembly import Basis, Edges
 from ..assembly.batches import CellBatches
 from ..element.reduced.fan import serves
 from ..geometry.arcs import edge_points
@@ -78,7 +78,7 @@ def edge_lines(batches: CellBatches[Any], unknowns: Array) -> tuple[Array, Array
     offsets, vertices = mesh._topology.offsets, mesh._topology.vertices
     count = 3 * max(batches.numbering.order, 1) - 1 + 6 * (mesh._topology.angles is not None)
     edges = np.column_stack([vertices, vertices[next_slots(offsets)]])
-    points = Facets(mesh, edges).at(np.linspace(0, 1, count))
+    points = Edges(mesh, edges).at(np.linspace(0, 1, count))
     cells = np.repeat(np.arange(len(mesh.areas)), count * np.diff(offsets))
     values = batches.evaluate(unknowns, cells, points.reshape(-1, 2), False)
     return points, values.reshape(len(edges), count, *unknowns.shape[1:])
@@ -90,7 +90,7 @@ def _coarse(basis: Basis, broken: bool) -> tuple[Array, Array, Array, Array]:
     topology = basis.mesh._topology
     points = [] if broken else [basis.mesh.points]
     count, triangles, cells, angles = sum(map(len, points)), [], [], []
-    for polygons in basis.polygons:
+    for polygons in basis.shapes:
         n = polygons.vertices
         vertices = topology.vertices[topology.offsets[polygons.cells, None] + np.arange(n)]
         if broken:

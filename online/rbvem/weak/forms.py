@@ -10,7 +10,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
-from ..assembly import Basis, DofMap, Facets, Form, assemble
+from ..assembly import Basis, DofMap, Form, assemble, rule_on
 from ..assembly.form import FacetBatch
 from ..base.arguments import number_array
 from ..base.sampling import MeshFunction, cells_of_points
@@ -38,9 +38,9 @@ def assemble_integrand(
         if given and not option and takes(function, name):
             fields[name] = options.pop(name)
     on, space, by_cell = (options.get(name) for name in ("on", "trial", "by_cell"))
-    edges = None if on is None else edges_of(dofs.mesh, on, "on")
+    facets = None if on is None else facets_of(dofs.mesh, on, "on")
     known = {name: field_of(dofs.mesh, datum, name) for name, datum in fields.items()}
-    integrand = Integrand(function, known, edges is not None)
+    integrand = Integrand(function, known, facets is not None)
     if space is not None and not (hasattr(space, "_factors") and space.mesh is dofs.mesh):
         raise RbvemError(f"trial must be a Space on the same Mesh, not {space!r:.60}")
     if space is not None and integrand.rank != 2:
@@ -49,7 +49,7 @@ def assemble_integrand(
         raise RbvemError("by_cell gives a number for each cell, so the form must take x alone")
     trial = dofs if space is None else space._dofs
     terms = partial(integrand.coefficients, test=dofs, trial=trial)
-    forms = forms_of(terms, integrand.rank, dofs, trial, degree, edges)
+    forms = forms_of(terms, integrand.rank, dofs, trial, degree, facets)
     first, *rest = (assemble(form, for_user=True) for form in forms)
     result = sum(rest, first)
     return result if integrand.rank or by_cell else result.sum().item()
@@ -61,9 +61,9 @@ def forms_of(
     test: DofMap,
     trial: DofMap,
     degree: Any = None,
-    edges: Array | None = None,
+    facets: Array | None = None,
 ) -> list[Form]:
-    """The forms that add up to the integral with these terms, over the cells or the `edges`.
+    """The forms that add up to the integral with these terms, over the cells or the `facets`.
 
     A basis function is smooth only piece by piece, and each continuous basis has a rule of its
     own that follows its pieces. Its equations are integrated by that rule, which keeps them exact
@@ -72,7 +72,8 @@ def forms_of(
     bases = tuple(dict.fromkeys(test.bases + trial.bases))
     order = max(basis.order for basis in bases)
     if degree is None:
-        degree = 2 * max(order, 2) + 1  # The functions of order 1 need more than linear ones do.
+        # The reduced basis of order 1 needs more than linear functions do.
+        degree = 2 * max(order, 2 if test.mesh.dimension == 2 else 1) + 1
     if not isinstance(degree, Integral) or not 2 * order <= int(degree) <= _HIGHEST_DEGREE:
         raise RbvemError(
             f"degree must be an integer from {2 * order}, twice the order, to {_HIGHEST_DEGREE}, "
@@ -81,7 +82,7 @@ def forms_of(
     leader = max(bases, key=lambda basis: (basis.continuous, basis.order))
     hosts: dict[Basis, list[Any]] = {}
     for factor in test.factors:
-        host = factor.basis if factor.basis.continuous and edges is None and rank else leader
+        host = factor.basis if factor.basis.continuous and facets is None and rank else leader
         hosts.setdefault(next((b for b in hosts if b.equals(host)), host), []).append(factor)
 
     def form(host: Basis, factors: list[Any]) -> Form:
@@ -93,21 +94,21 @@ def forms_of(
 
         def on_cells(element: Element) -> Array:
             rules = cell_rules(host, element, points, bases)
-            return sum_by_cell(len(element.polygons), ((at, integrals(rule)) for at, rule in rules))
+            return sum_by_cell(len(element.shapes), ((at, integrals(rule)) for at, rule in rules))
 
         def on_facets(batch: FacetBatch) -> Array:
-            return integrals(facet_rule(Facets(test.mesh, batch.edges, points), batch, bases))
+            return integrals(facet_rule(rule_on(test.mesh, batch.pairs, points), batch, bases))
 
-        return Form(on_cells if edges is None else on_facets, host, rows, columns, edges)
+        return Form(on_cells if facets is None else on_facets, host, rows, columns, facets)
 
     return [form(host, factors) for host, factors in hosts.items()]
 
 
-def edges_of(mesh: Mesh, key: Any, label: str) -> Array:
-    """The edges (E, 2) of a boundary part or a curve."""
+def facets_of(mesh: Mesh, key: Any, label: str) -> Array:
+    """The facets (E, 2) of a boundary part or a curve."""
     places = Places(mesh)
     place = places.find(key, label, vertices=False, both=True)
-    return np.vstack([places.edges[place.boundary], place.curve])
+    return np.vstack([places.facets[place.boundary], place.curve])
 
 
 def field_of(mesh: Mesh, datum: Any, name: str) -> Field:
@@ -117,7 +118,7 @@ def field_of(mesh: Mesh, datum: Any, name: str) -> Field:
         return partial(_function_at, datum, mesh, name)
     if not callable(datum) and not isinstance(datum, Mapping | Scalars):
         array = number_array(datum, name)
-        if array.ndim > 1 and len(array) == len(mesh.areas):
+        if array.ndim > 1 and len(array) == len(mesh.volumes):
             return lambda rule: rule.flat(array[rule.group.cells, None])
     scalars = datum if isinstance(datum, Scalars) else Scalars(datum, mesh, name, True)
 

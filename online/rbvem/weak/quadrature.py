@@ -21,10 +21,10 @@ Coefficients: TypeAlias = dict[tuple[int, int], Array]
 
 
 class Group(NamedTuple):
-    """The `cells` (G,) of a rule, which all have this many `vertices`."""
+    """The `cells` (G,) of a rule, which are all of one `kind`."""
 
     cells: Array
-    vertices: int
+    kind: int
 
 
 class Quadrature:
@@ -59,10 +59,10 @@ class Quadrature:
         if not self.knows(basis):
             values, gradients = basis.elements.tabulate(self.group.cells, self.points)
             if self.facets is not None and basis.continuous:
-                # The traces are exact, and leave the unknowns off the edge out altogether.
+                # The traces are exact, and leave the unknowns off the facet out altogether.
                 numbering = basis.numbering
-                along, all_ = numbering.of_edges(self.facets.edges), numbering.of_cells(self.group)
-                values = self.facets.traces(basis.order) @ (along[..., None] == all_[:, None])
+                along, all_ = numbering.of_facets(self.facets.pairs), numbering.of_cells(self.group)
+                values = basis.traces(self.facets) @ (along[..., None] == all_[:, None])
             self.know(basis, values, gradients)
         return next(table for known, table in self._tables if known.equals(basis))
 
@@ -92,8 +92,8 @@ class Quadrature:
         weighted = {key: self.grouped(values) * self.weights for key, values in terms.items()}
         if test is None:
             return sum(weighted.values(), 0 * self.weights).sum(axis=1)
-        down = dict(zip(test.components, test.positions(self.group.vertices), strict=True))
-        across = trial.positions(self.group.vertices) if trial else [np.zeros(1, int)]
+        down = dict(zip(test.components, test.positions(self.group.kind), strict=True))
+        across = trial.positions(self.group.kind) if trial else [np.zeros(1, int)]
         blocks: dict[Any, dict[int, Any]] = defaultdict(dict)
         for (j, i), factors in weighted.items():
             if (row := rows[i // self.width]) in down:

@@ -24,32 +24,32 @@ def cell_rules(
     host: Basis, element: Element, points: int, bases: tuple[Basis, ...]
 ) -> Iterable[tuple[Array, Quadrature]]:
     """An element's `tables` as rules for these `bases`, each with its cells' rows."""
-    polygons, points = element.polygons, points + element.degree - element.order
+    shapes, points = element.shapes, points + element.degree - element.order
 
     def rules() -> Iterator[tuple[Array, Quadrature]]:
         for table in element.tables(points):
-            group = Group(polygons.cells[table.rows], polygons.vertices)
+            group = Group(shapes.cells[table.rows], shapes.kind)
             rule = Quadrature(group, table.points, table.weights)
             rule.know(host, table.values, table.gradients)
             yield table.rows, rule
 
-    each = polygons.vertices * points**2 * _numbers(bases, polygons.vertices)
-    if each * len(host.mesh.areas) > _MOST_KEPT:
+    each = shapes.simplices * points**shapes.dimension * _numbers(bases, shapes.kind)
+    if each * len(host.mesh.volumes) > _MOST_KEPT:
         return rules()
-    return _remembered((element, points, bases), each * len(polygons), lambda: list(rules()))
+    return _remembered((element, points, bases), each * len(shapes), lambda: list(rules()))
 
 
 def facet_rule(facets: Facets, batch: FacetBatch, bases: tuple[Basis, ...]) -> Quadrature:
     """The rule of a batch's `facets`, for these `bases`."""
-    facets.cells, group = batch.cells, Group(batch.cells, batch.vertices)
-    key = np.asarray(batch.edges, np.intp).tobytes(), facets.weights.shape, bases
-    size = facets.weights.size * _numbers(bases, batch.vertices)
+    facets.cells, group = batch.cells, Group(batch.cells, batch.kind)
+    key = np.asarray(batch.pairs, np.intp).tobytes(), facets.weights.shape, bases
+    size = facets.weights.size * _numbers(bases, batch.kind)
     return _remembered(key, size, lambda: Quadrature(group, facets.points, facets.weights, facets))
 
 
-def _numbers(bases: tuple[Basis, ...], vertices: int) -> int:
+def _numbers(bases: tuple[Basis, ...], kind: int) -> int:
     """How many the tables have for each point."""
-    return sum((1 + b.mesh.points.shape[1]) * b.numbering.local_size(vertices) for b in bases)
+    return sum((1 + b.mesh.points.shape[1]) * b.numbering.local_size(kind) for b in bases)
 
 
 def _remembered(key: Any, size: int, make: Callable[[], Any]) -> Any:

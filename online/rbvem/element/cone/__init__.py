@@ -10,6 +10,8 @@ The modules are, from the top:
     rim            the functions on a cell's boundary
     sectors        the geometry of a cone
     reference      the definition of the functions
+
+`solid` has the same functions on polyhedra, and `lowest` their plain element of order 1.
 """
 
 from .choice import cells_at_corners, cone_element, nearly_isotropic, sectors_of, well_shaped

@@ -8,7 +8,7 @@ from rbvem_shared.arrays import Array
 from ...geometry.polygons import Polygons
 from ...mesh import Mesh
 from ..element import Element
-from .combined import CombinedCones, PlainCones, orthogonalized
+from .combined import CombinedCones, PlainCones, orthogonalized, unit_metrics
 from .element import ConeElement
 from .sectors import Sectors, as_complex
 
@@ -51,9 +51,7 @@ def cone_element(
         cones = orthogonalized(raw)
     if enriched:
         return cones
-    metrics = np.eye(2)[None] if metrics is None else metrics
-    traces = metrics[:, :1, :1] + metrics[:, 1:, 1:]
-    return PlainCones(cones, (metrics + metrics.swapaxes(1, 2)) / traces)
+    return PlainCones(cones, np.eye(2)[None] if metrics is None else unit_metrics(metrics))
 
 
 def well_shaped(sectors: Sectors, order: int) -> Array:

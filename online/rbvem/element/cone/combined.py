@@ -9,8 +9,9 @@ from rbvem_shared.errors import RbvemError
 
 from ...data.coefficients import Scalars, Tensors
 from ...geometry.polynomials import lower_inverse
-from ..element import Element, Samples, Table
+from ..element import Element, Samples, Table, energies, masses
 from .element import ConeElement
+from .solid.element import SolidCones
 
 # A matrix W^T A W has rounding errors of the coefficients W squared. Up to this size, that leaves
 # 11 digits. Beyond it, matrices come from tables of values, whose errors are linear in W.
@@ -23,14 +24,14 @@ class CombinedCones(Element):
 
     treatment = "cone"
 
-    def __init__(self, cones: ConeElement, bubbles: Array) -> None:
-        self.polygons, self.order, self.degree = cones.polygons, cones.order, cones.degree
+    def __init__(self, cones: ConeElement | SolidCones, bubbles: Array) -> None:
+        self.shapes, self.order, self.degree = cones.shapes, cones.order, cones.degree
         self.cones, self.bubbles = cones, bubbles
-        self._nodes = cones.polygons.vertices * cones.order  # the unknowns on the boundary
+        self._nodes = cones.nodes  # the unknowns on the boundary
         self._moderate = np.abs(bubbles).max() <= _LARGEST_COEFFICIENT
 
     def stiffness(self, tensors: Tensors) -> Array:
-        cells = self.polygons.cells
+        cells = self.shapes.cells
         if not tensors.varies:
             return self.energy(tensors.of(cells))
         if self._moderate:
@@ -39,24 +40,24 @@ class CombinedCones(Element):
         def integrals(table: Table) -> Array:
             given = tensors.at(table.points, cells[table.rows])
             tensors.require_valid(given, cells[table.rows])
-            return _energies(table, given)
+            return energies(table, given)
 
         return self.integrate(integrals, self.degree + 1)
 
     def energy(self, tensors: Array) -> Array:
-        """The stiffness matrices (B, n, n) for constant tensors (B or 1, 2, 2)."""
+        """The stiffness matrices (B, n, n) for constant tensors (B or 1, d, d)."""
         if self._moderate:
             return self._galerkin(self.cones.energy(tensors))
-        each = np.broadcast_to(tensors, (len(self.polygons), 2, 2))
-        return self.integrate(lambda table: _energies(table, each[table.rows, None]), self.degree)
+        each = np.broadcast_to(tensors, (len(self.shapes), *tensors.shape[1:]))
+        return self.integrate(lambda table: energies(table, each[table.rows, None]), self.degree)
 
     def mass(self, rates: Scalars | None = None) -> Array:
         if self._moderate:
             return self._galerkin(self.cones.mass(rates))
 
         def integrals(table: Table) -> Array:
-            given = 1 if rates is None else rates.at(table.points, self.polygons.cells[table.rows])
-            return table.values.swapaxes(1, 2) @ ((table.weights * given)[..., None] * table.values)
+            given = 1 if rates is None else rates.at(table.points, self.shapes.cells[table.rows])
+            return masses(table, given)
 
         return self.integrate(integrals, self.degree + 1)
 
@@ -71,11 +72,11 @@ class CombinedCones(Element):
 
     def tables(self, points: int) -> Iterator[Table]:
         for table in self.cones.tables(points):
-            count, _, places, size = table.gradients.shape
+            count, axes, places, size = table.gradients.shape
             gradients = self._restrict(table.gradients.reshape(count, -1, size), table.rows)
             yield table._replace(
                 values=self._restrict(table.values, table.rows),
-                gradients=gradients.reshape(count, 2, places, -1),
+                gradients=gradients.reshape(count, axes, places, -1),
             )
 
     def samples(self, values: Array) -> Iterator[Samples]:
@@ -102,13 +103,10 @@ class CombinedCones(Element):
         return result
 
 
-def _energies(table: Table, tensors: Array) -> Array:
-    """The stiffness matrices (G, n, n) of a table, for tensors (G, Q or 1, 2, 2)."""
-    weighted = np.moveaxis(tensors * table.weights[..., None, None], 1, 3)[..., None]
-    fluxes = weighted[:, :, 0] * table.gradients[:, :1]
-    fluxes += weighted[:, :, 1] * table.gradients[:, 1:]
-    flat = len(fluxes), -1, fluxes.shape[3]
-    return table.gradients.reshape(flat).swapaxes(1, 2) @ fluxes.reshape(flat)
+def unit_metrics(tensors: Array) -> Array:
+    """The symmetric parts of tensors (B, d, d), scaled to the trace d."""
+    traces = np.einsum("cii->c", tensors)[:, None, None]
+    return (tensors + tensors.swapaxes(1, 2)) / (2 * traces / tensors.shape[1])
 
 
 def orthogonalized(cones: ConeElement) -> CombinedCones:
@@ -117,7 +115,7 @@ def orthogonalized(cones: ConeElement) -> CombinedCones:
     On a crescent the monomials are so nearly dependent that their matrix is singular in floating
     point. A QR factorization of their gradients needs only half as many digits.
     """
-    count, nodes = len(cones.polygons), cones.polygons.vertices * cones.order
+    count, nodes = len(cones.shapes), cones.nodes
     factors = None
     for table in cones.tables(cones.degree):
         rows = table.gradients[..., nodes:] * np.sqrt(table.weights)[:, None, :, None]
@@ -134,18 +132,18 @@ class PlainCones(CombinedCones):
     """The element with the plain unknowns: moments up to degree `order` - 2, and none at order 1.
 
     Of the `enriched` functions, it has those with the least energy that their traces and these
-    moments allow, as virtual functions do. The energy is that of the `metrics` (B or 1, 2, 2),
-    which are symmetric and of trace 2. With the bubbles' matrix A, their coupling C to the traces,
+    moments allow, as virtual functions do. The energy is that of the `metrics` (B or 1, d, d),
+    which are symmetric and of trace d. With the bubbles' matrix A, their coupling C to the traces,
     and their moments M, those are the traces with the bubbles -A^-1 C, and the bubbles A^-1 M^T.
     The last are made orthonormal in the energy.
     """
 
-    def __init__(self, enriched: ConeElement | CombinedCones, metrics: Array) -> None:
-        cones = enriched if isinstance(enriched, ConeElement) else enriched.cones
-        nodes, energies = cones.polygons.vertices * cones.order, enriched.energy(metrics)
-        inverse = lower_inverse(np.linalg.cholesky(energies[:, nodes:, nodes:]))
-        columns = -(inverse @ energies[:, nodes:, :nodes])
-        self._condensed = energies[:, :nodes, :nodes] - columns.swapaxes(1, 2).copy() @ columns
+    def __init__(self, enriched: ConeElement | SolidCones | CombinedCones, metrics: Array) -> None:
+        cones = enriched.cones if isinstance(enriched, CombinedCones) else enriched
+        nodes, matrices = cones.nodes, enriched.energy(metrics)
+        inverse = lower_inverse(np.linalg.cholesky(matrices[:, nodes:, nodes:]))
+        columns = -(inverse @ matrices[:, nodes:, :nodes])
+        self._condensed = matrices[:, :nodes, :nodes] - columns.swapaxes(1, 2).copy() @ columns
         if isinstance(enriched, CombinedCones):
             inverse = inverse @ enriched.bubbles[..., nodes:].swapaxes(1, 2)
         if cones.order > 1:
@@ -155,14 +153,12 @@ class PlainCones(CombinedCones):
             columns = np.concatenate([columns - own[..., :1] / nodes, own], axis=2)
         super().__init__(cones, inverse.swapaxes(1, 2) @ columns)
         self._metrics = metrics
-        if (
-            self.polygons.angles is None
-        ):  # the name of all plain functions on a cell's fan that use no library
-            self.treatment = "modes=0"
+        if self.shapes.dimension == 2 and self.polygons.angles is None:
+            self.treatment = "modes=0"  # as all plain functions on a fan that use no library
 
     def energy(self, tensors: Array) -> Array:
-        scales = (tensors[:, :1, :1] + tensors[:, 1:, 1:]) / 2
-        if (np.abs(tensors / scales - self._metrics) <= 1e-15 * np.abs(self._metrics)).all():
+        scales = np.einsum("cii->c", tensors)[:, None, None] / tensors.shape[1]
+        if (np.abs(tensors - scales * self._metrics) <= 1e-15 * np.abs(tensors)).all():
             return self._least_energy() * scales
         return super().energy(tensors)
 
@@ -170,10 +166,10 @@ class PlainCones(CombinedCones):
         return None if self.order == 1 else self._restrict(self.cones.moments(self.order - 2))
 
     def bounds(self) -> Array:
-        if self.order > 1:
+        if self.order > 1 or self.shapes.dimension == 3:
             return super().bounds()
         raise RbvemError(
-            f"error bounds measure the reduced basis, and cell {self.polygons.cells[0]} has none, "
+            f"error bounds measure the reduced basis, and cell {self.shapes.cells[0]} has none, "
             "since it has an arc: u.certify() bounds the error of a solution in any space"
         )
 

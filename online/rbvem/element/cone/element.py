@@ -30,10 +30,10 @@ class ConeElement(Element):
     treatment = "cone"
 
     def __init__(self, polygons: Polygons, sectors: Sectors, order: int) -> None:
-        self.polygons, self.order, self.degree = polygons, order, order + 1
+        self.shapes, self.order, self.degree = polygons, order, order + 1
         self._sectors = sectors
-        self._nodes = polygons.vertices * order  # the unknowns on the boundary
-        self._size = self._nodes + dimension(order)
+        self.nodes = polygons.vertices * order  # the unknowns on the boundary
+        self._size = self.nodes + dimension(order)
         self._further = extra_points(polygons.angles, 2 * self.degree)  # Gauss points that arcs add
 
     def stiffness(self, tensors: Tensors) -> Array:
@@ -128,7 +128,7 @@ class ConeElement(Element):
         has_profile = np.arange(self.degree + 1)[:, None] == exponents(self.order).degrees
         for rows, span, rim in self._pieces(points, 8):
             count, local = len(rows), values[rows]
-            edges, bubbles = local[:, own[span], None], local[:, None, self._nodes :] * has_profile
+            edges, bubbles = local[:, own[span], None], local[:, None, self.nodes :] * has_profile
             # On the rim, the part (B, profiles, S, Q) with each profile, and its derivative in t.
             parts = []
             for traces, monomials in (
@@ -151,7 +151,7 @@ class ConeElement(Element):
     def evaluate(self, values: Array, rows: Array, points: Array, gradient: bool) -> Array:
         own = edge_unknowns(self.polygons.vertices, self.order)
         # The profiles of the L functions that do not vanish on a sector.
-        kinds = self._profiles[self._nodes - self.order - 1 :]
+        kinds = self._profiles[self.nodes - self.order - 1 :]
         result = np.empty((len(rows), 1 + gradient, values.shape[2]))
         for piece in slices(len(rows), _PIECE // (2 * len(own) + len(kinds) * values.shape[2])):
             cells = rows[piece]
@@ -171,13 +171,13 @@ class ConeElement(Element):
                 basis = (on_rim * radial.values[:, kinds])[:, None]
             edges, bubbles = np.split(basis, [self.order + 1], axis=2)
             result[piece] = edges @ values[cells[:, None], own[found]]
-            result[piece] += bubbles @ values[cells, self._nodes :]
+            result[piece] += bubbles @ values[cells, self.nodes :]
         return result
 
     @property
     def _profiles(self) -> Array:
         """Which of the `Profiles` each function (n,) has."""
-        return np.append(np.full(self._nodes, self.degree), exponents(self.order).degrees)
+        return np.append(np.full(self.nodes, self.degree), exponents(self.order).degrees)
 
     def _by_quadrature(
         self, data: Callable[[Array, slice], Array], points: int, gradients: bool
@@ -220,7 +220,7 @@ class ConeElement(Element):
             cells, sectors, places = rim.weights.shape
             sums = tests @ data(rim.points(radii), rows).reshape(cells, count, points, -1)
             sums *= rim.weights.reshape(cells, 1, 1, -1)
-            on_edges, bubbles = np.split(result[rows], [self._nodes], axis=2)
+            on_edges, bubbles = np.split(result[rows], [self.nodes], axis=2)
             edges = sums[:, :, -1].reshape(cells, count, sectors, places).swapaxes(1, 2)
             sum_edges((edges @ rim.traces).swapaxes(2, 3), on_edges.swapaxes(1, 2))
             monomials = rim.monomials.reshape(m, cells, -1).transpose(1, 2, 0)
@@ -247,5 +247,5 @@ class ConeElement(Element):
         own = edge_unknowns(self.polygons.vertices, self.order)[span]
         traces = np.broadcast_to(traces, (*monomials.shape[1:], self.order + 1))
         result[:, np.arange(len(own))[:, None], :, own] = traces.transpose(1, 3, 0, 2)
-        result[..., self._nodes :] = monomials.transpose(1, 2, 3, 0)
+        result[..., self.nodes :] = monomials.transpose(1, 2, 3, 0)
         return result

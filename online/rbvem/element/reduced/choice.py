@@ -36,6 +36,11 @@ class ReducedBases:
         for n in counts:
             self._library.check(n, modes or 1)
 
+    @property
+    def modes(self) -> int:
+        """How many a cell gets without `tol`, if the library has as many."""
+        return int(self._modes or _DEFAULT_MODES)
+
     def covers(self, vertices: int) -> bool:
         """Whether the library has modes for cells with this many vertices."""
         return self._library.most_modes(vertices) > 0
@@ -49,7 +54,7 @@ class ReducedBases:
         if others.any():
             (batch, metrics), spokes = select(batch, metrics, served), spokes[served].copy("F")
         if self._tol is None:
-            modes = int(self._modes or min(self._library.most_modes(n), _DEFAULT_MODES))
+            modes = min(self.modes, self._library.most_modes(n))
             return [ReducedElement(batch, spokes, self._library.bricks(n, modes), metrics)], others
         elements, others[served] = Ladder(batch, spokes, metrics, self._library).climb(self._tol)
         return list(elements), others

@@ -75,7 +75,7 @@ class ReducedElement(LowestOrderElement):
         metrics: Array | None,
         bounds: Array | None = None,
     ) -> None:
-        self.polygons, self.treatment = polygons, f"modes={bricks.modes}"
+        self.shapes, self.treatment = polygons, f"modes={bricks.modes}"
         self._first_spokes, self._bricks, self._metrics = spokes[:, :1].copy("F"), bricks, metrics
         self._bounds, (self._weights, self._least) = bounds, self._solve(spokes)
 

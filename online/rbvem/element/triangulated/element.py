@@ -41,7 +41,7 @@ class TriangulatedElement(Element):
         functions: PiecewisePolynomials,
         least: LeastEnergy | None = None,
     ) -> None:
-        self.polygons, self.order, self.treatment = polygons, order, treatment
+        self.shapes, self.order, self.treatment = polygons, order, treatment
         self.degree = functions.reference.degree
         self._functions, self._least = functions, least
         # Errors are measured on the samples, so their rule goes well beyond the functions' degree.

@@ -128,9 +128,9 @@ def _axis(places: Places, supports: list[Part]) -> list[Part]:
     """The condition that points on the axis stay there, where the user has not given it."""
     vertices, radii = places.mesh.boundary_vertices, places.mesh.points[:, 0]
     on_axis = radii <= _ON_AXIS * radii[vertices].max()
-    straight = places.mesh._topology.angles_of(places.edges) == 0
-    edges = places.edges[on_axis[places.edges].all(axis=1) & straight]
-    given = np.vstack([edges[:0], *(part.edges for part in supports if not part.component)])
+    straight = places.mesh._topology.angles_of(places.facets) == 0
+    edges = places.facets[on_axis[places.facets].all(axis=1) & straight]
+    given = np.vstack([edges[:0], *(part.facets for part in supports if not part.component)])
     alone = np.setdiff1d(vertices[on_axis[vertices]], edges)
     edges = edges[EdgeTable(given).find(edges) < 0]
     return (

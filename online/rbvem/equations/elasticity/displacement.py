@@ -101,7 +101,7 @@ class Displacement:
 
         points, y, outside: as for a `Function`.
         """
-        return at_points(self._basis, self._stresses.strain, points, y, outside)
+        return at_points(self._basis, self._stresses.strain, (points, y, None), outside)
 
     def stress(
         self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
@@ -110,7 +110,9 @@ class Displacement:
 
         points, y, outside: as for a `Function`.
         """
-        return at_points(self._basis, self._stresses.stress, points, y, outside)[..., :2, :2]
+        return at_points(self._basis, self._stresses.stress, (points, y, None), outside)[
+            ..., :2, :2
+        ]
 
     def stress_zz(
         self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
@@ -119,7 +121,7 @@ class Displacement:
 
         points, y, outside: as for a `Function`.
         """
-        return at_points(self._basis, self._stresses.stress, points, y, outside)[..., 2, 2]
+        return at_points(self._basis, self._stresses.stress, (points, y, None), outside)[..., 2, 2]
 
     def von_mises(
         self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
@@ -129,7 +131,9 @@ class Displacement:
         points, y, outside: as for a `Function`.
         """
         stress = self._stresses.stress
-        return at_points(self._basis, lambda *at: von_mises(stress(*at)), points, y, outside)
+        return at_points(
+            self._basis, lambda *at: von_mises(stress(*at)), (points, y, None), outside
+        )
 
     def vertex_stresses(self, region: Any = None) -> Array:
         """The smoothed stresses (vertices, 2, 2).
@@ -207,7 +211,7 @@ class Displacement:
 
     @cached_property
     def _stresses(self) -> Stresses:
-        return Stresses(self._basis, self._material, self._unknowns, self._reactions.held_edges)
+        return Stresses(self._basis, self._material, self._unknowns, self._reactions.held_facets)
 
     @property
     def _output(self) -> DisplacementWriter:

@@ -73,7 +73,7 @@ class Material:
             self.series, self.spreads = np.empty((count, size, length)), np.empty((count, length))
             self.roots = np.empty((count, size, size))
             self.inverse_grams = np.empty_like(self.roots) if self.revolved else None
-            thread_map(self._project, basis.polygons)
+            thread_map(self._project, basis.shapes)
         else:
             law = self.at(mesh.points[None, :1], np.arange(count))
             packed = law.packed()

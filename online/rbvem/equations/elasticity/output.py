@@ -9,7 +9,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike
 
-from ...assembly import Basis, Facets
+from ...assembly import Basis, Edges
 from ...base.arguments import choice, real_array
 from ...drawing import draw_field
 from ...formats import write_vtu
@@ -94,7 +94,7 @@ class DisplacementWriter:
             magnitude=0.0 if field == "displacement" else np.nanmax(np.abs(grid.stress)),
         )
         if scale:
-            outline = Facets(mesh, mesh._topology.boundary_edges).at(np.linspace(0, 1, 9))
+            outline = Edges(mesh, mesh._topology.boundary_edges).at(np.linspace(0, 1, 9))
             outline = np.pad(outline, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
             ax.plot(*outline.reshape(-1, 2).T, color="0.6", linewidth=0.8, zorder=0)
             ax.use_sticky_edges = False

@@ -75,8 +75,8 @@ def solve(
     if not walls:
         raise RbvemError("nothing holds the fluid: give the velocity on a part of the boundary")
     conditions = VelocityConditions(space._dofs, walls + forces)
-    named = EdgeTable(np.vstack([part.edges for part in conditions.parts]))
-    outflow = places.edges[named.find(places.edges) < 0]
+    named = EdgeTable(np.vstack([part.facets for part in conditions.parts]))
+    outflow = places.facets[named.find(places.facets) < 0]
     conditions.require_a_way_out()
 
     densities = _Densities(density, mesh, "density")
@@ -103,7 +103,7 @@ def solve(
             f"the flow has no unique solution. If {inner_walls[0]} closes a chamber off, nothing "
             "sets the pressure there: make that wall a slit, or leave an opening"
         ) from error
-    return Flow(u, p, fields["mu"].on(space._dofs.basis.polygons[0]).max())
+    return Flow(u, p, fields["mu"].on(space._dofs.basis.shapes[0]).max())
 
 
 def _residual(trial: Any, test: Any, x: Array, mu: Array, rho: Array | None = None) -> Any:

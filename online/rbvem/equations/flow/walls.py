@@ -10,7 +10,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ...algebra import Constraints
-from ...assembly import Facets
+from ...assembly import Facets, rule_on
 from ...base.sampling import sample
 from ...geometry.quadrature import lobatto_points
 from ...mesh.topology import EdgeTable, components, next_slots
@@ -37,8 +37,10 @@ class VelocityConditions(Conditions):
                 result.fix(indices[slower], values[slower])
 
         facets, numbering = self._boundary[0], self.dofs.basis.numbering
-        unknowns = 2 * numbering.of_edges(facets.edges)[..., None] + np.arange(2)
-        normals = (facets.moments(facets.normals[..., axis], numbering.order) for axis in range(2))
+        unknowns = 2 * numbering.of_facets(facets.pairs)[..., None] + np.arange(2)
+        normals = (
+            self.dofs.basis.facet_moments(facets, facets.normals[..., axis]) for axis in range(2)
+        )
         flows = np.stack(list(normals), axis=2)  # (E, order + 1, 2): that of each unknown
         missing = self._given_flows() - (flows * result.values[unknowns]).sum(axis=(1, 2))
         along = lobatto_points(numbering.order)[:, None]
@@ -54,7 +56,7 @@ class VelocityConditions(Conditions):
         links = np.column_stack(
             [topology.vertices, topology.vertices[next_slots(topology.offsets)]]
         )
-        pieces = components(len(self.mesh.points), links)[facets.edges[:, 0]]
+        pieces = components(len(self.mesh.points), links)[facets.pairs[:, 0]]
         speeds = np.linalg.norm(np.nan_to_num(velocities), axis=2)
         net = np.bincount(pieces, self._given_flows())  # NaN where a piece is open
         total = np.bincount(pieces, (speeds * facets.weights).sum(axis=1))
@@ -71,10 +73,10 @@ class VelocityConditions(Conditions):
     def _boundary(self) -> tuple[Facets, Array]:
         """All of it, and the given velocity (E, Q, 2) there, which is NaN where it is free."""
         edges = self.mesh._topology.boundary_edges
-        facets, table = Facets(self.mesh, edges, self.dofs.basis.order + _POINTS), EdgeTable(edges)
+        facets, table = rule_on(self.mesh, edges, self.dofs.basis.order + _POINTS), EdgeTable(edges)
         velocities = np.full(facets.points.shape, np.nan)
         for part in self.parts:
-            if part.kind == "dirichlet" and (rows := table.find(part.edges)).size:
+            if part.kind == "dirichlet" and (rows := table.find(part.facets)).size:
                 found = sample(
                     part.datum, facets.points[rows], part.label, inside=facets[rows].inside
                 )

@@ -1,0 +1,10 @@
+"""Meshes of polyhedra. In the order in which a mesh is built, the modules are:
+
+arguments    from nested lists to faces, each listed once with its two cells
+fans         each face as a fan of triangles
+cells        each cell closed, oriented and star-shaped
+topology     what the mesh keeps of all that
+parts        named faces
+building     these steps together
+nodes        the points on vertices, edges and faces that carry unknowns
+"""

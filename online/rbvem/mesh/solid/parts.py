@@ -1,0 +1,115 @@
+"""The named faces of a mesh of polyhedra."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rbvem_shared.arrays import Array, ranges
+from rbvem_shared.errors import MeshError
+
+from ...formats import Lists
+from ...geometry.space import cross3
+from ..arguments import flatten
+from ..parts import PartReader
+from ..selections import as_indices, select_points
+from ..topology import find, next_slots
+from .arguments import face_keys, face_name, has_faces
+from .topology import SolidTopology
+
+
+class FaceReader(PartReader):
+    """Reads the parts of a mesh of polyhedra, whose boundaries and curves are sets of faces."""
+
+    def __init__(self, points: Array, topology: SolidTopology, merged: Array, strict: bool) -> None:
+        super().__init__(points, topology, merged, strict)
+        self._topology = topology
+        self._outer = topology.side_cells.reshape(-1, 2).min(axis=1) < 0  # for each facet
+
+    def _centroids(self) -> Array:
+        return self._topology.centroids
+
+    def _add_boundary(self, name: str, part: Any, label: str) -> None:
+        self._add(name, part, label, outer=True)
+
+    def _add_curve(self, name: str, part: Any, label: str) -> None:
+        self._add(name, part, label, outer=False)
+
+    def _add(self, name: str, part: Any, label: str, outer: bool) -> None:
+        """Add faces to the boundary part or the curve `name`, as each lies."""
+        topology, where = self._topology, "boundary" if outer else "interior"
+        if isinstance(part, Lists) or has_faces(part):
+            sides = self._listed(part, label)
+            if self._strict and (wrong := self._outer[sides // 2] != outer).any():
+                face = topology.facet_name(topology.pairs(sides[wrong])[0])
+                raise MeshError(f"{label} has the {face}, which is no {where} face")
+        else:
+            pairs = topology.pairs(2 * np.flatnonzero(self._outer == outer))
+            if callable(part):
+                chosen = select_points(topology.facet_middles(self._points, pairs), part, label)
+            else:
+                listed = self._merged[as_indices(part, len(self._points), label)]
+                faces = topology.faces.picked(topology.fans.faces[pairs[:, 0] // 2])
+                chosen = np.logical_and.reduceat(np.isin(faces.values, listed), faces.offsets[:-1])
+                covered = np.isin(listed, topology.facet_vertices(pairs[chosen])).all()
+                if not self._strict and not covered:
+                    known = self._parts.vertex_sets.get(name, listed)
+                    self._add_vertices(name, np.union1d(known, listed), label)
+                    if not chosen.any():
+                        return
+            sides = pairs[chosen, 0] if outer else self._alike(pairs[chosen, 0])
+        if not len(sides):
+            self._lose(f"{label} has no {where} face in it")
+        lying_outside = self._outer[sides // 2]
+        sides = sides ^ (topology.side_cells[sides] < 0)
+        for parts, new in (
+            (self._parts.boundaries, sides[lying_outside]),
+            (self._parts.curves, sides[~lying_outside]),
+        ):
+            if len(new):
+                every = np.append(parts[name][:, 0], new) if name in parts else new
+                parts[name] = topology.pairs(every[np.unique(every // 2, return_index=True)[1]])
+
+    def _listed(self, part: Any, label: str) -> Array:
+        """The sides of listed faces, from whose outside they run counter-clockwise."""
+        topology, given = self._topology, part if isinstance(part, Lists) else None
+        with suppress(MeshError):
+            given = given or Lists(*flatten(part))
+        if given is None or (given.sizes < 3).any():
+            raise MeshError(
+                f"{label} must be a list of faces with at least 3 vertices each, a list of "
+                "vertices, or a predicate of x, y and z"
+            )
+        if not len(given.sizes):
+            return np.zeros(0, np.intp)
+        vertices = self._merged[as_indices(given.values, len(self._points), label)]
+        given = Lists(given.offsets, vertices)
+        faces = find(self._keys, face_keys(given))
+        if (lost := faces < 0).any():
+            face = face_name(given.picked(np.flatnonzero(lost)[:1]).values)
+            cause = f"{label} has the {face}, which is no face of a cell"
+            self._lose(cause, f"every such face ({lost.sum()} in all)")
+            given, faces = given.where(~lost), faces[~lost]
+        if not len(faces):
+            return faces
+        corners = self._points[given.values] - np.repeat(
+            self._points[given.values[given.offsets[:-1]]], given.sizes, axis=0
+        )
+        areas = cross3(corners.T, corners[next_slots(given.offsets)].T).T
+        areas = np.add.reduceat(areas, given.offsets[:-1])
+        first, last = (topology.fans.faces.searchsorted(faces, side) for side in ("left", "right"))
+        backward = (areas * topology.fans.areas[first]).sum(axis=1) < 0
+        return 2 * ranges(first, last - first) + np.repeat(backward, last - first)
+
+    def _alike(self, sides: Array) -> Array:
+        """Sides of the same interior facets, whose normals point one way: along the direction that
+        is most normal to them all, with its largest coordinate positive."""
+        areas = self._topology.fans.areas[sides // 2]
+        sizes = np.linalg.norm(areas, axis=1, keepdims=True)
+        direction = np.linalg.eigh(areas.T @ (areas / sizes))[1][:, -1]
+        return sides + (areas @ direction * direction[np.abs(direction).argmax()] < 0)
+
+    @cached_property
+    def _keys(self) -> Array:
+        return face_keys(self._topology.faces)
