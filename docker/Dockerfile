@@ -1,7 +1,7 @@
 # The offline engine. From the project's root:
 #   docker build -f docker/Dockerfile -t rbvem .
 #   docker run --rm --user "$(id -u):$(id -g)" -v "$PWD:/data" rbvem \
-#       mpirun rbvem-offline build --output library
+#       mpirun -n 2 rbvem-offline build --output library
 ARG BASE=debian:trixie-slim
 FROM ${BASE}
 

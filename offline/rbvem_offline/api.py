@@ -82,6 +82,6 @@ def _require_engine() -> None:
         advice = (
             f"on Debian, apt-get install python3-{package}, and use an environment made with "
             "/usr/bin/python3 -m venv --system-site-packages. docs/offline.md lists all that the "
-            "engine needs, and other ways to get it"
+            "engine needs, and how to get it with conda or Docker"
         )
         import_for("building a library", package, advice)

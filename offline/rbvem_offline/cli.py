@@ -17,8 +17,8 @@ from .api import build
 from .progress import say
 
 _EXAMPLES = """examples:
-  mpirun rbvem-offline build --vertices 4-14 --output library
-  mpirun rbvem-offline build --from-mesh mesh.vtu --adapt-to 1,0,0,1e-3 --output library
+  mpirun -n 4 rbvem-offline build --vertices 4-14 --output library
+  mpirun -n 4 rbvem-offline build --from-mesh mesh.vtu --adapt-to 1,0,0,1e-3 --output library
   rbvem-offline report library --plot library.png
 
 An interrupted build resumes when the same command is given again.

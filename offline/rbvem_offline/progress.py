@@ -15,23 +15,27 @@ class Progress:
     def __init__(self, label: str | None, total: int) -> None:
         self._label, self._total = label, total
         self._start, self._last = time.monotonic(), -float("inf")
+        self._first: tuple[int, float] | None = None  # the first report's steps and time
 
     def reach(self, done: int) -> None:
         """Note that `done` steps, at least one, are finished."""
         if not self._label:
             return
         now = time.monotonic()
-        spent = now - self._start
-        left = spent * (self._total - done) / done
-        line = (
-            f"{self._label}: {done}/{self._total}, {timedelta(seconds=round(spent))} spent, "
-            f"about {timedelta(seconds=round(left))} left"
-        )
+        line = f"{self._label}: {done}/{self._total}, {_clock(now - self._start)} spent"
+        # The first snapshot compiles the forms and starts gmsh, so the pace is taken after it.
+        steps, since = self._first = self._first or (done, now)
+        if done > steps:
+            line += f", about {_clock((now - since) * (self._total - done) / (done - steps))} left"
         if done < self._total and sys.stderr.isatty():
             print(f"{ERASE}{line}", end="", file=sys.stderr, flush=True)
         elif done == self._total or now - self._last > _SECONDS_BETWEEN_LINES:
             self._last = now
             say(line)
+
+
+def _clock(seconds: float) -> timedelta:
+    return timedelta(seconds=round(seconds))
 
 
 def say(line: str) -> None:
