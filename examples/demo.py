@@ -48,7 +48,7 @@ print()
 tell(f"""This is Test 1 of the paper by Credali, Bertoluzza and Prada, on
     {"the unit square" if FULL else "a strip of its square"}. Diffusion is 1,600 times as strong
     along x as along y, and u = sin(2 pi x) sin(80 pi y). Each number is the relative error of the
-    gradient: 0 is exact, and 1 is no better than u = 0. With cells of this size, the paper has
+    gradient: 0 is exact, and 1 is no better than zero. With cells of this size, the paper has
     0.93 and 0.86 for the first two.""")
 solutions = {
     "usual stabilization (dofi-dofi)": TEST_1.solve(space, stabilization="dofi"),
