@@ -10,6 +10,7 @@ from rbvem_shared.errors import RbvemError
 
 from ..base.memory import require_memory
 from ..mesh.mesh import Mesh
+from .box import box_mesh
 from .clipped import clipped_mesh
 from .conforming import conforming_mesh
 from .domain import Domain
@@ -23,8 +24,8 @@ _SQUARE = Outline([[0, 0], [1, 0], [1, 1], [0, 1]], names=["bottom", "right", "t
 _SQUARE_SIDES = {"left": [3], "right": [1], "bottom": [0], "top": [2]}
 # More cells than this would overflow the 31 bits that an edge's key has for each vertex.
 _MOST_CELLS = 100_000_000
-# The peak of memory for each cell, in a clipped mesh and in a conforming one.
-_CLIPPED_BYTES, _CONFORMING_BYTES = 900, 1500
+# The peak of memory for each cell, in a clipped mesh, a conforming one, and a box.
+_CLIPPED_BYTES, _CONFORMING_BYTES, _BOX_BYTES = 900, 1500, 8000
 # An edge or a hole is a small feature, to which cells are graded, below this share of their width.
 _SMALL = 0.2
 
@@ -40,6 +41,7 @@ def voronoi_mesh(
     lines: Mapping[str, Any] | None = None,
     slits: Mapping[str, Any] | None = None,
     periodic: bool = False,
+    box: Any = None,
 ) -> Mesh:
     """A mesh of `n` Voronoi cells, from random seeds that are smoothed by `lloyd` Lloyd steps.
 
@@ -58,12 +60,17 @@ def voronoi_mesh(
     With any of these or with arcs, there are about `n` cells, plus those that grade the mesh down
     to small features. Geometry that cannot be meshed raises a MeshError that says where.
 
+    `box` is two corners (low, high) in three dimensions, and takes the place of all those. Its
+    sides are the parts "left" and "right" (x), "front" and "back" (y), "bottom" and "top" (z).
+
     >>> len(rbvem.voronoi_mesh(50, seed=0).cells)
     50
     >>> lens = rbvem.Outline.circle((0.5, 0.5), 0.25)
     >>> mesh = rbvem.voronoi_mesh(50, seed=0, zones={"clay": lens})
     >>> print(f"{mesh.areas[mesh.regions['clay']].sum() * 16:.6f}")
     3.141593
+    >>> print(f"{rbvem.voronoi_mesh(20, box=([0, 0, 0], [1, 2, 3]), seed=0).volumes.sum():.6f}")
+    6.000000
     """
     for name, value, least in (("n", n, 1), ("lloyd", lloyd, 0)):
         if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
@@ -82,6 +89,14 @@ def voronoi_mesh(
 
     zones, lines, slits = map(as_named, (zones, lines, slits), ("zones", "lines", "slits"))
     bare = size is None and not (periodic or zones or lines or slits)
+    if box is not None:
+        if domain is not None or not bare:
+            raise RbvemError(
+                "domain, size, zones, lines, slits and periodic work only in two dimensions, and "
+                "do not go with box"
+            )
+        require_memory(_BOX_BYTES * n, f"a Voronoi mesh of {n:,} polyhedra")
+        return box_mesh(n, box, lloyd, rng)
     if bare and is_array(domain):
         polygon = Domain(_SQUARE.points if domain is None else domain)
         parts = _SQUARE_SIDES if domain is None else polygon.ring_sides()
