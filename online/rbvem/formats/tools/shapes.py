@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from rbvem_shared.errors import RbvemError
 
-VTK_TRIANGLE, VTK_POLYGON = 5, 7
+VTK_TRIANGLE, VTK_POLYGON, VTK_POLYHEDRON = 5, 7, 42
+VTK_SOLIDS = {4: 10, 5: 14, 6: 13, 8: 12}  # the types of those with so many corners
 
 
 class Shape(NamedTuple):

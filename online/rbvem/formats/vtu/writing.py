@@ -4,7 +4,7 @@ import base64
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from rbvem_shared.errors import RbvemError
 from rbvem_shared.files import PathLike, replacing
 
 from ..contents import Contents
-from ..tools import shapes
 from ..tools.lists import Lists
+from ..tools.solids import Solids
 from ..tools.text import escaped
 from ..tools.vtk_parts import NOT_XML, stored
+from .cells import of_polygons, of_solids, of_tetrahedra
 from .document import TYPES
 
 Arrays = Mapping[str, Array]
@@ -29,21 +30,32 @@ def write_vtu(
     vertices: Array,
     point_fields: Arrays | None = None,
     cell_fields: Arrays | None = None,
+    *,
+    cells: Literal["polygons", "tetrahedra"] | Array = "polygons",
 ) -> None:
-    """Write polygons, and fields on them, for ParaView.
+    """Write cells, and fields on them, for ParaView.
 
-    `points` is (n, 2), and cell k is vertices[offsets[k]:offsets[k + 1]]. For each point or cell
-    a field has a number, a vector (2,) or (3,), or a tensor (2, 2), (3, 3) or (9,); plane ones
-    are padded with zeros. A complex field "u" becomes the two fields "u_real" and "u_imag". The
-    first field of each kind is marked as the active one.
+    `points` is (n, 2) or (n, 3), and list k is vertices[offsets[k]:offsets[k + 1]]. `cells` says
+    what the lists are. If it is an array, they are faces that run counter-clockwise from outside,
+    and polyhedron k has those from cells[k] up to cells[k + 1].
+
+    For each point or cell a field has a number, a vector (2,) or (3,), or a tensor (2, 2), (3, 3)
+    or (9,); plane ones are padded with zeros. A complex field "u" becomes the two fields "u_real"
+    and "u_imag". The first field of each kind is marked as the active one.
     """
-    cells = Lists(np.asarray(offsets), np.asarray(vertices))
+    points, lists = np.asarray(points, float), Lists(np.asarray(offsets), np.asarray(vertices))
+    if not isinstance(cells, str):
+        arrays = of_solids(Solids(lists, cells))
+    elif cells == "tetrahedra":
+        arrays = of_tetrahedra(points, lists.values.reshape(-1, 4))
+    else:
+        arrays = of_polygons(lists)
     on_points, on_cells = (
         {name: _spatial(name, values, count) for name, values in _real(data or {}).items()}
-        for data, count in [(point_fields, len(points)), (cell_fields, len(offsets) - 1)]
+        for data, count in [(point_fields, len(points)), (cell_fields, len(arrays["types"]))]
     )
     with replacing(path) as temporary:
-        _write(temporary, np.asarray(points, float), cells, on_points, on_cells, {})
+        _write(temporary, points, arrays, on_points, on_cells, {})
 
 
 def write_pvd(path: PathLike, times: Iterable[float], file_names: Iterable[PathLike]) -> None:
@@ -65,7 +77,7 @@ def write_pvd(path: PathLike, times: Iterable[float], file_names: Iterable[PathL
 
 
 def write(path: Path, contents: Contents) -> None:
-    _write(path, contents.points, contents.cells, *stored(contents))
+    _write(path, contents.points, of_polygons(contents.cells), *stored(contents))
 
 
 def _real(fields: Arrays) -> Arrays:
@@ -97,12 +109,9 @@ def _spatial(name: str, values: Array, count: int) -> Array:
 
 
 def _write(
-    path: Path, points: Array, cells: Lists, on_points: Arrays, on_cells: Arrays, general: Arrays
+    path: Path, points: Array, cells: Arrays, on_points: Arrays, on_cells: Arrays, general: Arrays
 ) -> None:
-    index = np.int32 if max(len(points), len(cells.values)) < 2**31 else np.int64
-    # Viewers take a VTK quadrilateral to be convex, so four vertices make a polygon.
-    types = np.where(cells.sizes == 3, shapes.VTK_TRIANGLE, shapes.VTK_POLYGON).astype(np.uint8)
-    lists = {"connectivity": cells.values.astype(index), "offsets": cells.offsets[1:].astype(index)}
+    counts = len(points), len(cells["types"])
     with open(path, "wb") as file:
         file.write(
             b'<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
@@ -110,9 +119,9 @@ def _write(
         )
         if general:
             _write_group(file, "FieldData", general)
-        file.write(b'<Piece NumberOfPoints="%d" NumberOfCells="%d">\n' % (len(points), len(types)))
+        file.write(b'<Piece NumberOfPoints="%d" NumberOfCells="%d">\n' % counts)
         _write_group(file, "Points", {"Points": _spatial("points", points, len(points))})
-        _write_group(file, "Cells", lists | {"types": types})
+        _write_group(file, "Cells", cells)
         _write_group(file, "PointData", on_points, _active(on_points))
         _write_group(file, "CellData", on_cells, _active(on_cells))
         file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
