@@ -1,19 +1,21 @@
 """Which boxes may hold a point: a grid whose crowded buckets hold finer grids."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, dot, ranges
+from rbvem_shared.arrays import Array, ranges
 
-# A bucket with more boxes than this may get a grid of its own, down to this depth.
-_CROWD, _MOST_DEPTH = 12, 30
+# By dimension: a bucket with more boxes than this gets a grid of its own, if on average they cover
+# less than this share of it. An even mesh reaches neither figure. Grids nest down to this depth.
+_CROWD, _SPARSE, _MOST_DEPTH = {2: 12, 3: 48}, {2: 0.4, 3: 0.12}, 30
 # Pairs of a point and a box that are measured at once, which bounds the memory.
 _PAIRS_AT_ONCE = 100_000
 
 
 class BoxTree:
-    """The boxes from `low` to `high` (n, 2), in separate `groups` (n,) that are numbered from 0.
+    """The boxes from `low` to `high` (n, d), in separate `groups` (n,) that are numbered from 0.
 
     A box spans about `fineness` buckets each way. `items` lists the boxes bucket by bucket, the
     nearest to the bucket's middle first.
@@ -22,7 +24,9 @@ class BoxTree:
     def __init__(self, low: Array, high: Array, groups: Array, fineness: float = 1.5) -> None:
         items = np.argsort(groups, kind="stable")
         sizes = np.bincount(groups)
-        floor, ceiling = np.full((len(sizes), 2), -np.inf), np.full((len(sizes), 2), np.inf)
+        dimension = low.shape[1]
+        ceiling = np.full((len(sizes), dimension), np.inf)
+        floor = -ceiling
         grids: list[tuple[Array, ...]] = []
         buckets, lists = [], []
         grid_count = bucket_count = item_count = 0
@@ -33,33 +37,42 @@ class BoxTree:
             extent = np.maximum(np.maximum.reduceat(b, starts) - origin, 1e-150)
             spans = np.maximum((b - a) / extent[grid], 1e-9)
             shape = _grid_shapes(spans, starts, sizes, fineness)
-            scale, totals = shape / extent, shape[:, 0] * shape[:, 1]
+            scale, totals = shape / extent, _product(shape)
             firsts = np.cumsum(totals) - totals
 
             a, b = (_slot(x, origin[grid], scale[grid], shape[grid]) for x in (a, b))
             widths = b - a + 1
-            counts = widths[:, 0] * widths[:, 1]
+            counts = _product(widths)
             pair = np.repeat(np.arange(len(items)), counts)
-            slots = a[pair] + np.stack(np.divmod(ranges(0 * counts, counts), widths[pair, 1]), 1)
+            rest, slots = ranges(0 * counts, counts), a.take(pair, axis=0)
+            for axis in range(dimension - 1, 0, -1):
+                rest, steps = np.divmod(rest, widths[pair, axis])
+                slots[:, axis] += steps
+            slots[:, 0] += rest
             grid, items = grid[pair], items[pair]
-            bucket = firsts[grid] + slots[:, 0] * shape[grid, 1] + slots[:, 1]
-            near, far = (origin[grid] + (slots + k) / scale[grid] for k in (0, 1))
-            away = ((low + high)[items] - near - far) / np.maximum(high - low, 1e-150)[items]
-            order = np.argsort(bucket + 0.9 - 0.9 / (1 + dot(away, away)))
+            bucket = firsts[grid] + _flat_index(slots.T, shape, grid)
+            away = np.zeros(len(items))
+            for axis, (lows, highs) in enumerate(zip(low.T, high.T, strict=True)):
+                middle = origin[grid, axis] + (slots[:, axis] + 0.5) / scale[grid, axis]
+                offset = (lows + highs)[items] - 2 * middle
+                away += (offset / np.maximum(highs - lows, 1e-150)[items]) ** 2
+            order = np.argsort(bucket + 0.9 - 0.9 / (1 + away))
             filled = np.bincount(bucket, minlength=totals.sum())
             begins = np.cumsum(filled) - filled
 
             # A finer grid helps where most boxes are smaller than the bucket.
-            crowded = np.flatnonzero(filled > _CROWD)
-            members = order[ranges(begins[crowded], filled[crowded])]
-            covers = np.minimum(high[items[members]], far[members])
-            covers = (covers - np.maximum(low[items[members]], near[members])) * scale[
-                grid[members]
-            ]
+            crowded = np.flatnonzero(filled > _CROWD[dimension])
+            members = items[order[ranges(begins[crowded], filled[crowded])]]
+            first = order[begins[crowded]]
+            own = grid[first]
+            floor, ceiling = (origin[own] + (slots[first] + k) / scale[own] for k in (0, 1))
             which = np.repeat(np.arange(len(crowded)), filled[crowded])
-            cover = np.bincount(which, covers.prod(axis=1), len(crowded)) / filled[crowded]
+            covers = np.minimum(high[members], ceiling[which])
+            covers = (covers - np.maximum(low[members], floor[which])) * scale[own[which]]
+            cover = np.bincount(which, _product(covers), len(crowded)) / filled[crowded]
             roomy = len(grids) < _MOST_DEPTH and item_count < 100 * len(low)
-            crowded = crowded[(cover < 0.4) & roomy]
+            split = (cover < _SPARSE[dimension]) & roomy
+            crowded, floor, ceiling = crowded[split], floor[split], ceiling[split]
 
             grid_count += len(sizes)
             children = np.full(len(filled), -1)
@@ -68,7 +81,6 @@ class BoxTree:
             buckets.append((begins + item_count, filled, children))
             lists.append(items[order])
             bucket_count, item_count = bucket_count + len(filled), item_count + len(items)
-            floor, ceiling = near[order[begins[crowded]]], far[order[begins[crowded]]]
             sizes = filled[crowded]
             items = lists[-1][ranges(begins[crowded], sizes)]
         self._grids = [np.concatenate(part) for part in zip(*grids, strict=True)]
@@ -76,7 +88,7 @@ class BoxTree:
         self.items = np.concatenate(lists)
 
     def lookup(self, points: Array, groups: Array) -> tuple[Array, Array]:
-        """For points (P, 2) in `groups` (P or 1,), the start and length of a run of `items` that
+        """For points (P, d) in `groups` (P or 1,), the start and length of a run of `items` that
         includes every box that holds the point."""
         bucket = self._bucket(points, groups)
         deeper = np.flatnonzero(self._children[bucket] >= 0)
@@ -86,9 +98,25 @@ class BoxTree:
         return self._starts[bucket], self._counts[bucket]
 
     def _bucket(self, points: Array, grids: Array) -> Array:
-        origin, scale, shape, first = (array[grids] for array in self._grids)
-        x, y = (_slot(points[:, k], origin[:, k], scale[:, k], shape[:, k]) for k in (0, 1))
-        return first + x * shape[:, 1] + y
+        origin, scale, shape, first = self._grids
+        slots = [
+            _slot(x, origin[grids, k], scale[grids, k], shape[grids, k])
+            for k, x in enumerate(points.T)
+        ]
+        return first[grids] + _flat_index(slots, shape, grids)
+
+
+def _product(rows: Array) -> Array:
+    """rows.prod(axis=1), which NumPy does slowly for short rows."""
+    return reduce(np.multiply, rows.T)
+
+
+def _flat_index(slots: Array | list[Array], shapes: Array, grids: Array) -> Array:
+    """The numbers (P,) of the buckets at `slots` (d, P) within their `grids` (P or 1,)."""
+    index: Array = slots[0]
+    for axis in range(1, len(slots)):
+        index = index * shapes[grids, axis] + slots[axis]
+    return index
 
 
 def _slot(points: Array, origin: Array, scale: Array, shape: Array) -> Array:
@@ -96,14 +124,15 @@ def _slot(points: Array, origin: Array, scale: Array, shape: Array) -> Array:
 
 
 def _grid_shapes(spans: Array, starts: Array, sizes: Array, fineness: float) -> Array:
-    """The buckets (grids, 2) each way, for boxes that span these shares (boxes, 2) of their grid.
+    """The buckets (grids, d) each way, for boxes that span these shares (boxes, d) of their grid.
 
     Buckets, and pairs of a bucket and a box, both stay within a multiple of the boxes.
     """
     means = np.add.reduceat(spans, starts) / sizes[:, None]
-    cover = np.maximum(np.add.reduceat(spans[:, 0] * spans[:, 1], starts), 1)
-    shape = fineness / means
-    shape *= np.sqrt(np.minimum(1, 3 * fineness**2 * sizes / cover / shape.prod(axis=1)))[:, None]
+    cover = np.maximum(np.add.reduceat(_product(spans), starts), 1)
+    shape, dimension = fineness / means, spans.shape[1]
+    most = {2: 3, 3: 8}[dimension] * fineness**dimension * sizes / cover
+    shape *= np.minimum(1, most / _product(shape))[:, None] ** (1 / dimension)
     return np.ceil(np.minimum(shape, 8 * sizes[:, None])).astype(np.intp)
 
 

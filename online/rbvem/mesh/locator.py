@@ -1,6 +1,7 @@
 """The cell that holds a point, and the point of the boundary that is nearest to it."""
 
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,72 +9,67 @@ from numpy.typing import ArrayLike
 from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import RbvemError
 
-from ..base.arguments import real_array
+from ..base.arguments import format_point, real_array
 from ..base.threads import thread_map
-from ..geometry import arcs
 from ..geometry.boxes import BoxTree, least
-from ..geometry.search import EdgeTree
+from ..geometry.search import NearestTree
 from . import Mesh
-from .topology import cells_of, next_slots
+from .rings import PlaneRings
+from .solid.slabs import SolidSlabs
 
-# Points that one thread takes, and pairs of a point and a vertex whose temporaries fit the cache.
-_POINTS_AT_ONCE, _PAIRS_AT_ONCE = 32_768, 40_000
+_POINTS_AT_ONCE = 32_768  # that one thread takes
 # So many of the likeliest cells are tried in turn, before the distances to all are measured.
 _QUICK_TRIES = 6
 # Squares of coordinates overflow not far beyond this.
 _FARTHEST = 1e100
 
 
+class CellTests(Protocol):
+    """What a `Locator` asks of the cells: `PlaneRings` or `SolidSlabs`."""
+
+    low: Array  # (cells, d): the corners of their boxes
+    high: Array
+
+    def measure(self, points: Array, cells: Array, distance: bool) -> Array:
+        """Zero where a point (P, d) is in its cell (P,); elsewhere its `distance`, or just 1. For
+        more than 1e-5 of the cell's size, a lower bound that is more than that will do."""
+
+    def boundary(self) -> tuple[NearestTree, Array]:
+        """The pieces of the mesh's boundary, and the cell of each."""
+
+
 class Locator:
-    """Finds cells by their winding numbers, which is exact for any simple cell, curved or not.
+    """Finds the cell of a point among those whose boxes hold it.
 
     A point outside the mesh still belongs to the nearest cell within 1e-8 of the mesh's size,
     or 1e-5 of the cell's if that is less: mesh generators miss their boundaries by that much.
     """
 
     def __init__(self, mesh: Mesh) -> None:
-        topology, count = mesh._topology, len(mesh.areas)
-        corners, starts = mesh.points[topology.vertices], topology.offsets[:-1]
-        self._points, self._topology = mesh.points, topology
-        low, high = np.minimum.reduceat(corners, starts), np.maximum.reduceat(corners, starts)
-        curved = np.zeros(count, bool)
-        if topology.angles is not None:
-            heads = corners[next_slots(topology.offsets)]
-            bulges = np.maximum.reduceat(arcs.sagittas(corners, heads, topology.angles), starts)
-            low, high, curved = low - bulges[:, None], high + bulges[:, None], bulges > 0
-            corners = np.column_stack([corners, topology.angles])
+        self._dimension, count = mesh.dimension, len(mesh.volumes)
+        self._tests: CellTests
+        if mesh.dimension == 2:
+            self._tests = PlaneRings(mesh.points, mesh._topology)
+        else:
+            self._tests = SolidSlabs(mesh.points, mesh._solid)
+        low, high, self._measure = self._tests.low, self._tests.high, self._tests.measure
         extent = (high.max(axis=0) - low.min(axis=0)).max()
         self._reach = np.minimum(1e-8 * extent, 1e-5 * (high - low).max(axis=1))
         self._reach += 2e-15 * np.maximum(np.abs(low), np.abs(high)).max(axis=1)
         margin = self._reach[:, None]
-        fineness = 3 if count < 100_000 else 1.2  # finer is quicker to search, slower to build
+        # Finer is quicker to search, and slower to build.
+        fineness = 3 if count < (100_000 if mesh.dimension == 2 else 5_000) else 1.2
         self._tree = BoxTree(low - margin, high + margin, np.zeros(count, int), fineness)
 
-        # Closed rings (cells, 2 or 3, length + 1) of x, y and, if curved, the angles. They are
-        # padded to a few lengths by repeating the first vertex, which adds empty edges.
-        sizes = np.diff(topology.offsets)
-        lengths = np.where(sizes > 8, 2 ** np.ceil(np.log2(sizes)), min(8, sizes.max()))
-        self._kinds, self._rows = np.zeros(count, np.int8), np.zeros(count, np.intp)
-        self._rings = []
-        keys = 2 * lengths.astype(int) + curved
-        for kind, key in enumerate(np.unique(keys)):
-            cells, length = np.flatnonzero(keys == key), key // 2
-            self._kinds[cells], self._rows[cells] = kind, np.arange(len(cells))
-            steps = np.arange(length + 1)
-            slots = starts[cells, None] + np.where(steps < sizes[cells, None], steps, 0)
-            rings = corners[slots, : 2 + key % 2].transpose(0, 2, 1).copy()
-            rings[:, 2:] *= (steps < sizes[cells, None])[:, None]
-            self._rings.append(rings)
-
     def __call__(self, points: Array) -> Array:
-        """The cell (P,) of each of the finite points (P, 2), or -1."""
+        """The cell (P,) of each of the finite points (P, d), or -1."""
         parts = thread_map(lambda r: self._locate(points[r]), slices(len(points), _POINTS_AT_ONCE))
         return np.concatenate([np.zeros(0, np.intp), *parts])
 
     def find(
         self, points: ArrayLike, outside: complex | str | None
     ) -> tuple[Array, Array, tuple[int, ...]]:
-        """Points (..., 2) as (P, 2); their cells, or -1 outside; and the shape (...).
+        """Points (..., d) as (P, d); their cells, or -1 outside; and the shape (...).
 
         A point outside is an error if `outside` is None. If it is "nearest", such a point is moved
         to the nearest point of the mesh, and has the cell there.
@@ -81,13 +77,13 @@ class Locator:
         if isinstance(outside, str) and outside != "nearest":
             raise RbvemError(f"outside must be a number or 'nearest', not {outside!r}")
         array = real_array(points, "points")
-        if array.shape[-1:] != (2,):
-            raise RbvemError(f"points must have the shape (..., 2), not {array.shape}")
-        flat, shape = array.reshape(-1, 2), array.shape[:-1]
+        if array.shape[-1:] != ((d := self._dimension),):
+            raise RbvemError(f"points must have the shape (..., {d}), not {array.shape}")
+        flat, shape = array.reshape(-1, d), array.shape[:-1]
 
         def name(k: np.intp) -> str:
             index = ", ".join(map(str, np.unravel_index(k, shape or (1,))))
-            return f"point [{index}], at ({flat[k, 0]:.15g}, {flat[k, 1]:.15g}),"
+            return f"point [{index}], at {format_point(flat[k], 15)},"
 
         if not (finite := np.isfinite(flat)).all():
             raise RbvemError(f"{name(finite.all(axis=1).argmin())} is not finite")
@@ -104,20 +100,17 @@ class Locator:
         return flat, cells, shape
 
     def nearest_on_boundary(self, points: Array) -> tuple[Array, Array, Array]:
-        """For finite points (P, 2), inside or out: the nearest point (P, 2) of the boundary, the
+        """For finite points (P, d), inside or out: the nearest point (P, d) of the boundary, the
         cell (P,) there, and the distance (P,)."""
-        tree, points = self._boundary, points.clip(-_FARTHEST, _FARTHEST)
+        (tree, cells), points = self._boundary, points.clip(-_FARTHEST, _FARTHEST)
         chunks = slices(len(points), _POINTS_AT_ONCE) if len(points) else [slice(0)]
         parts = thread_map(lambda rows: tree.nearest(points[rows]), chunks)
-        feet, edges, distances = map(np.concatenate, zip(*parts, strict=True))
-        slots = self._topology.boundary_slots[edges]
-        return feet, cells_of(self._topology.offsets, slots), distances
+        feet, pieces, distances = map(np.concatenate, zip(*parts, strict=True))
+        return feet, cells[pieces], distances
 
     @cached_property
-    def _boundary(self) -> EdgeTree:
-        edges = self._topology.boundary_edges
-        tails, heads = self._points[edges.T]
-        return EdgeTree(tails, heads, self._topology.angles_of(edges))
+    def _boundary(self) -> tuple[NearestTree, Array]:
+        return self._tests.boundary()
 
     def _locate(self, points: Array) -> Array:
         points = points.clip(-_FARTHEST, _FARTHEST)
@@ -138,39 +131,3 @@ class Locator:
         )
         cells[lost] = np.where(distances <= self._reach[nearest], nearest, -1)
         return cells
-
-    def _measure(self, points: Array, cells: Array, distance: bool) -> Array:
-        """Zero where a point is in its cell; elsewhere its `distance`, or just 1."""
-        result, kinds = np.empty(len(cells)), self._kinds[cells]
-        for kind, rings in enumerate(self._rings):
-            chosen = np.flatnonzero(kinds == kind)
-            for piece in slices(len(chosen), _PAIRS_AT_ONCE // rings.shape[2]):
-                index = chosen[piece]
-                around = rings.take(self._rows[cells[index]], axis=0).transpose(1, 2, 0)
-                x, y = np.subtract(around[:2], points.take(index, axis=0).T[:, None], order="C")
-                if len(around) == 3:
-                    result[index] = _measure_curved(np.stack([x, y], 2), around[2, :-1], distance)
-                    continue
-                # The parity of the edges that cross the ray from the point to the right.
-                above, left = y > 0, x[:-1] * y[1:] > x[1:] * y[:-1]
-                inside = np.logical_xor.reduce((above[:-1] != above[1:]) & (left == above[1:]))
-                result[index] = ~inside * (_distances(x, y) if distance else 1)
-        return result
-
-
-def _measure_curved(rings: Array, angles: Array, distance: bool) -> Array:
-    """`Locator._measure` for the origin and closed rings (length + 1, P, 2) with `angles`."""
-    edges = rings[:-1], rings[1:], angles
-    outside = arcs.subtended_angles(*edges).sum(axis=0) < np.pi
-    if not distance:
-        return outside
-    feet = arcs.edge_points(*edges, arcs.nearest_parameters(*edges, np.zeros(2)))
-    return outside * np.linalg.norm(feet, axis=2).min(axis=0)
-
-
-def _distances(x: Array, y: Array) -> Array:
-    """The distances from the origin to closed rings (length + 1, P)."""
-    dx, dy, x, y = np.diff(x, axis=0), np.diff(y, axis=0), x[:-1], y[:-1]
-    squares = dx * dx + dy * dy
-    along = np.clip(-(x * dx + y * dy), 0, squares) / np.where(squares > 0, squares, 1)
-    return np.hypot(x + along * dx, y + along * dy).min(axis=0)

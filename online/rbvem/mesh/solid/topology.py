@@ -69,6 +69,14 @@ class SolidTopology:
         rings = self.fans.rings
         return points[rings.values[rings.offsets[facets]]] + self.fans.hubs[facets]
 
+    def triangles(self, points: Array, facets: Array) -> tuple[Array, Array]:
+        """The fans of `facets` (E,): the hubs, tails and heads (3, T, 3) of their triangles, and
+        the place (T,) of each one's facet among the E."""
+        rings = self.fans.rings.picked(facets)
+        owners = np.repeat(np.arange(len(facets)), rings.sizes)
+        ends = points[rings.steps(closed=True).T]
+        return np.concatenate([self.hubs(points, facets)[None, owners], ends]), owners
+
     def padded_slots(self, facets: Array) -> tuple[Array, Array]:
         """The slots (E, N) of `facets` (E,), and the slot that follows each. A facet with fewer
         than N has its first again for both."""
