@@ -57,31 +57,46 @@ import numpy as np
 import petsc4py
 petsc4py.init(sys.argv)
 import rbvem
-try:
-    rbvem.solve(rbvem.voronoi_mesh(200, seed=0), solver="petsc", source=lambda x, y: {})
-except rbvem.RbvemError as error:
-    sys.stdout.write(f"{{error}}\\n")
+from petsc4py import PETSc
+
+def attempt(name, seed=0, source=1):
+    try:
+        rbvem.solve(rbvem.voronoi_mesh(200, seed=seed), solver="petsc", source=source)
+    except rbvem.RbvemError as error:
+        sys.stdout.write(f"{name}: {error}\\n")
+
+options = PETSc.Options()
+attempt("two iterations")
+del options["ksp_max_it"]
+options["ksp_type"] = "preonly"
+attempt("no iteration")
+del options["ksp_type"], options["pc_type"]
+attempt("bad source", source=lambda x, y: np.where(x + y > 1.9, np.nan, 1))
+attempt("no seed", seed=None)
 """
 
 
-def test_options_apply_and_divergence_raises():
-    output, _ = run(2, FAILING.format("1"), "-pc_type", "jacobi", "-ksp_max_it", "2")
-    assert output.count("did not converge in 2 iterations") == 2
+@pytest.fixture(scope="module")
+def ranks_that_raise():
+    """Counts the ranks, of two, on which an attempt raised an error with the given words."""
+    lines = run(2, FAILING, "-pc_type", "jacobi", "-ksp_max_it", "2")[0].splitlines()
+    return lambda attempt, words: sum(line.startswith(attempt) and words in line for line in lines)
 
 
-def test_a_solve_that_only_claims_to_converge_raises():
-    output, _ = run(2, FAILING.format("1"), "-pc_type", "jacobi", "-ksp_type", "preonly")
-    assert output.count("PETSc's answer has the relative residual") == 2
+def test_options_apply_and_divergence_raises(ranks_that_raise):
+    assert ranks_that_raise("two iterations", "did not converge in 2 iterations") == 2
 
 
-def test_bad_data_on_one_rank_raise_on_all():
-    output, _ = run(2, FAILING.format("np.where(x + y > 1.9, np.nan, 1)"))
-    assert output.count("source is not finite") == 2
+def test_a_solve_that_only_claims_to_converge_raises(ranks_that_raise):
+    assert ranks_that_raise("no iteration", "PETSc's answer has the relative residual") == 2
 
 
-def test_different_meshes_raise_on_all():
-    output, _ = run(2, FAILING.format("1").replace("seed=0", "seed=None"))
-    assert output.count("the ranks hold different meshes") == 2
+def test_bad_data_on_one_rank_raise_on_all(ranks_that_raise):
+    assert ranks_that_raise("bad source", "source is not finite") == 2
+
+
+def test_different_meshes_raise_on_all(ranks_that_raise):
+    assert ranks_that_raise("no seed", "the ranks hold different meshes") == 2
 
 
 OFFSETS = """

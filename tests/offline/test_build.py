@@ -67,14 +67,14 @@ def small(offline, tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "size",
-    [["--mesh-size", 0.03], pytest.param([], marks=pytest.mark.long)],
+    ("size", "count"),
+    [(["--mesh-size", 0.03], 200), pytest.param([], 500, marks=pytest.mark.long)],
     ids=["coarse", "default"],
 )
-def test_sixty_modes_in_the_papers_layout(size, offline, tmp_path):
+def test_sixty_modes_in_the_papers_layout(size, count, offline, tmp_path):
     options = ["--layout", "paper", "--vertices", 6, "--test-polygons", 100, *size]
     output, log = offline(2, "build", *options, "-o", tmp_path)
-    polygons = valtr_polygons(6, 500, seed=5)
+    polygons = valtr_polygons(6, count, seed=5)
     stored = manifest(tmp_path)["entries"]["6"]["errors"]
     for modes, target, k in ((1, 0.7, 0), (60, 0.1, -1)):
         found = rbvem.element_stiffness(polygons, modes=modes, library=tmp_path)

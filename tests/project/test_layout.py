@@ -5,6 +5,7 @@ import graphlib
 import importlib.util
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -12,10 +13,16 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
+@cache
+def import_statements(path):
+    nodes = ast.walk(ast.parse(path.read_text()))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def imported(package):
     names = set()
     for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in import_statements(path):
             if isinstance(node, ast.Import):
                 names |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
@@ -39,7 +46,7 @@ def source_imports():
         for path in (ROOT / folder).rglob("*.py"):
             parts = path.relative_to(ROOT / folder).with_suffix("").parts
             found = result[".".join(parts).removesuffix(".__init__")] = []
-            for node in ast.walk(ast.parse(path.read_text())):
+            for node in import_statements(path):
                 if isinstance(node, ast.Import):
                     found += [(alias.name, "") for alias in node.names]
                 elif isinstance(node, ast.ImportFrom):
