@@ -106,3 +106,15 @@ def test_report(tmp_path, capsys):
     assert "polygons=300, test_polygons=500, modes=3, mesh_size=0.01" in output
     assert output.count("median") == 11
     assert (tmp_path / "report.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_time_left_ignores_the_slow_first_step(capsys, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("time.monotonic", iter([0, 100, 130]).__next__)
+        progress = Progress("snapshots", 10)
+        progress.reach(1)
+        progress.reach(4)
+    assert capsys.readouterr().err.splitlines() == [
+        "snapshots: 1/10, 0:01:40 spent",
+        "snapshots: 4/10, 0:02:10 spent, about 0:01:00 left",
+    ]
