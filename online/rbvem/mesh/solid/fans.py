@@ -36,6 +36,9 @@ _SLOTS_AT_ONCE = 16_000  # whose temporaries the cache should hold
 _CLEAR, _LEAST_CLEARANCE = 0.25, 0.02
 # A face counts as planar within this share of its size, plus the rounding of its coordinates.
 _FLAT, _ROUNDING = 1e-10, 4e-15
+# A face is distorted by this matrix before it is cut. That decides between the diagonals of a
+# rectangle, whatever the order of the vertices, so that periodic partners are cut alike.
+_SKEW = np.eye(3) + np.array([[0.013, 0.029, 0.047], [0.029, 0.0, 0.071], [0.047, 0.071, -0.019]])
 
 
 class Fans(NamedTuple):
@@ -119,6 +122,8 @@ def _fans(
                 local = corners[..., hidden[k]].T
                 polygons[k] = local @ np.linalg.svd(local)[2][:2].T
             raise MeshError(f"{label(faces[rows[hidden[k]]])} {fault(polygons[k], names[k])}")
+        axes = np.array(tangents(normals[:, hidden])).transpose(2, 0, 1)
+        polygons = polygons @ axes @ _SKEW @ axes.swapaxes(1, 2)
         ears = names[np.arange(len(names))[:, None, None], clip_ears(polygons)]
         return np.repeat(faces[rows[hidden]], size - 2), ears.reshape(-1, 3)
 
