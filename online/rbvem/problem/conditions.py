@@ -53,6 +53,8 @@ class Conditions:
     ) -> None:
         self.dofs, self.mesh, self.parts, self.periodic = dofs, dofs.mesh, parts, periodic
         self._allow_complex, self.weight = allow_complex, weight
+        if periodic:
+            periodic.check(dofs.bases)
 
     @classmethod
     def of_scalar(
