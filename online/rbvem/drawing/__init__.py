@@ -1,7 +1,17 @@
 """Arrays to matplotlib."""
 
-from .cells import draw_cells
-from .fields import KINDS, draw_field
+from .cells import draw_cells, draw_cut_cells
+from .fields import KINDS, draw_field, draw_view
 from .names import Names
+from .views import View, as_plane
 
-__all__ = ["KINDS", "Names", "draw_cells", "draw_field"]
+__all__ = [
+    "KINDS",
+    "Names",
+    "View",
+    "as_plane",
+    "draw_cells",
+    "draw_cut_cells",
+    "draw_field",
+    "draw_view",
+]

@@ -54,6 +54,23 @@ def colour_range(values: Array, magnitude: float = 0.0) -> tuple[float, float]:
     return max(low - margin, 0) if is_length else low - margin, high + margin
 
 
+def set_scale(
+    collection: Any, values: Array | None, style: dict[str, Any], magnitude: float = 0.0
+) -> None:
+    """Colour a collection by `values`. Its cmap, norm, vmin and vmax are taken out of `style`."""
+    norm = style.pop("norm", None)
+    collection.set(array=values, cmap=style.pop("cmap", None), norm=norm)
+    automatic = values is not None and norm is None
+    low, high = colour_range(np.asarray(values), magnitude) if automatic else (None, None)
+    collection.set_clim(style.pop("vmin", low), style.pop("vmax", high))
+
+
+def add_colorbar(ax: Any, artist: Any, **options: Any) -> None:
+    """Put one beside the axes, clear of the labels that three dimensions have on their right."""
+    room = {"shrink": 0.6, "pad": 0.12} if ax.name == "3d" else {}
+    ax.figure.colorbar(artist, ax=ax, **room, **options)
+
+
 def save_figure(figure: Any, path: Path, **options: Any) -> None:
     """Write a picture whole or not at all. `options` go to matplotlib's `savefig`."""
     content = io.BytesIO()  # given a file, Pillow misses a disk that fills up during a JPEG

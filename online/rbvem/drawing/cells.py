@@ -3,22 +3,20 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.errors import RbvemError
 
-from ..base.arguments import real_array
 from ..geometry.arcs import polylines
-from .canvas import EDGE_COLOUR, axes, colour_range, line_width, literal, matplotlib
-from .names import ARC_STEP, AnglesOf, Names, draw_names
+from .canvas import EDGE_COLOUR, add_colorbar, axes, line_width, literal, matplotlib, set_scale
+from .names import ARC_STEP, AnglesOf, Names, draw_names, draw_surface_names
+from .views import View, add_surface, label_slice
 
 
 def draw_cells(
     points: Array,
     offsets: Array,
     vertices: Array,
-    values: ArrayLike | None = None,
+    values: Array | None = None,
     *,
     ax: Any = None,
     colorbar: bool = True,
@@ -34,13 +32,6 @@ def draw_cells(
     (E, 2). `style` goes to matplotlib's `PolyCollection`.
     """
     count = len(offsets) - 1
-    if values is not None:
-        values = real_array(values, "values")
-        if values.shape != (count,):
-            raise RbvemError(
-                f"values must be one number for each of the {count} cells, not an array "
-                f"of shape {values.shape}; vertex values are drawn by Function.plot"
-            )
     corners = points[vertices]
     if angles_of is not None:
         heads = np.roll(vertices, -1)
@@ -49,24 +40,69 @@ def draw_cells(
         corners, counts = polylines(corners, points[heads], angles, ARC_STEP)
         offsets = np.append(0, np.cumsum(counts))[offsets]
     ax = axes(ax, layout="compressed" if names and any(names) else None)
-    collection = matplotlib("collections").PolyCollection(
-        np.split(corners, offsets[1:-1]),
-        array=values,
-        cmap=style.pop("cmap", None),
-        norm=(norm := style.pop("norm", None)),
-    )
-    collection.set(edgecolor=EDGE_COLOUR, linewidth=line_width(count))
-    if values is None:
-        collection.set_facecolor("none")
-    low, high = (None, None) if values is None or norm is not None else colour_range(values)
-    collection.set_clim(style.pop("vmin", low), style.pop("vmax", high))
+    collection = matplotlib("collections").PolyCollection(np.split(corners, offsets[1:-1]))
+    _colour(collection, values, count, style)
     ax.add_collection(collection)
     if names and any(names):
         draw_names(ax, points, names, collection if values is None else None, angles_of)
     collection.set(**style)
-    ax.margins(0.02)
-    ax.autoscale_view()
-    ax.set_aspect("equal")
-    if colorbar and values is not None:
-        ax.figure.colorbar(collection, ax=ax, label=literal(caption))
+    return _finished(ax, collection, colorbar, caption)
+
+
+def draw_cut_cells(
+    points: Array,
+    triangles: Array,
+    values: Array | None,
+    view: View,
+    *,
+    ax: Any = None,
+    colorbar: bool = True,
+    caption: str = "",
+    names: Names | None = None,
+    **style: Any,
+) -> Any:
+    """As `draw_cells`, for the surface of polyhedra or a slice through them: `triangles` (T, 3)
+    among `points` (n, 3). `values` (T,) and all `names` but the vertex sets are of triangles."""
+    names = names if names and any(names) else None
+    ax = axes(ax, view.plane is None, "compressed" if names else None)
+    if view.plane is None:
+        collection = add_surface(ax, points, triangles, view)
+        _colour(collection, values, view.cells_in_sight, style)
+        if names:
+            draw_surface_names(ax, points, names, collection, values is None)
+        collection.set(**style)
+        return _finished(ax, collection, colorbar, caption)
+    points, collections = view.plane.project(points), matplotlib("collections")
+    collection = collections.PolyCollection(points[triangles], antialiased=False)
+    _colour(collection, values, view.cells_in_sight, style)
+    ax.add_collection(collection)
+    if names:
+        boundaries, curves = ({k: triangles[v, 1:] for k, v in kind.items()} for kind in names[1:3])
+        names = names._replace(boundaries=boundaries, curves=curves)
+        draw_names(ax, points, names, collection if values is None else None, None)
+    collection.set(**style)
+    # The pen that was meant for the cells' edges would draw those of all triangles.
+    pen = {"colors": collection.get_edgecolor(), "linewidths": collection.get_linewidth()}
+    collection.set_linewidth(0)
+    lines = points[triangles[view.outlined, 1:]]
+    ax.add_collection(collections.LineCollection(lines, zorder=collection.zorder, **pen))
+    label_slice(ax, view.plane)
+    return _finished(ax, collection, colorbar, caption)
+
+
+def _colour(collection: Any, values: Array | None, cells: float, style: dict[str, Any]) -> None:
+    """Give a collection the look of so many cells. What sets its scale is taken from `style`."""
+    collection.set(edgecolor=EDGE_COLOUR, linewidth=line_width(cells))
+    if values is None:
+        collection.set_facecolor("none")
+    set_scale(collection, values, style)
+
+
+def _finished(ax: Any, collection: Any, colorbar: bool, caption: str) -> Any:
+    if ax.name != "3d":
+        ax.margins(0.02)
+        ax.autoscale_view()
+        ax.set_aspect("equal")
+    if colorbar and collection.get_array() is not None:
+        add_colorbar(ax, collection, label=literal(caption))
     return ax

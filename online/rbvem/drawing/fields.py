@@ -7,7 +7,9 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ..base.arguments import choice
-from .canvas import EDGE_COLOUR, axes, colour_range, line_width, matplotlib
+from ..geometry.sections import doubled_areas
+from .canvas import EDGE_COLOUR, add_colorbar, axes, colour_range, line_width, matplotlib, set_scale
+from .views import View, add_surface, label_slice
 
 KINDS = ("contour", "surface")
 _SIDES_OF_A_CELL = 6  # on average, to tell the number of cells from that of their edges
@@ -41,16 +43,75 @@ def draw_field(
     ax = axes(ax, surface)
     artist = (_surface if surface else _contours)(ax, grid, values, low, high, dict(style or {}))
     if edges is not None:
-        pen = {"colors": EDGE_COLOUR, "linewidths": line_width(len(edges) / _SIDES_OF_A_CELL)}
-        if surface:
-            # matplotlib cannot hide a line behind part of a surface: draw them all on top.
-            ax.computed_zorder = False
-            ax.add_collection3d(matplotlib("mplot3d.art3d").Line3DCollection(edges, **pen))
-        else:
-            ax.add_collection(matplotlib("collections").LineCollection(edges[..., :2], **pen))
+        _add_edges(ax, edges, len(edges) / _SIDES_OF_A_CELL)
     if colorbar:
-        ax.figure.colorbar(artist, ax=ax, **({"shrink": 0.6, "pad": 0.12} if surface else {}))
+        add_colorbar(ax, artist)
     return ax
+
+
+def draw_view(
+    points: Array,
+    triangles: Array,
+    values: Array,
+    view: View,
+    *,
+    ax: Any = None,
+    kind: str = "contour",
+    edges: bool = False,
+    colorbar: bool = True,
+    style: dict[str, Any] | None = None,
+    magnitude: float = 0.0,
+) -> Any:
+    """As `draw_field`, for the surface of polyhedra or a slice through them. The `points` are
+    (n, 3), and may have been moved. `edges` says whether to draw those of the cells."""
+    if view.plane is not None:
+        points = view.plane.project(points)
+        lines = np.column_stack([points, values])[triangles[view.outlined, 1:]]
+        # matplotlib needs neighbours to turn the same way, and a deformation can fold a sliver
+        # over. Such a triangle gets corners of its own.
+        folded = doubled_areas(points, triangles) <= 0
+        order, triangles = np.append(np.arange(len(points)), triangles[folded]), triangles.copy()
+        triangles[folded] = np.arange(len(points), len(order)).reshape(-1, 3)
+        ax = draw_field(
+            points[order],
+            triangles,
+            values[order],
+            ax=ax,
+            kind=kind,
+            colorbar=colorbar,
+            style=style,
+            magnitude=magnitude,
+        )
+        if edges:
+            _add_edges(ax, lines, view.cells_in_sight)
+        label_slice(ax, view.plane)
+        return ax
+    ax, style = axes(ax, True), dict(style or {})
+    artist = add_surface(ax, points, triangles, view)
+    if (levels := style.pop("levels", None)) is not None and "norm" not in style:
+        levels = (
+            levels if np.ndim(levels) else _levels(levels + 1, *colour_range(values, magnitude))
+        )
+        colours = matplotlib("pyplot").get_cmap(style.get("cmap")).N
+        style["norm"] = matplotlib("colors").BoundaryNorm(levels, colours)
+    set_scale(artist, values, style, magnitude)  # The scale is that of the corners' values.
+    artist.set_array(values[triangles].mean(axis=1))
+    artist.set(edgecolor=EDGE_COLOUR, linewidth=line_width(view.cells_in_sight) * edges)
+    artist.set(**style)
+    if colorbar:
+        add_colorbar(ax, artist)
+    return ax
+
+
+def _add_edges(ax: Any, edges: Array, cells: float) -> None:
+    """Draw polylines (E, P, 3) of x, y and height, which are the edges of so many cells."""
+    pen = {"colors": EDGE_COLOUR, "linewidths": line_width(cells)}
+    if ax.name == "3d":
+        # matplotlib cannot hide a line behind part of a surface: draw them all on top.
+        ax.computed_zorder = False
+        ax.add_collection3d(matplotlib("mplot3d.art3d").Line3DCollection(edges, **pen))
+    else:
+        ax.add_collection(matplotlib("collections").LineCollection(edges[..., :2], **pen))
 
 
 def _surface(
@@ -69,13 +130,19 @@ def _contours(
     levels = style.pop("levels", None)
     own_scale = style.keys() & {"norm", "locator"}  # with these, matplotlib spaces a given count
     if levels is None or (np.ndim(levels) == 0 and not own_scale):
-        bands = _BANDS if levels is None else levels + 1
-        slack = _NOISE / 2 * (high - low) / bands  # noise alone gets no band at either end
-        levels = matplotlib("ticker").MaxNLocator(bands).tick_values(low + slack, high - slack)
+        levels = _levels(_BANDS if levels is None else levels + 1, low, high)
     if np.size(levels) > 1:
         values = _off_the_levels(values, np.asarray(levels, float))
     ax.set_aspect("equal")
     return ax.tricontourf(grid, values, levels=levels, **style)
+
+
+def _levels(bands: int, low: float, high: float) -> Array:
+    """Round numbers that cut the range from low to high into at most so many bands."""
+    slack = _NOISE / 2 * (high - low) / bands  # noise alone gets no band at either end
+    return np.asarray(
+        matplotlib("ticker").MaxNLocator(bands).tick_values(low + slack, high - slack)
+    )
 
 
 def _off_the_levels(values: Array, levels: Array) -> Array:

@@ -24,6 +24,7 @@ _INKS = (
     *("#1f63b4", "#e66a00", "#1e8c2e", "#d62728", "#8545bd"),
     *("#7c4a32", "#d63fa8", "#00a0ad", "#8f9100", "#000000"),
 )
+_TINT = 0.3  # the share of a boundary's ink in the colour of its faces, the rest being white
 _MARKERS = "os^Dv"
 # A legend of so many rows and characters fits beside a figure of the default size.
 _MOST_ROWS = 22
@@ -45,18 +46,43 @@ def draw_names(
     ax: Any, points: Array, names: Names, cells: Any, angles_of: AnglesOf | None
 ) -> None:
     """Draw the parts and a legend. Regions fill the collection `cells`, unless that is None."""
-    inks = cycle(_INKS)
-    colours = {
-        name: next(inks) for name in {**names.boundaries, **names.curves, **names.vertex_sets}
-    }
+    colours = _inks(names)
     kinds = {
         "regions": [] if cells is None else _fill(cells, names.regions),
         "boundaries": _trace(ax, points, names.boundaries, colours, 2.5, angles_of),
         "curves": _trace(ax, points, names.curves, colours, 1.6, angles_of),
         "vertex sets": _mark(ax, points, names.vertex_sets, colours),
     }
-    if kinds := {kind: rows for kind, rows in kinds.items() if rows}:
-        _legend(ax, kinds)
+    _legend(ax, kinds)
+
+
+def draw_surface_names(ax: Any, points: Array, names: Names, surface: Any, fill: bool) -> None:
+    """The same on a `Surface`, whose triangles the boundaries list. A boundary has its edges in
+    its own colour. If `fill`, regions colour the faces, or without any the boundaries do."""
+    colours, count = _inks(names), len(surface.get_paths())
+    inks, widths = np.tile(surface.get_edgecolor()[0], (count, 1)), np.zeros(count)
+    fills, width = np.zeros((count, 4)), surface.get_linewidth()[0]
+    for name in _largest_first(names.boundaries):
+        own, ink = names.boundaries[name], np.array(matplotlib("colors").to_rgba(colours[name]))
+        inks[own], fills[own], widths[own] = ink, 1 - _TINT * (1 - ink), width
+    surface.set(edgecolor=inks, linewidth=width + widths)
+    if fill:
+        surface.set_facecolor(fills)
+    line = matplotlib("lines").Line2D
+    kinds: dict[str, list[_Row]] = {
+        "regions": _fill(surface, names.regions) if fill else [],
+        "boundaries": [
+            (line([], [], color=colours[k], linewidth=2.5), k) for k in names.boundaries
+        ],
+        "curves": [(None, f"{name} (inside)") for name in names.curves],
+        "vertex sets": _mark(ax, points, names.vertex_sets, colours),
+    }
+    _legend(ax, kinds)
+
+
+def _inks(names: Names) -> dict[str, str]:
+    """The colour of each part that is no region."""
+    return dict(zip({**names.boundaries, **names.curves, **names.vertex_sets}, cycle(_INKS)))
 
 
 def _largest_first(parts: Mapping[str, Array]) -> list[str]:
@@ -122,6 +148,8 @@ def _mark(
 
 def _legend(ax: Any, kinds: dict[str, list[_Row]]) -> None:
     """Each kind under its heading. The longest lists are cut short so that all fit."""
+    if not (kinds := {kind: rows for kind, rows in kinds.items() if rows}):
+        return
     most = _MOST_ROWS
     while sum(1 + min(len(rows), most) for rows in kinds.values()) > _MOST_ROWS:
         most -= 1
@@ -136,13 +164,17 @@ def _legend(ax: Any, kinds: dict[str, list[_Row]]) -> None:
             handles.append(handle or blank)
             labels.append(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…")
     # Only a layout engine makes room beside the axes; without one, the room is made in them.
-    beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
+    beside: dict[str, Any] = {
+        "loc": "upper left",
+        "bbox_to_anchor": (1.15 if ax.name == "3d" else 1.01, 1),
+    }
+    beside["frameon"] = False
     place = beside if ax.figure.get_layout_engine() else {"loc": "upper right"}
     # Texts are set afterwards, as matplotlib skips a label that starts with an underscore.
     legend = ax.legend(handles, ["-"] * len(handles), fontsize="small", labelspacing=0.35, **place)
     for k, (text, label) in enumerate(zip(legend.get_texts(), labels, strict=True)):
         text.set(text=literal(label), fontweight="bold" if k in headings else "normal")
-    if place is not beside:
+    if place is not beside and ax.name != "3d":
         share, data = min(1.1 * legend.get_window_extent().width / ax.bbox.width, 0.6), ax.dataLim
         width = max(data.width / (1 - share), data.height * ax.bbox.width / ax.bbox.height)
         ax.update_datalim([(data.x1 + share * width, data.y1)])

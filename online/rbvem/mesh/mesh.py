@@ -13,7 +13,6 @@ from rbvem_shared.errors import MeshError, RbvemError
 from rbvem_shared.files import PathLike
 
 from ..base.notices import warn
-from ..drawing import Names, draw_cells
 from ..formats import Contents, Lists, write_contents
 from ..geometry.arcs import edge_points
 from .arguments import flatten
@@ -21,6 +20,7 @@ from .building import build
 from .complex import CellComplex
 from .named import WithParts, as_arrays, frozen
 from .parts import Parts
+from .picture import plot_cells
 from .refinement import Refinement
 from .selections import select
 from .solid.arguments import flatten_cells, has_faces
@@ -339,13 +339,15 @@ class Mesh(WithParts):
         *,
         ax: Any = None,
         names: bool | None = None,
+        slice: Any = None,
         **style: Any,
     ) -> Any:
         """Draw the cells with matplotlib, in the axes `ax` or in new ones, and return the axes.
 
         They are coloured by `values`: an array (cells,) or a name in `cell_data`. `names` shows
         the named parts with a legend; by default, if there are no values and the axes are empty.
-        `style` goes to matplotlib's `PolyCollection`.
+        Of polyhedra it shows the surface, or a `slice`: an axis and a coordinate, as in ("z", 0.5),
+        or a point and a normal. `style` goes to matplotlib's `PolyCollection`.
 
         >>> from matplotlib.figure import Figure
         >>> mesh = rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]])
@@ -355,11 +357,8 @@ class Mesh(WithParts):
             values, style = self._field(values), {"caption": values} | style
         if names is None:
             names = values is None and (ax is None or not ax.has_data())
-        parts = Names(self.regions, self.boundaries, self.curves, self.vertex_sets)
-        cells = self.points, self._topology.offsets, self._topology.vertices
-        angles_of = None if self._topology.arcs is None else self._topology.angles_of
-        shown = parts if names else None
-        return draw_cells(*cells, values, ax=ax, names=shown, angles_of=angles_of, **style)
+        parts = self._parts() if names else None
+        return plot_cells(self.points, self._complex, values, parts, slice, ax=ax, **style)
 
     def __repr__(self) -> str:
         if self.dimension == 2:

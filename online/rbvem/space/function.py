@@ -225,15 +225,16 @@ class Function(MeshFunction):
     ) -> None:
         """Write a `.vtu` file for ParaView.
 
-        path: the file. It holds triangles, with the cell field "cell", and for a function that
-            was certified "error_indicator".
+        path: the file. It holds triangles or tetrahedra, with the cell field "cell", and for a
+            function that was certified "error_indicator".
         name: that of its point field. A complex one is written as name_real and name_imag.
-        fields: more fields, by name. A `Function`, or any function of x and y such as
+        fields: more fields, by name. A `Function`, or any function of the coordinates such as
             `u.gradient`, gives a point field; an array with a row for each cell, or a dict by
             region, gives a cell field.
-        refine: how many triangles lie along each edge of a cell; by default twice the order.
-        polygons: whether to write the cells themselves, with the cell field "gradient", the
-            projection's at the centroid, and at order 1 "error_bound".
+        refine: how many of them lie along each edge of a cell. By default it is twice the order in
+            the plane. In space it is the order, or less if that would give 2 million tetrahedra.
+        polygons: whether to write the cells themselves, polygons or polyhedra, with the cell field
+            "gradient", the projection's at the centroid, and at order 1 in the plane "error_bound".
 
         >>> rbvem.solve(rbvem.voronoi_mesh(9, seed=0), source=1).write("u.vtu", name="head")
         """
@@ -252,23 +253,27 @@ class Function(MeshFunction):
         refine: int | None = None,
         colorbar: bool = True,
         part: str | None = None,
+        slice: Any = None,
         **style: Any,
     ) -> Any:
-        """Draw it with matplotlib, and return the axes.
+        """Draw it with matplotlib, and return the axes. Of polyhedra it shows the surface.
 
         ax: the axes to draw on; by default new ones.
-        kind: "contour" for filled contours, or "surface".
+        kind: "contour" for filled contours, or "surface" for its graph over the plane or a slice.
         edges, colorbar: whether to add the cells' edges, and a colour bar.
         refine: as in `write`; by default it suits the mesh.
         part: "real", "imag" or "abs". By default a complex function shows its real part, and a
             vector its length.
-        style: goes to matplotlib's `tricontourf` or `plot_trisurf`.
+        slice: in three dimensions, a plane to show in place of the surface: an axis and a
+            coordinate, as in ("z", 0.5), or a point and a normal.
+        style: goes to matplotlib's `tricontourf` or `plot_trisurf`, or for the surface of
+            polyhedra to its `PolyCollection`.
 
         >>> ax = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), source=1).plot(edges=True, refine=2)
         """
         shown = self._basis("plot"), self._array, self._broken
         style |= {"edges": edges, "refine": refine, "colorbar": colorbar, "part": part}
-        return plot_function(*shown, ax=ax, kind=kind, **style)
+        return plot_function(*shown, ax=ax, kind=kind, slice=slice, **style)
 
     def __iter__(self) -> Iterator[Function]:
         if len(self._dofs.components) == 1:

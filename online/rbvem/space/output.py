@@ -15,7 +15,10 @@ from ..base.arguments import numbers
 from ..base.sampling import sample
 from ..data.coefficients import Scalars
 from ..formats import write_vtu
-from .subdivision import Subdivision, subdivide
+from ..mesh import Mesh
+from .subdivision import cells_grid, file_refine, subdivide
+
+Fields = Mapping[str, Array]
 
 
 class FunctionWriter:
@@ -26,21 +29,9 @@ class FunctionWriter:
         self._batches = basis.projections if broken else basis.elements
         broken = broken or not basis.continuous
         if polygons:
-            cells, self._offsets = np.arange(len(mesh.volumes)), mesh._topology.offsets
-            vertices, slots = mesh._topology.vertices, np.repeat(cells, np.diff(self._offsets))
-            if broken:  # every cell has its own vertices
-                self._grid = Subdivision(
-                    mesh.points[vertices], np.arange(len(slots)), cells, slots, 0
-                )
-            else:
-                owners = np.full(len(mesh.points), -1)
-                owners[vertices] = slots
-                self._grid = Subdivision(mesh.points, vertices, cells, owners, len(owners))
+            self._grid = cells_grid(mesh, broken)
         else:
-            self._grid = subdivide(
-                basis, max(2 * basis.order, 1) if refine is None else refine, broken
-            )
-            self._offsets = np.arange(0, self._grid.corners.size + 1, 3)
+            self._grid = subdivide(basis, file_refine(basis) if refine is None else refine, broken)
 
     def write(self, path: PathLike, unknowns: Array, name: str, fields: Any) -> None:
         """One file, with the function that has the unknowns (size, ...) and further `fields`."""
@@ -63,7 +54,10 @@ class FunctionWriter:
             for group, key in ((on_points, name), (on_cells, "gradient")):
                 if (values := group.pop(key, None)) is not None:
                     group |= {f"{key}_{k}": part for k, part in enumerate(values.swapaxes(0, 1))}
-        write_vtu(path, grid.points, self._offsets, grid.corners.ravel(), on_points, on_cells)
+        if self._polygons:
+            write_cells(path, basis.mesh, grid.points, grid.corners, on_points, on_cells)
+        else:
+            write_pieces(path, grid.points, grid.corners, on_points, on_cells)
 
     def _at_points(self, function: Any, label: str) -> Array:
         mesh, used = self._basis.mesh, self._grid.owners >= 0
@@ -91,6 +85,33 @@ class FunctionWriter:
                 f"shape {array.shape}. space.function(values) makes a function of its unknowns"
             )
         return array if array.ndim else np.full(count, array)
+
+
+def write_pieces(
+    path: PathLike, points: Array, corners: Array, on_points: Fields, on_cells: Fields
+) -> None:
+    """Write triangles or tetrahedra, with the `corners` (T, 3 or 4), and fields on them."""
+    size = corners.shape[1]
+    lists = np.arange(0, corners.size + 1, size), corners.ravel()
+    write_vtu(
+        path, points, *lists, on_points, on_cells, cells="polygons" if size == 3 else "tetrahedra"
+    )
+
+
+def write_cells(
+    path: PathLike, mesh: Mesh, points: Array, corners: Array, on_points: Fields, on_cells: Fields
+) -> None:
+    """Write the cells of a mesh, and fields on them. `corners` numbers the vertices of one cell
+    after another among the `points`, as in `cells_grid`."""
+    offsets, vertices = mesh._complex.offsets, mesh._complex.vertices
+    if mesh.dimension == 2:
+        write_vtu(path, points, offsets, corners, on_points, on_cells)
+        return
+    faces, firsts = mesh._solid.cell_faces()
+    starts = np.arange(len(mesh.volumes), dtype=np.int64) * len(mesh.points)
+    keys = np.repeat(starts, np.diff(offsets)) + vertices  # ascending
+    slots = keys.searchsorted(np.repeat(starts, np.diff(faces.offsets[firsts])) + faces.values)
+    write_vtu(path, points, faces.offsets, corners[slots], on_points, on_cells, cells=firsts)
 
 
 def checked_fields(name: Any, fields: Any) -> Mapping[str, Any]:

@@ -9,11 +9,12 @@ from rbvem_shared.errors import RbvemError
 
 from ..assembly import Basis
 from ..base.arguments import choice
-from ..drawing import KINDS, draw_field
-from .subdivision import edge_lines, refine_for, subdivide
+from ..drawing import KINDS, draw_field, draw_view
+from .subdivision import edge_lines, visible
 
 _PARTS: dict[str, Any] = {"real": np.real, "imag": np.imag, "abs": np.abs}
 _TRIANGLES = {"contour": 100_000, "surface": 20_000}  # that matplotlib draws in about a second
+_TRIANGLES_IN_SPACE = 50_000  # likewise, of the surface of polyhedra or of a slice through them
 
 
 def plot_function(
@@ -29,6 +30,7 @@ def plot_function(
     refine: int | None = None,
     colorbar: bool = True,
     part: str | None = None,
+    slice: Any = None,
     **style: Any,
 ) -> Any:
     """See `Function.plot`, and for `magnitude` see `draw_field`. The `unknowns` are (size,), or
@@ -36,25 +38,26 @@ def plot_function(
     vector = unknowns.ndim > 1
     part = choice(("abs" if vector else "real") if part is None else part, "part", tuple(_PARTS))
     if vector and part != "abs":
-        raise RbvemError("a vector is drawn by its length: for a component, unpack it as x, y = u")
+        names = ", ".join("xyz"[: basis.mesh.dimension])
+        raise RbvemError(
+            f"a vector is drawn by its length: for a component, unpack it as {names} = u"
+        )
 
     def shown(values: Array) -> Array:
         return np.linalg.norm(values, axis=-1) if vector else _PARTS[part](values)
 
     triangles = _TRIANGLES[choice(kind, "kind", KINDS)]
-    refine = refine_for(basis, triangles, 16) if refine is None else refine
+    if basis.mesh.dimension == 3:
+        triangles = min(triangles, _TRIANGLES_IN_SPACE)
     batches = basis.projections if broken else basis.elements
-    grid, lines = subdivide(basis, refine, broken or not basis.continuous), None
+    grid, view = visible(basis, refine, broken or not basis.continuous, slice, triangles, 16)
+    field = grid.points, grid.corners, shown(grid.values(batches, unknowns))
+    options = {"ax": ax, "kind": kind, "colorbar": colorbar, "style": style}
+    options["magnitude"] = magnitude or np.nanmax(np.abs(unknowns))
+    if view is not None:
+        return draw_view(*field, view, edges=edges, **options)
+    lines = None
     if edges:
         points, values = edge_lines(batches, unknowns)
         lines = np.dstack([points, shown(values)])
-    field = grid.points, grid.corners, shown(grid.values(batches, unknowns))
-    return draw_field(
-        *field,
-        ax=ax,
-        kind=kind,
-        edges=lines,
-        colorbar=colorbar,
-        style=style,
-        magnitude=magnitude or np.nanmax(np.abs(unknowns)),
-    )
+    return draw_field(*field, edges=lines, **options)
