@@ -48,6 +48,7 @@ class Scalars:
     """
 
     _rank = 0  # how many axes a value has
+    _length = 0  # of each of them, if that is not the mesh's dimension
     _kind = "a number"
 
     def __init__(
@@ -57,7 +58,7 @@ class Scalars:
         self._map: Callable[[Array, Array], Array] | None = None  # see `mapped`
         count = len(mesh.volumes) if isinstance(mesh, Mesh) else mesh
         self._dimension = mesh.dimension if isinstance(mesh, Mesh) else 2
-        self._shape = (self._dimension,) * self._rank
+        self._shape = (self._length or self._dimension,) * self._rank
         # Each cell takes its value from `_array`, unless `_owners` names one of the functions.
         self._functions: list[Any] = []
         self._mesh = mesh if isinstance(mesh, Mesh) else None
