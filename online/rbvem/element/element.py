@@ -166,6 +166,20 @@ class Element(CellFunctions):
         """Each cell's sum (B, ...) of the integrals (G, ...) over the groups of its `tables`."""
         return sum_by_cell(len(self.shapes), ((t.rows, integrals(t)) for t in self.tables(points)))
 
+    def integrate_vectors(self, integrals: Callable[[Table], Array], points: int) -> Array:
+        """The same for matrices (G, d n + r, d n + c). Their first rows and columns belong to the
+        functions times the d unit vectors, interleaved, and the others to anything else. A table
+        may leave out the functions that vanish on it, which is far cheaper on polyhedra."""
+        return self.integrate(integrals, points)
+
+    def tables_of(self, values: Array, points: int) -> Iterator[Table]:
+        """The `tables` of the k functions with the unknowns (B, n, k)."""
+        for table in self.tables(points):
+            own = values[table.rows]
+            yield table._replace(
+                values=table.values @ own, gradients=table.gradients @ own[:, None]
+            )
+
 
 def energies(table: Table, tensors: Array) -> Array:
     """The stiffness matrices (G, n, n) of a table, for tensors (G, Q or 1, d, d)."""
