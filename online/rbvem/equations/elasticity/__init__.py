@@ -1,4 +1,4 @@
-"""Plane elasticity, which users reach as `rbvem.elasticity`."""
+"""Linear elasticity, which users reach as `rbvem.elasticity`."""
 
 from .displacement import Displacement
 from .problems import solve, stiffness, vibrations

@@ -47,7 +47,7 @@ class Body(Problem):
     ) -> "Body":
         """From these arguments of `solve`. The `forces` are traction and pressure."""
         places = Places(basis.mesh)
-        links = Periodic.of(places, periodic, 2)
+        links = Periodic.of(places, periodic, material.dimension)
         if links and (label := links.turns()):
             raise RbvemError(f"{label}: for a displacement, a translation must match the two parts")
         taken = links.taken if links else ()
@@ -55,7 +55,8 @@ class Body(Problem):
         if material.revolved:
             supports = _axis(places, supports) + supports
         weight = circumference if material.revolved else None
-        conditions = Conditions(DofMap.of((basis, 2)), supports + loads, links, weight=weight)
+        dofs = DofMap.of((basis, material.dimension))
+        conditions = Conditions(dofs, supports + loads, links, weight=weight)
         if material.revolved:
             _require_rings(conditions)
         return cls(conditions, choice(solver, "solver", SOLVERS), material)
@@ -63,7 +64,7 @@ class Body(Problem):
     def jacobian(self, constraints: Constraints, unknowns: Array | None = None) -> Operator:
         dofs, anchored = self.dofs, None
         if self.conditions.periodic:  # A periodic cell may drift, which the null space takes out.
-            anchored = np.zeros((2, dofs.size), bool)
+            anchored = np.zeros((len(dofs.components), dofs.size), bool)
             anchored[0] = self.material.revolved
         return Operator(self.assemble(stiffness_form(dofs, self.material)), True, anchored)
 

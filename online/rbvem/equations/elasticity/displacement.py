@@ -27,7 +27,7 @@ class Displacement:
     """How each point of a body moves, and the strains, stresses and reactions that follow.
 
     It is made by `solve` and `vibrations`, never directly. Each function of points takes the
-    `points`, `y` and `outside` of a `Function`.
+    `points`, `y`, `z` and `outside` of a `Function`. In shapes, d is the dimension.
 
     >>> d = rbvem.elasticity.solve(
     ...     rbvem.voronoi_mesh(9, seed=0), young=100, poisson=0, plane="stress",
@@ -48,7 +48,7 @@ class Displacement:
     def __init__(
         self, space: Space, unknowns: Array, material: Material, reactions: Reactions
     ) -> None:
-        self._space, self._unknowns = space, unknowns  # (size, 2), as the elements have them
+        self._space, self._unknowns = space, unknowns  # (size, d), as the elements have them
         self._material, self._reactions = material, reactions
 
     @property
@@ -57,14 +57,13 @@ class Displacement:
         return self._space
 
     @cached_property
-    def components(self) -> tuple[Function, Function]:
-        """The displacements along x and along y."""
-        x, y = (Function(self._space, unknowns.copy()) for unknowns in self._unknowns.T)
-        return x, y
+    def components(self) -> tuple[Function, ...]:
+        """The displacements along each axis."""
+        return tuple(Function(self._space, unknowns.copy()) for unknowns in self._unknowns.T)
 
     @cached_property
     def values(self) -> Array:
-        """Its unknowns (size, 2), the vertices' displacements first; NaN at unused vertices."""
+        """Its unknowns (size, d), the vertices' displacements first; NaN at unused vertices."""
         result = np.column_stack([component.values for component in self.components])
         result.flags.writeable = False
         return result
@@ -76,10 +75,10 @@ class Displacement:
         material.restore()
 
         def kernel(element: Element) -> Array:
-            scalar = basis.numbering.of_cells(element.polygons)
+            scalar = basis.numbering.of_cells(element.shapes)
             local = self._unknowns[scalar]
             # A translation stores no energy, and would only cost digits.
-            shift = local[:, :1] * [not material.revolved, 1]
+            shift = local[:, :1] * (np.arange(material.dimension) >= material.revolved)
             local = local - basis.numbering.constant[scalar, None] * shift
             return cell_energy(element, material).of(local.reshape(len(local), -1))
 
@@ -88,65 +87,89 @@ class Displacement:
         return result
 
     def __call__(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
+        self,
+        points: ArrayLike,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        outside: Any = None,
     ) -> Array:
-        """The displacements (..., 2) at `points`, or at x and `y`; for `outside`, see the class."""
-        return self._as_function(points, y, outside=outside)
+        """The displacements (..., d) at `points`, or at x, `y` and `z`; `outside` is as usual."""
+        return self._as_function(points, y, z, outside=outside)
 
     def strain(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
+        self,
+        points: ArrayLike,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        outside: Any = None,
     ) -> Array:
-        """The strains (..., 2, 2), thermal expansion included, that Hooke's law turns into
+        """The strains (..., d, d), thermal expansion included, that Hooke's law turns into
         `stress`. They are the gradient's, but for the projected part of the divergence.
 
-        points, y, outside: as for a `Function`.
+        points, y, z, outside: as for a `Function`.
         """
-        return at_points(self._basis, self._stresses.strain, (points, y, None), outside)
+        return at_points(self._basis, self._stresses.strain, (points, y, z), outside)
 
     def stress(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
+        self,
+        points: ArrayLike,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        outside: Any = None,
     ) -> Array:
-        """The stresses (..., 2, 2), positive in tension; on an edge, that of one of its cells.
+        """The stresses (..., d, d), positive in tension; between cells, that of one of them.
 
-        points, y, outside: as for a `Function`.
+        points, y, z, outside: as for a `Function`.
         """
-        return at_points(self._basis, self._stresses.stress, (points, y, None), outside)[
-            ..., :2, :2
-        ]
+        d, field = self._material.dimension, self._stresses.stress
+        return at_points(self._basis, field, (points, y, z), outside)[..., :d, :d]
 
     def stress_zz(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
+        self,
+        points: ArrayLike,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        outside: Any = None,
     ) -> Array:
-        """The normal stresses (...) across the plane: in a body of revolution, the hoop stress.
+        """The normal stresses (...) along z, across the plane: in a body of revolution, the hoop
+        stress.
 
-        points, y, outside: as for a `Function`.
+        points, y, z, outside: as for a `Function`.
         """
-        return at_points(self._basis, self._stresses.stress, (points, y, None), outside)[..., 2, 2]
+        return at_points(self._basis, self._stresses.stress, (points, y, z), outside)[..., 2, 2]
 
     def von_mises(
-        self, points: ArrayLike, y: ArrayLike | None = None, *, outside: Any = None
+        self,
+        points: ArrayLike,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        outside: Any = None,
     ) -> Array:
         """The equivalent stresses (...), which count the stress across the plane.
 
-        points, y, outside: as for a `Function`.
+        points, y, z, outside: as for a `Function`.
         """
         stress = self._stresses.stress
-        return at_points(
-            self._basis, lambda *at: von_mises(stress(*at)), (points, y, None), outside
-        )
+        return at_points(self._basis, lambda *at: von_mises(stress(*at)), (points, y, z), outside)
 
     def vertex_stresses(self, region: Any = None) -> Array:
-        """The smoothed stresses (vertices, 2, 2).
+        """The smoothed stresses (vertices, d, d).
 
         region: the cells to take them from, as in `Function.integral`; by default, all.
 
         A vertex gets NaN if none of these cells has it, or if it has two stresses: where two of
-        their materials meet, or on a curve that holds the body.
+        their materials meet, or where a support inside the body holds it.
         """
-        return self._vertex_stresses(region)[:, :2, :2]
+        d = self._material.dimension
+        return self._vertex_stresses(region)[:, :d, :d]
 
     def reaction(self, part: Any) -> Array:
-        """The force (2,) that the supports or periodic neighbours on a part exert on the body.
+        """The force (d,) that the supports or periodic neighbours on a part exert on the body.
 
         part: a name or a predicate, as in `solve`. A component that is free there gets 0.
         """
@@ -195,7 +218,7 @@ class Displacement:
         """`vertex_stresses` with the stress across the plane: (vertices, 3, 3)."""
         mesh = self._space.mesh
         cells = region_cells(mesh, region)
-        offsets, vertices = take_cells(mesh._topology.offsets, mesh._topology.vertices, cells)
+        offsets, vertices = take_cells(mesh._complex.offsets, mesh._complex.vertices, cells)
         nodes, stress = self._stresses.smoothed(mesh.points, offsets, vertices, cells)
         stress[nodes.points[len(mesh.points) :]] = np.nan
         return stress[: len(mesh.points)]
@@ -207,7 +230,7 @@ class Displacement:
     @property
     def _as_function(self) -> Function:
         """Itself in the vector space, which is how a form takes it."""
-        return Function(Space._of(self._basis, 2), self._unknowns.ravel())
+        return Function(Space._of(self._basis, self._material.dimension), self._unknowns.ravel())
 
     @cached_property
     def _stresses(self) -> Stresses:

@@ -1,13 +1,14 @@
 """Hooke's law, in the form in which the cells use it.
 
-Strains are in Voigt's notation, with S entries: xx, yy and twice xy, and in a body of revolution
-also the hoop strain. With m the identity in that notation, the moduli are split as
+Strains are in Voigt's notation, with S entries: xx, yy and twice xy; in a body of revolution also
+the hoop strain zz; and in three dimensions also twice yz and twice xz. With m the identity in that
+notation, the moduli are split as
 
     C = rest + bulk m m^T.
 
 Only `bulk` grows without bound as the material becomes incompressible. It acts on a projection of
 the divergence, which keeps the cells from locking. For an isotropic material it is Lame's lambda,
-or 0 if that is negative. At the lowest order it is the whole bulk modulus.
+or 0 if that is negative. For the plain element of order 1 it is the whole bulk modulus.
 """
 
 from typing import NamedTuple
@@ -16,11 +17,13 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
-IDENTITY = np.array([1.0, 1.0, 0.0, 1.0])  # m, of which a plane problem has the first three
-VOIGT = np.array([[0, 2], [2, 1]])  # the entry of each pair of axes
-PACKED_LENGTHS = {3: 29, 4: 38}  # L, for each S
-# Where xx, yy, xy and zz stand in a 6 x 6 matrix, and where zz, yz and xz do.
-_WITHIN, _ACROSS = np.array([0, 1, 5, 2]), np.array([2, 3, 4])
+STRAIN_COUNTS = {"stress": 3, "strain": 3, "axisymmetric": 4, "solid": 6}  # S, for each `plane`
+IDENTITY = np.array([1.0, 1.0, 0.0, 1.0, 0.0, 0.0])  # m is the first S of these
+# In each dimension, the entry of each pair of axes.
+VOIGT = {2: np.array([[0, 2], [2, 1]]), 3: np.array([[0, 2, 5], [2, 1, 4], [5, 4, 3]])}
+PACKED_LENGTHS = {3: 29, 4: 38, 6: 62}  # L, for each S
+# Where our entries stand in the user's 6 x 6 matrix, and where zz, yz and xz do.
+_WITHIN, _ACROSS = np.array([0, 1, 5, 2, 3, 4]), np.array([2, 3, 4])
 
 
 class Law(NamedTuple):
@@ -31,6 +34,7 @@ class Law(NamedTuple):
     thermal: Array  # (..., S): the strain at which the stress within the plane vanishes
     compliance: Array  # (..., S): C^-1 m, the strain under a unit tension from all sides
     # (..., 3, 4): the stresses zz, yz and xz, as factors of the S others and, if S is 3, of 1.
+    # If S is 6 they are among the S, and this is 0.
     across: Array
     locked: Array  # (...): twice the density of the energy that is left at the thermal strain
 
@@ -44,7 +48,8 @@ class Law(NamedTuple):
     @classmethod
     def unpacked(cls, array: Array) -> "Law":
         """The inverse of `packed`, as views."""
-        size, shape = 3 if array.shape[-1] == PACKED_LENGTHS[3] else 4, array.shape[:-1]
+        size = next(s for s, length in PACKED_LENGTHS.items() if length == array.shape[-1])
+        shape = array.shape[:-1]
         cuts = np.cumsum([size**2, 1, size, size, 12])
         rest, bulk, thermal, compliance, across, locked = np.split(array, cuts, axis=-1)
         rest, across = rest.reshape(*shape, size, size), across.reshape(*shape, 3, 4)
@@ -74,6 +79,8 @@ class Elasticity(NamedTuple):
             pushed = -(self.reactions * expansion[..., None])[..., None]
             across = np.broadcast_to(across, (*pushed.shape[:-1], 3))
             across = np.concatenate([across, pushed], axis=-1)
+        elif len(m) == 6:
+            across = np.zeros((3, 4))
         locked = self.reactions[..., 0] * expansion**2
         return Law(rest, bulk - kept, thermal, self.compliance, across, locked)
 
@@ -81,20 +88,22 @@ class Elasticity(NamedTuple):
 def isotropic(young: Array, nu: Array, plane: str) -> Elasticity:
     """From Young's modulus and Poisson's ratio (...), in forms that lose no digits near 1/2."""
     young, nu = np.broadcast_arrays(young, nu)
-    strain, m = plane == "strain", IDENTITY[: 3 + (plane == "axisymmetric")]
-    softness = {"stress": 1 - nu, "strain": (1 + nu) * (1 - 2 * nu), "axisymmetric": 1 - 2 * nu}
-    shear, compliance = young / (2 + 2 * nu), (softness[plane] / young)[..., None] * m
+    strain, m = plane == "strain", IDENTITY[: STRAIN_COUNTS[plane]]
+    softness = {"stress": 1 - nu, "strain": (1 + nu) * (1 - 2 * nu)}.get(plane, 1 - 2 * nu)
+    shear, compliance = young / (2 + 2 * nu), (softness / young)[..., None] * m
     deviatoric = shear[..., None, None] * (np.diag(1 + m) - 2 * np.outer(m, m) / m.sum())
     ratios = np.zeros((*nu.shape, 3, len(m)))
-    ratios[..., 0, :] = strain * nu[..., None] * m if len(m) == 3 else [0, 0, 0, 1]
+    ratios[..., 0, :] = strain * nu[..., None] * m if len(m) == 3 else np.eye(len(m))[3]
     return Elasticity(shear, compliance, deviatoric, ratios, strain * young[..., None] * [1, 0, 0])
 
 
 def anisotropic(moduli: Array, plane: str) -> Elasticity:
     """From matrices (..., 3, 3), which hold as they are, or (..., 6, 6)."""
-    within = _WITHIN[: 3 + (plane == "axisymmetric")]
+    within = _WITHIN[: STRAIN_COUNTS[plane]]
     ratios, reactions = np.zeros((*moduli.shape[:-2], 3, 3)), np.zeros((*moduli.shape[:-2], 3))
-    if moduli.shape[-1] == 6 and plane == "stress":
+    if plane == "solid":
+        moduli = moduli[..., within[:, None], within]
+    elif moduli.shape[-1] == 6 and plane == "stress":
         moduli = np.linalg.inv(np.linalg.inv(moduli)[..., within[:, None], within])
     elif moduli.shape[-1] == 6:
         whole, moduli = moduli, moduli[..., within[:, None], within]
@@ -104,5 +113,8 @@ def anisotropic(moduli: Array, plane: str) -> Elasticity:
     m = IDENTITY[: len(within)]
     compliance = np.linalg.inv(moduli) @ m
     deviatoric = moduli - np.outer(m, m) / (compliance @ m)[..., None, None]
-    stretch = (moduli[..., 0, 0] + moduli[..., 1, 1] - 2 * moduli[..., 0, 1]) / 4
-    return Elasticity((stretch + moduli[..., 2, 2]) / 2, compliance, deviatoric, ratios, reactions)
+    shears = [
+        (moduli[..., a, a] + moduli[..., b, b] - 2 * moduli[..., a, b]) / 8 + moduli[..., c, c] / 2
+        for a, b, c in ([(0, 1, 2), (1, 3, 4), (0, 3, 5)] if plane == "solid" else [(0, 1, 2)])
+    ]
+    return Elasticity(np.mean(shears, axis=0), compliance, deviatoric, ratios, reactions)

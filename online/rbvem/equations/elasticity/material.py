@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rbvem_shared.arrays import Array
+from rbvem_shared.arrays import Array, slices
 from rbvem_shared.errors import RbvemError
 
 from ...assembly import Basis
@@ -14,13 +14,14 @@ from ...base.notices import warn
 from ...base.sampling import sample
 from ...base.threads import thread_map
 from ...data.coefficients import CellDatum, Scalars
-from ...geometry.polygons import Polygons
-from ...geometry.polynomials import Polynomials, dimension
-from .law import IDENTITY, PACKED_LENGTHS, Law, anisotropic, isotropic
+from ...geometry.polynomials import dimension, polynomials_on
+from ...geometry.shapes import Shapes
+from .law import IDENTITY, PACKED_LENGTHS, STRAIN_COUNTS, Law, anisotropic, isotropic
 
 PLANES = ("stress", "strain", "axisymmetric")
-# Triangles of order 1 lock above this ratio, if they are more than this share of those cells.
+# Simplices of order 1 lock above this ratio, if they are more than this share of those cells.
 _LOCKING_RATIO, _LOCKING_SHARE = 0.45, 0.1
+_POINTS_AT_ONCE = 50_000  # at which a law that varies is held, with up to 62 numbers at each
 
 
 def circumference(points: Array) -> Array:
@@ -49,8 +50,12 @@ class Material:
         moduli: Any = None,
         expansion: CellDatum | None = None,
     ) -> None:
-        mesh, count = basis.mesh, len(basis.mesh.areas)
-        self.lowest, self._degree = basis.family.projects_load, basis.order - 1
+        mesh, count = basis.mesh, len(basis.mesh.volumes)
+        self.dimension, self._degree = mesh.dimension, basis.order - 1
+        # With the plain element of order 1, each cell has the mean of the law.
+        self.lowest = basis.family.projects_load
+        if self.dimension == 3:
+            self.lowest = basis.order == 1 and not basis.family.enriched
         if (moduli is None) != (young is not None) or (young is None) != (poisson is None):
             raise RbvemError("give the material by young and poisson, or else by moduli")
         if moduli is None:
@@ -58,7 +63,15 @@ class Material:
         else:
             self._data = [Moduli(moduli, basis)]
         reduced = moduli is not None and self._data[0].size == 3  # type: ignore[attr-defined]
-        self._plane = choice("stress" if reduced and plane is None else plane, "plane", PLANES)
+        if self.dimension == 2:
+            self._plane = choice("stress" if reduced and plane is None else plane, "plane", PLANES)
+        elif plane is None:
+            self._plane = "solid"
+        else:
+            raise RbvemError(
+                f"plane={plane!r:.40} says what a mesh in the plane stands for, and this mesh has "
+                "three dimensions: leave it out"
+            )
         self.revolved = self._plane == "axisymmetric"
         self._expansion = Scalars(0.0 if expansion is None else expansion, mesh, "expansion")
         self.heated = not self._expansion.vanishes
@@ -69,22 +82,29 @@ class Material:
         self.varies = self.revolved or any(d.varies for d in (*self._data, self._expansion))
         self.inverse_grams: Array | None = None
         if self.varies:
-            size, length = dimension(self._degree), PACKED_LENGTHS[3 + self.revolved]
+            size = dimension(self._degree, self.dimension)
+            length = PACKED_LENGTHS[STRAIN_COUNTS[self._plane]]
             self.series, self.spreads = np.empty((count, size, length)), np.empty((count, length))
             self.roots = np.empty((count, size, size))
             self.inverse_grams = np.empty_like(self.roots) if self.revolved else None
-            thread_map(self._project, basis.shapes)
+            each = (self._degree + 2) ** self.dimension
+            pieces = [
+                shapes[rows]
+                for shapes in basis.shapes
+                for rows in slices(len(shapes), _POINTS_AT_ONCE // (each * shapes.simplices))
+            ]
+            thread_map(self._project, pieces)
         else:
             law = self.at(mesh.points[None, :1], np.arange(count))
             packed = law.packed()
             self.series = np.broadcast_to(packed, (count, *packed.shape[1:]))
             self.spreads = np.broadcast_to(0.0, (count, packed.shape[2]))
             self.roots = np.broadcast_to(np.sqrt(law.bulk)[..., None], (count, 1, 1))
-        if self.lowest and 3 in mesh._topology.groups:
-            self._warn_of_locking(mesh._topology.groups[3][0])
+        if self.lowest or (self.dimension == 3 and basis.order == 1):
+            self._warn_of_locking(np.diff(mesh._complex.offsets) == self.dimension + 1)
 
     def at(self, points: Array, cells: Array) -> Law:
-        """The law, whose arrays broadcast to (G, Q, ...), at points (G, Q, 2) in `cells` (G,)."""
+        """The law, whose arrays broadcast to (G, Q, ...), at points (G, Q, d) in `cells` (G,)."""
         data = [datum.at(points, cells) for datum in self._data]
         if len(data) == 2:
             self._check(cells, *data)
@@ -123,17 +143,18 @@ class Material:
         _require(young > 0, young, cells, "young must be positive")
         _require((nu > -1) & (nu <= 0.5), nu, cells, "poisson must be above -1, and at most 0.5")
         if self._plane != "stress":
-            where = "in a body of revolution" if self.revolved else "in plane strain"
+            places = {"strain": "in plane strain", "solid": "in three dimensions"}
+            where = places.get(self._plane, "in a body of revolution")
             advice = "for an incompressible material, such as rubber, give 0.4999"
             _require(nu < 0.5, nu, cells, f"{where}, poisson must be below 0.5", advice)
 
-    def _project(self, polygons: Polygons) -> None:
-        cells, (points, weights) = polygons.cells, polygons.quadrature(self._degree + 2)
+    def _project(self, shapes: Shapes) -> None:
+        cells, (points, weights) = shapes.cells, shapes.quadrature(self._degree + 2)
         law, shares = self.at(points, cells), weights / weights.sum(axis=1, keepdims=True)
         values = np.broadcast_to(law.packed(), (*weights.shape, self.spreads.shape[1]))
         deviations = values - shares[:, None] @ values
         self.spreads[cells] = np.sqrt(shares[:, None] @ deviations**2)[:, 0]
-        table = Polynomials(polygons, self._degree).values(points)
+        table = polynomials_on(shapes, self._degree).values(points)
         tests = table * (shares * circumference(points) if self.revolved else shares)[:, None]
         if self.inverse_grams is not None:
             self.inverse_grams[cells] = np.linalg.inv(tests @ table.swapaxes(1, 2))
@@ -145,20 +166,30 @@ class Material:
         squares, axes = np.linalg.eigh((tests * bulk[:, None]) @ table.swapaxes(1, 2))
         self.roots[cells] = np.sqrt(squares.clip(0))[..., None] * axes.swapaxes(1, 2)
 
-    def _warn_of_locking(self, triangles: Array) -> None:
+    def _warn_of_locking(self, simplices: Array) -> None:
+        """For the mask (cells,) of the triangles or tetrahedra."""
+        if not simplices.any():
+            return
         law = Law.unpacked(self.series[:, 0])
         shear = law.rest[:, 2, 2]
-        ratios = (1 - shear / (law.bulk + self.revolved * shear / 3)) / 2  # Poisson's, if isotropic
+        # Lame's lambda + mu, and from it Poisson's ratio, if the material is isotropic.
+        sums = law.bulk + shear * (1 - self.lowest * 2 / IDENTITY[: law.rest.shape[1]].sum())
+        ratios = (1 - shear / sums) / 2
         stiff = ratios > _LOCKING_RATIO + 1e-12
-        if stiff[triangles].sum() > _LOCKING_SHARE * stiff.sum():
+        if stiff[simplices].sum() > _LOCKING_SHARE * stiff.sum():
+            cells, where = (
+                ("triangles", " in plane strain") if self.dimension == 2 else ("tetrahedra", "")
+            )
             warn(
-                f"triangles of order 1 lock at poisson={ratios[triangles].max():.9g} in plane "
-                "strain: the displacements may be far too small. Use order=2"
+                f"{cells} of order 1 lock at poisson={ratios[simplices].max():.9g}{where}: the "
+                "displacements may be far too small. Use order=2"
             )
 
 
 class Moduli(Scalars):
     """The argument of that name: a symmetric, positive definite matrix of `size` 3 or 6."""
+
+    _rank = 2
 
     def __init__(self, datum: Any, basis: Basis) -> None:
         example, cell = datum, 0
@@ -169,12 +200,17 @@ class Moduli(Scalars):
             shape = sample(example, basis.mesh.centroids[cell], "moduli", None).shape
         else:
             shape = real_array(example, "moduli").shape
+        if basis.mesh.dimension == 3 and shape[-2:] != (6, 6):
+            raise RbvemError(
+                "in three dimensions, moduli must be a 6 x 6 matrix for (xx, yy, zz, yz, xz, xy), "
+                f"not of shape {shape}"
+            )
         if shape[-2:] not in ((3, 3), (6, 6)):
             raise RbvemError(
                 "moduli must be a 3 x 3 matrix for (xx, yy, xy), or a 6 x 6 one for "
                 f"(xx, yy, zz, yz, xz, xy), not of shape {shape}"
             )
-        self.size, self._shape = shape[-1], shape[-2:]
+        self.size = self._length = shape[-1]
         self._kind = f"a {self.size} x {self.size} matrix"
         super().__init__(datum, basis.mesh, "moduli")
 

@@ -48,27 +48,29 @@ def solve(
 
     space_or_mesh, order, enriched, solver: as in `rbvem.solve`.
     young, poisson: Young's modulus and Poisson's ratio. Each is a number, one for each cell, a
-        function of x and y, or a dict from the mesh's regions to any of those.
+        function of the coordinates, or a dict from the mesh's regions to any of those.
     moduli: in their place, and in the same forms, a Voigt matrix with engineering shears, for
-        (xx, yy, xy) or for (xx, yy, zz, yz, xz, xy).
+        (xx, yy, zz, yz, xz, xy), or in the plane also for (xx, yy, xy).
     plane: "stress" for a thin plate, "strain" for the section of a long body, both of unit
         thickness; or "axisymmetric" for a body of revolution about x = 0, whose point loads,
-        reactions and energies are those of the whole circle. 3 x 3 moduli need none.
+        reactions and energies are those of the whole circle. 3 x 3 moduli need none, and a mesh
+        of three dimensions takes none.
     expansion: the thermal strain, alpha times the change of temperature, in the forms of `young`.
-    displacement: a dict from parts to pairs (x, y). A part is the name of a boundary part, a curve
-        or a vertex set, or a predicate of x and y, asked at the midpoints of boundary edges. A
-        component is a number, a function of x and y, or None to leave it free. One function may
-        also give both. A body that can still move rigidly raises `RbvemError`.
-    traction: a dict from parts of the boundary to such pairs, the force on a unit of its area.
+    displacement: a dict from parts to vectors, (x, y) or (x, y, z). A part is the name of a
+        boundary part, a curve or a vertex set, or a predicate of the coordinates, asked at the
+        middles of the boundary's edges or faces. A component is a number, a function of the
+        coordinates, or None to leave it free. One function may also give them all. A body that can
+        still move rigidly raises `RbvemError`.
+    traction: a dict from parts of the boundary to such vectors, the force on a unit of its area.
     pressure: the same for a number or a function; a positive one pushes on the body.
-    body_force: a pair, the force on a unit of volume, with components in the forms of `young`; a
-        function that gives pairs; or a dict from regions to either.
+    body_force: a vector, the force on a unit of volume, with components in the forms of `young`; a
+        function that gives vectors; or a dict from regions to either.
     point_loads: a list of (point, force).
-    periodic: as in `rbvem.solve`, for parts that a translation matches. A jump is a pair. Where
+    periodic: as in `rbvem.solve`, for parts that a translation matches. A jump is a vector. Where
         nothing else holds the body, its mean displacement is zero.
 
-    In place of a dict, one `displacement` holds on all edges that have no force, and one
-    `traction` or `pressure` on all that have no displacement.
+    In place of a dict, one `displacement` holds wherever the boundary has no force, and one
+    `traction` or `pressure` wherever it has no displacement.
 
     >>> rollers = {"left": (0, None), "bottom": (None, 0)}
     >>> d = rbvem.elasticity.solve(
@@ -78,13 +80,13 @@ def solve(
     >>> print(d(1, 1).round(6))
     [ 0.01  -0.003]
     """
-    space = as_space(space_or_mesh, order, enriched, "elasticity.solve", 2)
+    space = _space(space_or_mesh, order, enriched, "solve")
     basis, mesh = space._dofs.basis, space.mesh
     material = _material(space, young, poisson, plane, moduli, expansion)
     forces = {"traction": traction, "pressure": pressure}
     body = Body.of(basis, material, solver, displacement, forces, periodic)
-    body.body_force = cell_components(body_force, mesh, 2, "body_force")
-    body.point_loads = PointSources.of(basis, point_loads, "point_loads", (2,))
+    body.body_force = cell_components(body_force, mesh, mesh.dimension, "body_force")
+    body.point_loads = PointSources.of(basis, point_loads, "point_loads", (mesh.dimension,))
     constraints = body.conditions.constraints()
     if not body.conditions.periodic:
         require_held(mesh, *_stops(body, constraints.fixed))
@@ -109,16 +111,17 @@ def stiffness(
 
     space_or_mesh, young, poisson, plane, moduli, order, enriched: as in `solve`.
 
-    Unknown k of the scalar space has the rows 2 k for x and 2 k + 1 for y, as in
-    `d.values.ravel()`, and in a `Space` with components=2.
+    In d dimensions, unknown k of the scalar space has the row d k for x, and the next for y and z,
+    as in a displacement's `values.ravel()`, and in a `Space` with d components.
 
     >>> triangle = rbvem.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]])
     >>> print(rbvem.elasticity.stiffness(triangle, young=1, poisson=0, plane="stress").shape)
     (6, 6)
     """
-    space = as_space(space_or_mesh, order, enriched, "elasticity.stiffness", 2)
+    space = _space(space_or_mesh, order, enriched, "stiffness")
     material = _material(space, young, poisson, plane, moduli, None)
-    return assemble(stiffness_form(DofMap.of((space._dofs.basis, 2)), material), for_user=True)
+    dofs = DofMap.of((space._dofs.basis, material.dimension))
+    return assemble(stiffness_form(dofs, material), for_user=True)
 
 
 def vibrations(
@@ -154,7 +157,7 @@ def vibrations(
     >>> print(hertz.round(4))
     [0.25]
     """
-    space = as_space(space_or_mesh, order, enriched, "elasticity.vibrations", 2)
+    space = _space(space_or_mesh, order, enriched, "vibrations")
     material = _material(space, young, poisson, plane, moduli, None)
     body = Body.of(space._dofs.basis, material, solver, displacement, {}, periodic)
     constraints = body.conditions.constraints()
@@ -177,17 +180,23 @@ def vibrations(
     return np.sqrt(squares) / (2 * np.pi), modes
 
 
+def _space(given: Space | Mesh, order: int | None, enriched: bool | None, caller: str) -> Space:
+    mesh = given.mesh if isinstance(given, Space) else given
+    components = mesh.dimension if isinstance(mesh, Mesh) else 1
+    return as_space(given, order, enriched, f"elasticity.{caller}", components)
+
+
 def _material(space: Space, young: Any, poisson: Any, plane: Any, *others: Any) -> Material:
-    if plane == "axisymmetric":
+    if plane == "axisymmetric" and space.mesh.dimension == 2:
         require_beside_axis(space._dofs.basis)
     return Material(space._dofs.basis, young, poisson, plane, *others)
 
 
 def _stops(body: Body, fixed: Array) -> tuple[Array, Array]:
-    """What hinders a rigid motion: the components (vertices, 2) that cannot move, and the pairs
+    """What hinders a rigid motion: the components (vertices, d) that cannot move, and the pairs
     of vertices (T, 2) that move alike. A ring cannot move outward without stretching."""
-    count, periodic = len(body.dofs.mesh.points), body.conditions.periodic
-    held = fixed[: 2 * count].reshape(count, 2) | [body.material.revolved, False]
+    (count, d), periodic = body.dofs.mesh.points.shape, body.conditions.periodic
+    held = fixed[: d * count].reshape(count, d) | (np.arange(d) < body.material.revolved)
     ties = periodic.ties(body.dofs.basis.numbering)[0] if periodic else np.zeros((0, 2), np.intp)
     return held, ties[(ties < count).all(axis=1)]
 
@@ -198,4 +207,6 @@ def _displacement(space: Space, body: Body, unknowns: Array, residual: Array) ->
     unknowns[body.dofs.unused] = np.nan
     reactions = Reactions(body.conditions, residual, body.conditions.applied(unknowns))
     scalar = space if len(space._dofs.components) == 1 else Space._of(body.dofs.basis)
-    return Displacement(scalar, unknowns.reshape(-1, 2), body.material, reactions)
+    return Displacement(
+        scalar, unknowns.reshape(-1, space.mesh.dimension), body.material, reactions
+    )

@@ -1,6 +1,6 @@
 """The recovery of smooth stresses from the cells' own, by least squares on patches of cells.
 
-A seam is an edge across which stresses may jump: one between two materials, or on a support inside
+A seam is a facet across which stresses may jump: one between two materials, or on a support inside
 the body. No patch crosses a seam, and a point on one has a value for each side.
 """
 
@@ -12,7 +12,7 @@ from scipy import sparse
 from rbvem_shared.arrays import Array, slices
 
 from ...mesh import Mesh
-from ...mesh.topology import components, edge_keys, next_slots
+from ...mesh.topology import components, edge_keys, key_pairs, next_slots, pair_keys
 from .law import Law
 from .material import Material
 
@@ -23,37 +23,24 @@ _JUMP = 5.0
 # variance of the cell's own vertices, as across a single layer of cells.
 _FLAT = 0.1
 # Cell means can alternate like a checkerboard, which cancels round an inner vertex. It does not at
-# a vertex with fewer than three cells, so such a vertex gets this small weight in a fit.
+# a vertex with fewer than three cells, nor in space at any on the boundary or a seam, so such a
+# vertex gets this small weight in a fit.
 _LONE_WEIGHT = 1e-4
+_PATCHES_AT_ONCE = {2: 20_000, 3: 2_000}  # by dimension, which bounds the memory of their cells
 
 
-def twins(offsets: Array, vertices: Array) -> Array:
-    """The two half-edges (E, 2) of each inner edge, as slots of polygons as in `Topology`."""
+def inner_facets(mesh: Mesh) -> tuple[Array, Array]:
+    """The facets (E, 2) that lie between two cells, each once, and those cells (E, 2)."""
+    if mesh.dimension == 3:
+        cells = mesh._solid.side_cells.reshape(-1, 2)
+        inner = np.flatnonzero((cells >= 0).all(axis=1))
+        return mesh._solid.pairs(2 * inner), cells[inner]
+    offsets, vertices = mesh._topology.offsets, mesh._topology.vertices
     keys = edge_keys(vertices, vertices[next_slots(offsets)])
     order = np.argsort(keys)
     first = np.flatnonzero(np.diff(keys[order]) == 0)
-    return np.column_stack([order[first], order[first + 1]])
-
-
-def find_seams(mesh: Mesh, material: Material, held: Array) -> Array:
-    """The `edge_keys` of the pairs of cells between which the material jumps, or which one of the
-    edges `held` (E, 2) by a support separates."""
-    means = material.series[:, 0]  # each cell's mean moduli
-    offsets, vertices = mesh._topology.offsets, mesh._topology.vertices
-    if not mesh.curves and (means == means[0]).all():
-        return np.zeros(0, np.int64)
-    slots = twins(offsets, vertices)
-    a, b = np.repeat(np.arange(len(means)), np.diff(offsets))[slots.T]
-    jumps = np.zeros(len(slots), bool)
-    for values, spreads in zip(
-        Law.unpacked(means)[:3], Law.unpacked(material.spreads), strict=False
-    ):
-        values, spreads = values.reshape(len(means), -1), spreads.reshape(len(means), -1)
-        rounding = 1e-9 * np.abs(values).max(axis=1, keepdims=True)
-        for rows in slices(len(slots), 100_000):
-            limits = _JUMP * (spreads[a[rows]] + spreads[b[rows]]) + rounding[a[rows]]
-            jumps[rows] |= (np.abs(values[a[rows]] - values[b[rows]]) > limits).any(axis=1)
-    return edge_keys(a, b)[jumps | np.isin(edge_keys(*vertices[slots.T]), edge_keys(*held.T))]
+    slots = np.column_stack([order[first], order[first + 1]])
+    return vertices[slots], np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))[slots]
 
 
 class Nodes(NamedTuple):
@@ -61,59 +48,96 @@ class Nodes(NamedTuple):
     which has one on each side. Node k is at point k, and the further nodes come after those."""
 
     points: Array  # (nodes,): the point of each
-    numbers: Array  # (slots,): the node of each corner of a polygon
+    numbers: Array  # (slots,): the node of each corner of a cell, or of a piece of one
 
-    @classmethod
-    def of(
-        cls, count: int, offsets: Array, vertices: Array, owners: Array, seams: Array
-    ) -> "Nodes":
-        """The nodes of polygons on `count` points, whose slots lie in the cells `owners`."""
-        if not seams.size:
-            return cls(np.arange(count), vertices)
-        pairs, marked = twins(offsets, vertices), np.zeros(count, bool)
-        apart = np.isin(edge_keys(*owners[pairs.T]), seams)
-        marked[vertices[pairs[apart]]] = True
-        # Corners at a point on a seam are on one side if edges that are no seams connect them.
-        joined, slots = pairs[~apart], np.flatnonzero(marked[vertices])
-        links = np.column_stack([joined.ravel(), next_slots(offsets)[joined[:, ::-1].ravel()]])
-        roots = components(len(vertices), links[marked[vertices[links[:, 0]]]])
-        sides, back = np.unique(roots[slots], return_inverse=True)
+
+class Seams:
+    """The pairs of cells between which the material jumps, or which one of the facets `held`
+    (E, 2) by a support separates."""
+
+    def __init__(self, mesh: Mesh, material: Material, held: Array) -> None:
+        # For a cell and a later one with which it shares a facet: 1, or -1 across a seam.
+        self._neighbours: sparse.csr_matrix | None = None
+        means = material.series[:, 0]  # each cell's mean moduli
+        if not mesh.curves and (means == means[0]).all():
+            return
+        facets, cells = inner_facets(mesh)
+        (a, b), apart = cells.T, np.isin(edge_keys(*facets.T), edge_keys(*held.T))
+        for values, spreads in zip(
+            Law.unpacked(means)[:3], Law.unpacked(material.spreads), strict=False
+        ):
+            values, spreads = values.reshape(len(means), -1), spreads.reshape(len(means), -1)
+            rounding = 1e-9 * np.abs(values).max(axis=1, keepdims=True)
+            for rows in slices(len(cells), 100_000):
+                limits = _JUMP * (spreads[a[rows]] + spreads[b[rows]]) + rounding[a[rows]]
+                apart[rows] |= (np.abs(values[a[rows]] - values[b[rows]]) > limits).any(axis=1)
+        if apart.any():
+            keys = edge_keys(a, b)
+            signs = np.where(np.isin(pairs := np.unique(keys), keys[apart]), -1, 1)
+            self._neighbours = sparse.csr_matrix((signs, key_pairs(pairs)), (len(means),) * 2)
+
+    def nodes(self, count: int, vertices: Array, owners: Array) -> Nodes:
+        """The nodes of corners that are at `vertices` (slots,), of `count` points, and that belong
+        to the cells `owners` (slots,)."""
+        if self._neighbours is None:
+            return Nodes(np.arange(count), vertices)
+        keys, slots, back = np.unique(pair_keys(vertices, owners), True, True)
+        points, cells = key_pairs(keys)
+        marked, links = np.zeros(count, bool), []
+        for rows in slices(len(keys), 100_000):
+            near = self._neighbours[cells[rows]].tocoo()
+            own = near.row + rows.start
+            wanted = pair_keys(points[own], near.col)
+            other = keys.searchsorted(wanted).clip(max=len(keys) - 1)
+            shared = keys[other] == wanted
+            marked[points[own[shared & (near.data < 0)]]] = True
+            links.append(slots[np.column_stack([own, other])[shared & (near.data > 0)]])
+        # Corners at a point on a seam are on one side if facets that are no seams connect them.
+        joined, chosen = np.vstack(links), np.flatnonzero(marked[vertices])
+        roots = components(len(vertices), joined[marked[vertices[joined[:, 0]]]])[slots[back]]
+        sides, back = np.unique(roots[chosen], return_inverse=True)
         points, further, numbers = vertices[sides], np.ones(len(sides), bool), vertices.copy()
         further[np.unique(points, return_index=True)[1]] = False
-        numbers[slots] = np.where(further, count + np.cumsum(further) - 1, points)[back]
-        return cls(np.r_[np.arange(count), points[further]], numbers)
+        numbers[chosen] = np.where(further, count + np.cumsum(further) - 1, points)[back]
+        return Nodes(np.r_[np.arange(count), points[further]], numbers)
 
 
-def linear_fits(mesh: Mesh, seams: Array, means: Array) -> Array:
-    """From the cells' `means` (cells, k), a value at the centroid and a gradient (cells, 3, k).
+def linear_fits(mesh: Mesh, seams: Seams, means: Array) -> Array:
+    """From the cells' `means` (cells, k), a value at the centroid and a gradient (cells, 1 + d, k).
 
     They fit, in least squares, the cells that touch the cell on its side of the seams. Each counts
-    by its area and by the vertices that it shares, which cancels a checkerboard.
+    by its size and by the vertices that it shares, which cancels a checkerboard.
     """
-    offsets, vertices, centres = mesh._topology.offsets, mesh._topology.vertices, mesh.centroids
+    offsets, vertices, centres = mesh._complex.offsets, mesh._complex.vertices, mesh.centroids
     owners = np.repeat(np.arange(len(means)), np.diff(offsets))
-    nodes = Nodes.of(len(mesh.points), offsets, vertices, owners, seams)
+    nodes, d = seams.nodes(len(mesh.points), vertices, owners), mesh.dimension
     incidence = sparse.csr_matrix((np.ones(len(owners)), nodes.numbers, offsets))
-    weights = np.where(np.bincount(nodes.numbers) < 3, _LONE_WEIGHT, 1.0)
-    weighted = (sparse.diags(weights) @ incidence.T @ sparse.diags(mesh.areas)).tocsr()
-    result = np.empty((len(means), 3, means.shape[1]))
-    for rows in slices(len(means), 20_000):
+    lone = np.bincount(nodes.numbers) < 3
+    if d == 3:
+        lone |= np.isin(
+            nodes.points[: len(lone)],
+            np.r_[mesh.boundary_vertices, nodes.points[len(mesh.points) :]],
+        )
+    weights = np.where(lone, _LONE_WEIGHT, 1.0)
+    weighted = (sparse.diags(weights) @ incidence.T @ sparse.diags(mesh.volumes)).tocsr()
+    result = np.empty((len(means), 1 + d, means.shape[1]))
+    for rows in slices(len(means), _PATCHES_AT_ONCE[d]):
         patch = incidence[rows] @ weighted
         own = np.repeat(np.arange(rows.start, rows.stop), np.diff(patch.indptr))
         data = np.hstack([centres[patch.indices] - centres[own], means[patch.indices]])
         middle = _means(data, patch.data, patch.indptr)
         data -= middle[own - rows.start]
-        products = _means(data[:, :2, None] * data[:, None], patch.data, patch.indptr)
+        products = _means(data[:, :d, None] * data[:, None], patch.data, patch.indptr)
 
         slots = slice(offsets[rows.start], offsets[rows.stop])
         arms = mesh.points[vertices[slots]] - centres[owners[slots]]
         starts = offsets[rows.start : rows.stop + 1] - slots.start
-        variances, axes = np.linalg.eigh(products[..., :2])
+        variances, axes = np.linalg.eigh(products[..., :d])
         shapes = _means(arms[:, :, None] * arms[:, None], np.ones(len(arms)), starts)
         wide = variances > _FLAT * np.einsum("cik,cij,cjk->ck", axes, shapes, axes)
         inverses = (axes / np.where(wide, variances, np.inf)[:, None]) @ axes.swapaxes(1, 2)
-        result[rows, 1:] = slopes = inverses @ products[..., 2:]
-        result[rows, 0] = middle[:, 2:] - (middle[:, None, :2] @ slopes)[:, 0]
+        result[rows, 1:] = slopes = inverses @ products[..., d:]
+        result[rows, 0] = middle[:, d:] - (middle[:, None, :d] @ slopes)[:, 0]
     return result
 
 

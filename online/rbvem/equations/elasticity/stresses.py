@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,13 +11,14 @@ from rbvem_shared.arrays import Array, slices
 
 from ...assembly import Basis, Facets
 from ...base.threads import thread_map
-from ...element.element import Element, Table
-from ...geometry.polynomials import Polynomials
+from ...element.cone.lowest import LowestCones
+from ...element.element import CellFunctions, Element, Table, sum_by_cell
+from ...geometry.polynomials import polynomials_on
 from ...mesh.topology import key_pairs, offsets_of, pair_keys
 from .energy import strains
 from .law import IDENTITY, VOIGT, Law
 from .material import Material, circumference
-from .smoothing import Nodes, find_seams, linear_fits
+from .smoothing import Nodes, Seams, linear_fits
 
 _POINTS_AT_ONCE = 20_000  # each has a copy of its cell's law
 
@@ -30,18 +31,21 @@ class ElasticState(NamedTuple):
     law: Law
 
     def strain(self) -> Array:
-        """The tensors (P, 2, 2) that Hooke's law turns into the stress."""
+        """The tensors (P, d, d) that Hooke's law turns into the stress."""
         law, m = self.law, IDENTITY[: self.strains.shape[1]]
         missing = self.tension - law.bulk * ((self.strains - law.thermal) @ m)
-        return (self.strains + missing[:, None] * law.compliance)[:, VOIGT] * (1 + np.eye(2)) / 2
+        d = 3 if len(m) == 6 else 2
+        return (self.strains + missing[:, None] * law.compliance)[:, VOIGT[d]] * (1 + np.eye(d)) / 2
 
     def stress(self) -> Array:
         """The tensors (P, 3, 3), with the stress across the plane."""
         law, size = self.law, self.strains.shape[1]
         voigt = np.einsum("pij,pj->pi", law.rest, self.strains - law.thermal)
         voigt += self.tension[:, None] * IDENTITY[:size]
+        if size == 6:
+            return voigt[:, VOIGT[3]]
         result = np.zeros((len(voigt), 3, 3))
-        result[:, :2, :2] = voigt[:, VOIGT]
+        result[:, :2, :2] = voigt[:, VOIGT[2]]
         factors = voigt if size == 4 else np.column_stack([voigt, np.ones(len(voigt))])
         result[:, 2, ::-1] = result[:, ::-1, 2] = np.einsum("pij,pj->pi", law.across, factors)
         return result
@@ -54,20 +58,20 @@ def von_mises(stress: Array) -> Array:
 
 
 class Stresses:
-    """The states of the field with the `unknowns` (size, 2), whose supports hold `edges` (E, 2).
+    """The states of the field with the `unknowns` (size, d), whose supports hold `facets` (E, 2).
 
     The tension comes from the projection of the divergence that the stiffness has. At order 1
-    that is one number for a cell, and on quadrilaterals it can alternate from cell to cell. So
-    there a cell takes the linear function that fits the numbers around it.
+    that is one number for a cell, and on quadrilaterals and hexahedra it can alternate from cell
+    to cell. So there a cell takes the linear function that fits the numbers around it.
     """
 
-    def __init__(self, basis: Basis, material: Material, unknowns: Array, edges: Array) -> None:
+    def __init__(self, basis: Basis, material: Material, unknowns: Array, facets: Array) -> None:
         self._basis, self._material, self._unknowns = basis, material, unknowns
-        self._seams = find_seams(basis.mesh, material, edges)
+        self._seams = Seams(basis.mesh, material, facets)
 
     def strain(self, cells: Array, points: Array) -> Array:
-        """The tensors (P, 2, 2) at points (P, 2) in `cells` (P,)."""
-        result = np.empty((len(cells), 2, 2))
+        """The tensors (P, d, d) at points (P, d) in `cells` (P,)."""
+        result = np.empty((*points.shape, points.shape[1]))
         for index, state in self._states(cells, points, self._strains(cells, points)):
             result[index] = state.strain()
         return result
@@ -82,18 +86,18 @@ class Stresses:
 
     def traction(self, facets: Facets, axis: int) -> tuple[Array, Array]:
         """See `FluxEstimate`."""
-        cells, shape = facets.cells, facets.weights.shape
-        stress = self.stress(np.repeat(cells, shape[1]), facets.points.reshape(-1, 2))
-        tractions = (stress[:, axis, :2].reshape(*shape, 2) * facets.normals).sum(axis=2)
+        cells, shape, d = facets.cells, facets.weights.shape, self._material.dimension
+        stress = self.stress(np.repeat(cells, shape[1]), facets.points.reshape(-1, d))
+        tractions = (stress[:, axis, :d].reshape(*shape, d) * facets.normals).sum(axis=2)
         return tractions, Law.unpacked(self._material.series[cells, :1]).rest[..., 2, 2]
 
     def smoothed(
         self, points: Array, offsets: Array, vertices: Array, cells: Array
     ) -> tuple[Nodes, Array]:
-        """For polygons on `points` (n, 2) that lie in `cells`: their nodes, and at each the mean
+        """For lists of `points` (n, d) that lie in `cells`: their nodes, and at each the mean
         stress (nodes, 3, 3) of the polynomials of the cells there, or NaN if there is none."""
         owners = np.repeat(cells, np.diff(offsets))
-        nodes = Nodes.of(len(points), offsets, vertices, owners, self._seams)
+        nodes = self._seams.nodes(len(points), vertices, owners)
         numbers, cells = key_pairs(np.unique(pair_keys(nodes.numbers, owners)))
         counts = np.bincount(numbers, minlength=len(nodes.points))
         gather = sparse.csr_matrix(
@@ -107,16 +111,14 @@ class Stresses:
     def _strains(self, cells: Array, points: Array) -> Array:
         """Those (P, S) of the displacement itself."""
         elements = self._basis.elements
-        (ux, vx), (uy, vy) = elements.evaluate(self._unknowns, cells, points, True).transpose(
-            1, 2, 0
-        )
+        found = _symmetric(elements.evaluate(self._unknowns, cells, points, True))
         if not self._material.revolved:
-            return np.column_stack([ux, vy, uy + vx])
+            return found
         # On the axis, the hoop strain u / r is the derivative of u.
         radial = elements.evaluate(self._unknowns[:, 0], cells, points, False)[:, 0]
-        off_axis = points[:, 0] > 1e-8 * np.sqrt(self._basis.mesh.areas[cells])
-        hoop = np.divide(radial, points[:, 0], out=ux.copy(), where=off_axis)
-        return np.column_stack([ux, vy, uy + vx, hoop])
+        off_axis = points[:, 0] > 1e-8 * np.sqrt(self._basis.mesh.volumes[cells])
+        hoop = np.divide(radial, points[:, 0], out=found[:, 0].copy(), where=off_axis)
+        return np.column_stack([found, hoop])
 
     def _states(
         self, cells: Array, points: Array, exact: Array | None
@@ -146,31 +148,26 @@ class Stresses:
                 yield index[piece], table.swapaxes(1, 2)
 
     @cached_property
-    def _polynomials(self) -> list[Polynomials]:
+    def _polynomials(self) -> list[Any]:
         degree = self._basis.order - 1
-        return thread_map(lambda e: Polynomials(e.polygons, degree), self._basis.elements.batches)
+        return thread_map(lambda e: polynomials_on(e.shapes, degree), self._basis.elements.batches)
 
     @cached_property
     def _series(self) -> Array:
         """The tension and the strains (cells, M, 1 + S), as polynomials on each cell."""
         basis, material = self._basis, self._material
-        quick = material.lowest and not material.revolved
-        batches, polynomials = (
-            (basis.projections, []) if quick else (basis.elements, self._polynomials)
-        )
+        plane = material.lowest and material.dimension == 2 and not material.revolved
+        batches = basis.projections if plane else basis.elements
+        quick = plane or isinstance(batches.batches[0], LowestCones)
+        polynomials = [] if quick else self._polynomials
 
         def project(k: int) -> Array:
-            polygons, local = batches.batches[k].polygons, self._unknowns[batches.unknowns[k]]
+            batch, local = batches.batches[k], self._unknowns[batches.unknowns[k]]
             if quick:
-                (ux, vx), (uy, vy) = (polygons.gradients @ (local - local[:, :1])).transpose(
-                    1, 2, 0
-                )
-                means = np.column_stack([ux, vy, uy + vx])[:, None]
+                means = _symmetric(_mean_gradients(batch) @ (local - local[:, :1]))[:, None]
             else:
-                means = _strain_moments(
-                    batches.batches[k], polynomials[k], local, material.revolved
-                )
-            cells = polygons.cells
+                means = _strain_moments(batch, polynomials[k], local, material.revolved)
+            cells = batch.shapes.cells
             series = material.projected(cells, means)
             dilatation = series @ IDENTITY[: series.shape[2], None]
             dilatation -= material.free_dilatation(cells, series.shape[1])
@@ -181,19 +178,28 @@ class Stresses:
         return linear_fits(basis.mesh, self._seams, series[:, 0]) if basis.order == 1 else series
 
 
-def _strain_moments(
-    element: Element, polynomials: Polynomials, local: Array, revolved: bool
-) -> Array:
-    """The means (B, M, S) of the polynomials times the strains, for the unknowns (B, n, 2)."""
+def _symmetric(gradients: Array) -> Array:
+    """The strains (P, S) that go with the gradients (P, d, d) of a displacement."""
+    d = gradients.shape[1]
+    return gradients.reshape(-1, d * d) @ np.eye(d * (d + 1) // 2)[VOIGT[d].ravel()]
+
+
+def _mean_gradients(batch: CellFunctions) -> Array:
+    """Those (B, d, n) of the plain functions of order 1."""
+    return (
+        batch.linear_part()[:, 1:] if isinstance(batch, LowestCones) else batch.polygons.gradients
+    )
+
+
+def _strain_moments(element: Element, polynomials: Any, local: Array, revolved: bool) -> Array:
+    """The means (B, M, S) of the polynomials times the strains, for the unknowns (B, n, d)."""
 
     def integrals(table: Table) -> Array:
         weights = table.weights * circumference(table.points) if revolved else table.weights
-        tests, unknowns = polynomials.values(table.points, table.rows), local[table.rows]
-        # As a table of two functions, u and v: u along x and v along y make up the displacement.
-        pair = table._replace(
-            values=table.values @ unknowns, gradients=table.gradients @ unknowns[:, None]
-        )
-        return (tests * weights[:, None]) @ (strains(pair, revolved) @ np.eye(2).ravel())
+        tests = polynomials.values(table.points, table.rows) * weights[:, None]
+        # The table has the d components. Each along its own axis, they make up the displacement.
+        return tests @ (strains(table, revolved) @ np.eye(local.shape[2]).ravel())
 
-    points = max(element.degree, 2) + 1 if revolved else element.degree
-    return element.integrate(integrals, points) / element.polygons.areas[:, None, None]
+    tables = element.tables_of(local, max(element.degree, 2) + 1 if revolved else element.degree)
+    sums = sum_by_cell(len(local), ((table.rows, integrals(table)) for table in tables))
+    return sums / element.shapes.volumes[:, None, None]
