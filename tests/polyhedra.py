@@ -88,3 +88,19 @@ def tiny_edges(n, length):
 def mesh_of(arrays, **named):
     """The `Mesh`, with the cube's six sides as its boundaries."""
     return rbvem.Mesh(*arrays, boundaries=SIDES, **named)
+
+
+def shrunk(arrays, length):
+    """The mesh with each inner edge that is ten times shorter than its neighbours shrunk to
+    `length` of a cell's width. That warps the faces there."""
+    points, cells = arrays[0].copy(), arrays[1]
+    pairs = [np.column_stack([face, np.roll(face, 1)]) for cell in cells for face in cell]
+    edges = np.unique(np.sort(np.vstack(pairs)), axis=0)
+    sizes = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
+    least, second = np.full((2, len(points)), np.inf)  # the two shortest edges at each vertex
+    np.minimum.at(least, edges, sizes[:, None])
+    np.minimum.at(second, edges, np.where(sizes[:, None] > least[edges], sizes[:, None], np.inf))
+    chosen = (points[edges] % 1 != 0).all(axis=(1, 2)) & (10 * sizes < second[edges].min(axis=1))
+    (a, b), factors = edges[chosen].T, length * len(cells) ** (-1 / 3) / sizes[chosen, None]
+    points[b] = points[a] + factors * (points[b] - points[a])
+    return points, cells

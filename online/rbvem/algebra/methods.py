@@ -1,7 +1,6 @@
 """Which methods each solver tries on a system, and in what order."""
 
 from functools import partial
-from importlib.util import find_spec
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from rbvem_shared.errors import RbvemError
 from ..base.memory import memory_limit
 from .direct import Frontal, SuperLU, suits_single
 from .inverse import ApproximateInverse, Equations
-from .multigrid import Multigrid
+from .multigrid import Multigrid, has_pyamg
 from .reduction import Method, Reduced, Reduction
 
 # Unknowns from which fronts beat SuperLU on an assembled matrix, and single precision pays.
@@ -20,6 +19,10 @@ MULTIGRID_FROM, TWO_LEVELS_FROM = 1_500_000, 450_000
 # Unknowns up to which "auto" factorizes on any machine. Beyond them, the solve must fit in half
 # of the memory, at this many bytes for each entry of the matrix.
 LARGEST_DIRECT, _BYTES = 4_000_000, 200
+# Unknowns from which "auto" takes multigrid in three dimensions, and how many times more it needs
+# if the system is solved again and again.
+SOLID_MULTIGRID_FROM, _MANY = 6_000, 8
+_LEAST_PATIENCE = 8  # iterations for a digit, which multigrid may take on any system there
 _PATCH = 5_000  # unknowns on which multigrid is tried out: a few levels, and no time to speak of
 
 
@@ -63,15 +66,29 @@ def _methods(name: str, many: bool, system: Reduced) -> list[Method]:
     if name == "amg":
         return _multigrid(system)
     size, direct = system.matrix.size, _direct(system, many)
+    if system.structure.dimension == 3:
+        return direct if name == "direct" else _automatic_in_solids(system, many, direct)
     higher = system.structure.coarse is not None
     large = size > min(TWO_LEVELS_FROM if higher else MULTIGRID_FROM, LARGEST_DIRECT)
-    if name == "direct" or not (large and system.definite and find_spec("pyamg")):
+    if name == "direct" or not (large and system.definite and has_pyamg()):
         return direct
     if size > LARGEST_DIRECT and 2 * _BYTES * system.matrix.nnz > (memory_limit() or 0):
         return _multigrid(system)
     if many or not _quick_on_a_patch(system):
         return direct
     return [partial(Multigrid, patience=8, factorize=True), *direct]
+
+
+def _automatic_in_solids(system: Reduced, many: bool, direct: list[Method]) -> list[Method]:
+    """A factorization of n unknowns costs n^2 in three dimensions, and multigrid soon wins. The
+    larger the system, the more iterations it may take before the factorization gets its turn."""
+    excess = system.matrix.size / (SOLID_MULTIGRID_FROM * (_MANY if many else 1))
+    if excess < 1 or not system.definite:
+        return direct
+    first = partial(Multigrid, patience=max(_LEAST_PATIENCE, excess))
+    if system.matrix.symmetric:
+        return [first, *direct]
+    return [partial(Multigrid, patience=_LEAST_PATIENCE), partial(first, plain=True), *direct]
 
 
 def _direct(system: Reduced, many: bool) -> list[Method]:

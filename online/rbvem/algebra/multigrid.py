@@ -1,34 +1,35 @@
-"""The binding to pyamg: a Krylov method with a multigrid V-cycle as its preconditioner."""
+"""A Krylov method with a multigrid V-cycle as its preconditioner.
+
+In the plane its levels and sweeps are pyamg's. In three dimensions they are those of `aggregation`,
+which needs no further package and copes with tiny edges at every order. But pyamg, if it is there,
+still coarsens a scalar of order 1, which it does sooner.
+"""
 
 import warnings
-from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
 
+from .aggregation import Level
 from .direct import Frontal, SuperLU
+from .krylov import Cycle, conjugate_gradients, gmres
 from .reduction import Reduced
 from .structure import Structure
 from .unassembled import Unassembled
 
-Cycle = Callable[[Array], Array]
-
 MOST_ITERATIONS = 1000
-_RESTART = 40  # vectors that GMRES keeps
 _COARSEST = 2000  # unknowns of a level that is quicker to factorize than to coarsen
+_LEAST_COARSENING = 1.5  # the ratio of two levels' sizes below which aggregation has stalled
 
 
 class Multigrid:
     """Conjugate gradients if the matrix is symmetric, and GMRES if not.
-
-    Both stop on the preconditioned residual. Unlike the plain one, it measures the error in every
-    part of the domain alike, whatever the contrast in the coefficients.
 
     patience: give up once it is clear that a digit takes more iterations than this.
     factorize: above order 1, the first coarse level is the space of order 1. Factorize its matrix
@@ -46,7 +47,9 @@ class Multigrid:
         factorize: bool = False,
         plain: bool = False,
     ) -> None:
-        _pyamg()
+        structure = system.structure
+        if structure.dimension == 2:
+            _pyamg()
         if not system.definite:
             raise RbvemError(
                 "multigrid needs reaction and alpha >= 0, and a flow without divergence that "
@@ -55,7 +58,7 @@ class Multigrid:
             )
         self._matrix = matrix = system.matrix.assembled()
         self._symmetric, self._patience = system.matrix.symmetric, patience
-        structure = system.structure
+        self.iterations = 0  # of the last solve
         prolongation = structure.coarse() if structure.coarse else None
         if prolongation is None or not 0 < prolongation.shape[1] < matrix.shape[0]:
             self._cycle = _algebraic(matrix, structure, self._symmetric, plain)
@@ -68,46 +71,27 @@ class Multigrid:
             below: Cycle = Frontal(Reduced(Unassembled(coarse), structure)).solve
         else:
             below = _algebraic(coarse, structure, self._symmetric, plain)
-        self._cycle = _level(matrix, prolongation, below)
+        if structure.dimension == 2:
+            self._cycle = _level(matrix, prolongation, below)
+        else:
+            fields = structure.components
+            self._cycle = Level(matrix, fields, fields, self._symmetric).cycle(prolongation, below)
 
     def solve(self, right: Array, tolerance: float) -> Array:
-        unit = np.abs(right).max()
-        right = right / unit
-        first = self._cycle(right)
-        norms = [float(np.linalg.norm(first))]  # of the preconditioned residuals
+        unit, self.iterations = np.abs(right).max(), 1
 
-        def precondition(residual: Array) -> Array:
-            if np.array_equal(residual, right):  # pyamg asks for this one twice
-                return first.copy()
-            step = self._cycle(residual)
-            if self._symmetric:
-                norms.append(float(np.linalg.norm(step)))
-            digits = max(0.0, np.log10(norms[0] / norms[-1]))
-            if len(norms) > self._patience * (2 + digits) + 1 or not np.isfinite(step).all():
-                raise _stalled(norms, tolerance)
-            return step
-
-        krylov = _pyamg().krylov
-        cycle = LinearOperator(self._matrix.shape, precondition, dtype=right.dtype)
-        common = {"A": self._matrix, "b": right, "tol": tolerance, "M": cycle}
-        with warnings.catch_warnings(record=True):
-            if self._symmetric:
-                solution, status = krylov.cg(criteria="MrMr", maxiter=MOST_ITERATIONS, **common)
-            else:
-                rounds = -(-MOST_ITERATIONS // _RESTART)
-                solution, status = krylov.gmres_mgs(
-                    restart=_RESTART, maxiter=rounds, residuals=norms, **common
+        def watch(residual: float) -> None:
+            digits = max(0.0, -np.log10(max(residual, 1e-300)))
+            limit = min(self._patience * (2 + digits), MOST_ITERATIONS)
+            if self.iterations >= limit or not np.isfinite(residual):
+                raise RbvemError(
+                    f"multigrid did not converge: after {self.iterations} iterations the relative "
+                    f"residual is {residual:.1e}, not {tolerance:.0e}. Try solver='direct'"
                 )
-        if status:
-            raise _stalled(norms, tolerance)
-        return solution * unit
+            self.iterations += 1
 
-
-def _stalled(norms: list[float], tolerance: float) -> RbvemError:
-    return RbvemError(
-        f"multigrid did not converge: after {len(norms) - 1} iterations the relative residual is "
-        f"{norms[-1] / norms[0]:.1e}, not {tolerance:.0e}. Try solver='direct'"
-    )
+        krylov = conjugate_gradients if self._symmetric else gmres
+        return krylov(self._matrix, self._cycle, right / unit, tolerance, watch) * unit
 
 
 def _algebraic(
@@ -115,7 +99,9 @@ def _algebraic(
 ) -> Cycle:
     """One cycle through levels that are found from the matrix alone."""
     if matrix.shape[0] <= _COARSEST:
-        return SuperLU(Reduced(Unassembled(matrix), structure)).solve
+        return _factorized(matrix, structure)
+    if structure.dimension == 3 and (structure.components > 1 or not has_pyamg()):
+        return _aggregated(matrix, structure, symmetric, plain)
     pyamg, unit = _pyamg(), np.abs(matrix.diagonal()).max()
     matrix = matrix / unit
     real = matrix.real.copy() if np.iscomplexobj(matrix) else matrix
@@ -147,13 +133,40 @@ def _algebraic(
         matrices.append(
             level.A.tocsr() if symmetric else prolongation.T.tocsr() @ (matrices[-1] @ prolongation)
         )
-    # Aggregates too small for all the modes leave empty equations.
-    last = matrices.pop()
-    last = last + sparse.diags(1.0 * (last.diagonal() == 0), format="csr")
-    cycle: Cycle = SuperLU(Reduced(Unassembled(last), structure)).solve
+    cycle = _factorized(_regular(matrices.pop()), structure)
     for level, prolongation in zip(matrices[::-1], prolongations[::-1], strict=True):
         cycle = _level(level, prolongation, cycle)
     return lambda right: cycle(right / unit)
+
+
+def _aggregated(
+    matrix: sparse.csr_matrix, structure: Structure, symmetric: bool, plain: bool
+) -> Cycle:
+    """The same by smoothed aggregation of our own."""
+    modes = structure.modes() if structure.modes else np.ones((matrix.shape[0], 1))
+    fields, width, levels = structure.components, structure.components, []
+    while matrix.shape[0] > _COARSEST:
+        level = Level(matrix, width, fields, symmetric)
+        prolongation, modes = level.coarsen(modes, smooth=not plain)
+        if matrix.shape[0] < _LEAST_COARSENING * len(modes):
+            break
+        levels.append((level, prolongation))
+        matrix = _regular(level.galerkin(prolongation, width := modes.shape[1]))
+    cycle = _factorized(matrix, structure)
+    for level, prolongation in levels[::-1]:
+        cycle = level.cycle(prolongation, cycle)
+    return cycle
+
+
+def _regular(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
+    """The matrix with ones for the empty equations that aggregates leave which are too small for
+    all the modes."""
+    empty = matrix.diagonal() == 0
+    return matrix + sparse.diags(1.0 * empty, format="csr") if empty.any() else matrix
+
+
+def _factorized(matrix: sparse.csr_matrix, structure: Structure) -> Cycle:
+    return SuperLU(Reduced(Unassembled(matrix), structure)).solve
 
 
 def _level(matrix: sparse.csr_matrix, prolongation: sparse.csr_matrix, below: Cycle) -> Cycle:
@@ -168,6 +181,11 @@ def _level(matrix: sparse.csr_matrix, prolongation: sparse.csr_matrix, below: Cy
         return solution
 
     return cycle
+
+
+def has_pyamg() -> bool:
+    """Whether that package is installed."""
+    return find_spec("pyamg") is not None
 
 
 def _pyamg() -> Any:

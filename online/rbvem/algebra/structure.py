@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from scipy import sparse
 
@@ -27,6 +28,11 @@ class Structure:
     components: int = 1
     modes: Callable[[], Array] | None = None
     coarse: Callable[[], sparse.csr_matrix] | None = None
+
+    @cached_property
+    def dimension(self) -> int:
+        """That of the `points`."""
+        return int(self.points().shape[1])
 
     def first(self, count: int) -> "Structure":
         """The places and modes of the first unknowns alone."""
