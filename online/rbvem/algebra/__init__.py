@@ -13,9 +13,19 @@ Under MPI each process holds a share of a matrix, and the whole of every vector 
 
 from .choice import SOLVERS, choose_solver
 from .constraints import Constraints
+from .errors import SingularError
 from .matrix import Matrix
 from .solver import Solver
 from .structure import Structure
 from .system import System
 
-__all__ = ["SOLVERS", "Constraints", "Matrix", "Solver", "Structure", "System", "choose_solver"]
+__all__ = [
+    "SOLVERS",
+    "Constraints",
+    "Matrix",
+    "SingularError",
+    "Solver",
+    "Structure",
+    "System",
+    "choose_solver",
+]

@@ -7,6 +7,7 @@ from scipy.sparse.linalg import splu
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from .errors import SingularError
 from .frontal import Factorization
 from .reduction import Reduced
 
@@ -76,10 +77,12 @@ class SuperLU:
 
 
 def _failure(system: Reduced, error: Exception) -> RbvemError:
+    kind: type[RbvemError] = SingularError
     cause = "is singular"
     if isinstance(error, MemoryError | SystemError) or "alloc" in str(error).lower():
+        kind = RbvemError
         cause = "is too large for the memory" + ": try solver='amg'" * system.definite
-    return RbvemError(
+    return kind(
         f"the direct solver failed on {system.matrix.size:,} unknowns ({error}): "
         f"the problem {cause}"
     )

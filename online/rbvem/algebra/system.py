@@ -12,6 +12,7 @@ from rbvem_shared.errors import RbvemError
 from ..base.blas import one_thread
 from ..base.notices import warn
 from .constraints import Constraints
+from .errors import SingularError
 from .inverse import ApproximateInverse, Equations
 from .methods import Plan
 
@@ -214,11 +215,11 @@ class System:
     def _failure(self, doubt: float) -> RbvemError:
         assert self._inverse is not None
         if not self._inverse.exact:
-            return RbvemError(
+            return SingularError(
                 f"{self._inverse.name}'s answer has the relative residual {doubt:.1e}, and does "
                 "not improve: the problem is singular, or it needs a direct solver"
             )
-        return RbvemError(
+        return SingularError(
             f"the problem is singular, or too nearly so: rounding alone changes the solution by "
             f"{doubt:.1g} of its range. Check the boundary conditions, the reaction and the "
             "contrast in the coefficients. A contrast above 1e10 can be lowered to that at little "

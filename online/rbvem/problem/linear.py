@@ -7,9 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rbvem_shared.arrays import Array
-from rbvem_shared.errors import RbvemError
 
-from ..algebra import Constraints, System
+from ..algebra import Constraints, SingularError, System
 from ..assembly import DofMap
 from ..base.notices import warn
 from .nullspace import FreeConstants
@@ -83,7 +82,7 @@ class LinearSystem:
                 "solution in doubt. Check the conditions, and the contrast in the coefficients"
             )
             if not doubt <= _DOUBT[1]:
-                raise RbvemError(message)
+                raise SingularError(message)
             if doubt > _DOUBT[0]:
                 warn(message)
 

@@ -15,6 +15,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from ..algebra import SingularError
 from ..algebra.assembly import scatter_add
 from ..base.arguments import format_point
 from ..base.progress import stage
@@ -121,11 +122,12 @@ class _Newton:
         system = LinearSystem(self._problem, self._constraints, operator, like)
         try:
             return system, self._corrected(system, unknowns, residual)
-        except RbvemError as error:
-            if self._problem.is_linear() or "singular" not in str(error):
+        except SingularError as error:
+            if self._problem.is_linear():
                 raise
             where = "where it has got to" if self._history else "at the initial guess"
-            raise self._failure(f"the Jacobian is singular {where}, or nearly so") from error
+            reason = f"the Jacobian is singular {where}, or nearly so"
+            raise self._failure(reason, SingularError) from error
 
     def _try(self, system: LinearSystem, now: Iterate, length: float) -> Iterate:
         """Where a step of this length leads. The correction is NaN outside the form's domain."""
@@ -218,10 +220,10 @@ class _Newton:
                 "such a function, give an initial= for which it can"
             )
 
-    def _failure(self, reason: str) -> RbvemError:
+    def _failure(self, reason: str, kind: type[RbvemError] = RbvemError) -> RbvemError:
         shown = [f"{norm:.2g}" for norm in self._history]
         shown = shown if len(shown) <= 10 else [*shown[:4], "...", *shown[-5:]]
-        return RbvemError(
+        return kind(
             f"Newton's method failed: {reason}. "
             + f"The norms of the residuals were {', '.join(shown)}. " * bool(shown)
             + "The problem may have no solution, or too few conditions to have just one. "

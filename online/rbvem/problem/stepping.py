@@ -46,7 +46,7 @@ class Evolution(Problem):
 
     @abstractmethod
     def other_loads(self, extra: int = 0) -> list[Array]:
-        """Those on edges and at points."""
+        """Those on facets and at points."""
 
     @abstractmethod
     def changes(self) -> Changes:

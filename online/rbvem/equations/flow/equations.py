@@ -16,6 +16,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from ...algebra import SingularError
 from ...assembly import DofMap, Form
 from ...data.coefficients import Capacities, CellDatum, Scalars
 from ...data.components import cell_components
@@ -95,9 +96,9 @@ def solve(
         initial = [initial, None]
     try:
         u, p = problem.solve(space, initial)
-    except RbvemError as error:
+    except SingularError as error:
         inner_walls = [part.label for part in walls if part.curve.size]
-        if not inner_walls or "singular" not in str(error):
+        if not inner_walls:
             raise
         raise RbvemError(
             f"the flow has no unique solution. If {inner_walls[0]} closes a chamber off, nothing "
