@@ -39,7 +39,7 @@ def solve_assembled(
     matrix: (size, size), real or complex, from `space.assemble`, `space.stiffness` and their like.
     load: (size,), likewise, or 0 for none.
     dirichlet, neumann, robin, periodic: as in `solve`, so with none of them u = 0 on the boundary.
-        `neumann` adds the integral of g v over its edges to the load, and `robin` also that of
+        `neumann` adds the integral of g v over its part to the load, and `robin` also that of
         alpha u v to the matrix. Any space but a continuous scalar one takes only `dirichlet` and
         `periodic`, as `solve_form` does. Where the matrix leaves a constant free, u has zero mean.
     solver: as in `solve`. "amg" takes the matrix to be positive definite.

@@ -9,12 +9,11 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..algebra import SOLVERS, Constraints, Matrix
-from ..assembly import Facets, Form, rule_on, terms
+from ..assembly import Form, terms
 from ..base.arguments import choice
 from ..data.coefficients import Scalars, Tensors, Vectors
 from ..element.element import Element
 from ..element.linear import Projection
-from ..estimator import Certificate, bracket, certify
 from ..mesh import Mesh
 from ..problem.conditions import Conditions
 from ..problem.linear import LinearSystem, solve_linear
@@ -25,6 +24,7 @@ from ..problem.stepping import Changes, Evolution
 from ..space import Function, Space
 from .advection import Upwinding, dissipates
 from .outflow import Outflow
+from .solution import DiffusionSolution
 
 
 @dataclass(eq=False)
@@ -88,7 +88,7 @@ class Diffusion(Evolution):
     def function(self, unknowns: Array, residual: Array, steady: bool = False) -> Function:
         """The function with these unknowns (size,), whose equations leave this residual."""
         reactions = Reactions(self.conditions, residual, self.conditions.applied(unknowns))
-        return Function(self.space, unknowns, _Solution(self, unknowns, reactions, steady))
+        return Function(self.space, unknowns, DiffusionSolution(self, unknowns, reactions, steady))
 
     def jacobian(self, constraints: Constraints, unknowns: Array | None = None) -> Operator:
         """K grad u . grad v + b . grad u v + c u v, and Robin's alpha u v."""
@@ -217,69 +217,3 @@ def _mass_beside_load(element: Element, capacity: Scalars) -> Array:
     polygons, masses = element.polygons, element.mass(capacity)
     projected = masses - polygons.on_residuals(masses)
     return masses - polygons.on_residuals(projected.swapaxes(1, 2)).swapaxes(1, 2)
-
-
-@dataclass
-class _Solution:
-    """The `Origin` of a function: the `steady` solution of a problem, or else a step in time or
-    an eigenmode with its operator and conditions."""
-
-    problem: Diffusion
-    unknowns: Array
-    reactions: Reactions
-    steady: bool
-
-    def diffusion(self) -> Tensors:
-        self.problem.diffusion.restore()
-        return self.problem.diffusion
-
-    def flux(self, part: Any) -> Array:
-        label = "flux" if callable(part) else f"flux({part!r})"
-        (passage,) = self.reactions.through(part, label, self._normal_flux)
-        if passage.bare_vertices:
-            raise RbvemError(
-                f"{label}: {part!r} is a set of vertices, which has a flux only where dirichlet "
-                "gives u on it"
-            )
-        across = self._across(passage.bare_curve) if passage.bare_curve.size else 0.0
-        return np.array([passage.reaction + passage.applied + across])
-
-    def certify(self, u: Function) -> Certificate:
-        return certify(self._certifiable(), u._unknowns)
-
-    def bracket(self, u: Function, goal: Any) -> tuple[float, float]:
-        return bracket(self._certifiable(), u._unknowns, goal)
-
-    def _certifiable(self) -> Diffusion:
-        """The problem, with its data as they were when it was solved."""
-        if not self.steady:
-            raise RbvemError(
-                "only what solve returned can be certified: a step in time or an eigenmode solves "
-                "no steady problem"
-            )
-        if np.iscomplexobj(self.unknowns):
-            raise RbvemError("the error cannot be certified: with complex data it has no energy")
-        problem = self.problem
-        for data in (problem.diffusion, problem.reaction, problem.source, problem.conditions):
-            data.restore()
-        return problem
-
-    def _normal_flux(self, facets: Facets, component: int = 0) -> tuple[Array, Array]:
-        """See `FluxEstimate`. K is asked just inside the cells, since it may jump."""
-        points, normals, cells = facets.points, facets.normals, facets.cells
-        where = np.repeat(cells, points.shape[1]), points.reshape(-1, points.shape[2])
-        slopes = self.problem.dofs.basis.best_gradients.evaluate(self.unknowns, *where, True)
-        conormals = (normals[..., None] * self.diffusion().values(facets.inside(), cells)).sum(2)
-        fluxes = (conormals * slopes.reshape(points.shape)).sum(axis=2)
-        return fluxes, (conormals * normals).sum(axis=2)
-
-    def _across(self, curve: Array) -> Any:
-        """The flux to the right across interior facets (C, 2). It is the mean of both sides', in
-        which the poorer conductor counts more, since its gradient is the better known."""
-        space = self.problem.space
-        sides = [rule_on(space.mesh, edges, space.order + 2) for edges in (curve, curve[:, ::-1])]
-        (left, on_left), (right, on_right) = map(self._normal_flux, sides)
-        right, on_right = -sides[0].from_behind(right), sides[0].from_behind(np.abs(on_right))
-        on_left = np.abs(on_left)
-        means = (on_right * left + on_left * right) / (on_left + on_right)
-        return (means * sides[0].weights).sum()

@@ -48,10 +48,10 @@ def solve(
 
     space_or_mesh: a `Space`, or a `Mesh` for which one is made.
     diffusion, advection, reaction, source: K, b, c and f. Each is a constant, one value for each
-        cell, a function of x and y (such as a `Function`), or a dict from the mesh's regions to
-        any of those. K is a number or a positive definite 2 x 2 matrix, and b is a pair. All data
-        but b may be complex.
-    point_sources: a list of ((x, y), rate), which add to f.
+        cell, a function of the coordinates (such as a `Function`), or a dict from the mesh's
+        regions to any of those. In d dimensions, K is a number or a positive definite d x d
+        matrix, and b has d components. All data but b may be complex.
+    point_sources: a list of (point, rate), which add to f.
     dirichlet, neumann, robin: u; the outward K grad u . n; and a pair (alpha, g) for
         K grad u . n + alpha u = g. Each is a dict from a part to its datum, or one datum for all
         boundary edges that no dict names. A part is a name in `mesh.boundaries` or `mesh.curves`,
@@ -75,11 +75,23 @@ def solve(
     Edges with no condition have zero flux; with no condition at all, u = 0 on the boundary. Where
     nothing fixes its constant, u has zero mean.
 
+    On polyhedra, faces take the place of edges, and functions and predicates take x, y and z.
+    There is no refinement, and so no accuracy, goal or order="auto".
+
     >>> u = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), source=1, dirichlet=0, order=4)
     >>> print(f"{u(0.5, 0.5):.3f}")
     0.074
     """
     automatic = isinstance(order, str) and order == "auto"
+    mesh = space_or_mesh.mesh if isinstance(space_or_mesh, Space) else space_or_mesh
+    if isinstance(mesh, Mesh) and mesh.dimension == 3:
+        options = {"accuracy": accuracy, "goal": goal, "max_unknowns": max_unknowns}
+        given = ['order="auto"'] * automatic + [k for k, v in options.items() if v is not None]
+        if given:
+            raise RbvemError(
+                f"{given[0]} needs refinement, which works only in two dimensions: on polyhedra, "
+                "raise the order or make a finer mesh"
+            )
     wanted = None if accuracy is None else Accuracy.of(accuracy, max_unknowns, goal)
     if wanted is None and (automatic or goal is not None or max_unknowns is not None):
         name = 'order="auto"' if automatic else "max_unknowns" if goal is None else "goal"

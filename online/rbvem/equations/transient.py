@@ -59,7 +59,7 @@ def evolve(
     substeps: how many equal steps lead from each time to the next.
     space_or_mesh, diffusion, reaction, source, advection, point_sources, dirichlet, neumann,
     robin, periodic, order, enriched, stabilization, solver: as in `solve`. Any datum may be a
-        function of x, y and t, and a point source's rate also one of t alone.
+        function of the coordinates and then t, and a point source's rate also one of t alone.
 
     >>> mesh = rbvem.voronoi_mesh(9, seed=0)
     >>> series = rbvem.evolve(mesh, [0, 1], initial=0, source=lambda x, y, t: 2 * t, neumann=0)
