@@ -1,6 +1,6 @@
 """Which boxes may hold a point: a grid whose crowded buckets hold finer grids."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import reduce
 
 import numpy as np
@@ -136,6 +136,19 @@ def _grid_shapes(spans: Array, starts: Array, sizes: Array, fineness: float) -> 
     return np.ceil(np.minimum(shape, 8 * sizes[:, None])).astype(np.intp)
 
 
+def in_turns(counts: Array) -> Iterator[tuple[Array, Array]]:
+    """All pairs of a row i and a step below counts[i], in chunks of whole rows and bounded size."""
+    for rows in _chunks(counts):
+        yield rows.repeat(counts[rows]), ranges(0 * rows, counts[rows])
+
+
+def _chunks(counts: Array) -> list[Array]:
+    """The rows whose `counts` are not zero, in groups of about `_PAIRS_AT_ONCE` in all."""
+    busy = np.flatnonzero(counts)
+    turns = np.cumsum(counts[busy]) // _PAIRS_AT_ONCE
+    return np.split(busy, np.flatnonzero(np.diff(turns)) + 1) if busy.size else []
+
+
 def least(
     measure: Callable[[Array, Array], Array],
     points: Array,
@@ -146,9 +159,7 @@ def least(
     """For each of `points`, the item of its run with the least measure(points, items), and that
     measure, which is infinite for an empty run. Memory stays bounded."""
     best, values = np.zeros(len(points), np.intp), np.full(len(points), np.inf)
-    busy = np.flatnonzero(counts)
-    turns = np.cumsum(counts[busy]) // _PAIRS_AT_ONCE
-    for rows in np.split(busy, np.flatnonzero(np.diff(turns)) + 1) if busy.size else ():
+    for rows in _chunks(counts):
         sizes = counts[rows]
         candidates = items[ranges(starts[rows], sizes)]
         measured = measure(np.repeat(points[rows], sizes), candidates)

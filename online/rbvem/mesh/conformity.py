@@ -16,6 +16,10 @@ from .arcs import arc_table
 from .contacts import TOLERANCE, BoundaryContacts
 from .topology import Topology, build_topology, components, slot_edges
 
+# What a warning calls each kind of defect, and how it gives an example.
+DUPLICATES = "duplicate vertices", "vertices {} and {} coincide"
+HANGING_NODES = "hanging nodes", "vertex {} lies on an edge of cell {}, which does not list it"
+
 
 @dataclass(frozen=True)
 class Mended:
@@ -43,7 +47,7 @@ def mend(points: Array, topology: Topology, exact: bool = False) -> Mended:
         offsets, vertices, slots = topology.offsets, topology.vertices, topology.boundary_slots
         angles = topology.angles
         # Exact copies come first: in a soup of polygons they take most of the boundary away.
-        twins = _exact_twins(points, topology.boundary_edges[:, 0])
+        twins = exact_twins(points, topology.boundary_edges[:, 0])
         if not len(twins):
             outline = BoundaryContacts(points, topology, 0.0 if exact else TOLERANCE)
             twins, nodes, feet, crossing = outline.contacts()
@@ -99,7 +103,7 @@ def _divided(angles: Array, slots: Array, feet: Array) -> Array:
     return angles_between(np.insert(angles, slots + 1, angles[slots]), starts, stops)
 
 
-def _exact_twins(points: Array, vertices: Array) -> Array:
+def exact_twins(points: Array, vertices: Array) -> Array:
     """Pairs (k, 2) that link all of `vertices` with equal coordinates."""
     ordered = vertices[np.lexsort(points[vertices].T)]
     pairs = np.column_stack([ordered[:-1], ordered[1:]])
@@ -108,10 +112,7 @@ def _exact_twins(points: Array, vertices: Array) -> Array:
 
 def _describe(duplicates: Array, hanging: Array) -> list[str]:
     defects = []
-    for found, noun, example in (
-        (duplicates, "duplicate vertices", "vertices {} and {} coincide"),
-        (hanging, "hanging nodes", "vertex {} lies on an edge of cell {}, which does not list it"),
-    ):
+    for found, (noun, example) in ((duplicates, DUPLICATES), (hanging, HANGING_NODES)):
         if len(found):
             defects.append(f"{noun}: {example.format(*found[0])} ({len(found)} in all)")
     return defects

@@ -12,8 +12,10 @@ from ..arguments import as_points
 from ..parts import Parts
 from ..topology import cells_of
 from .arguments import as_faces, as_neighbours, match_faces
+from .conformity import Mender
+from .joining import Draft
 from .parts import FaceReader
-from .topology import SolidTopology, build_solid
+from .topology import SolidTopology
 
 
 def build_polyhedra(
@@ -23,6 +25,7 @@ def build_polyhedra(
     named: tuple[Any, ...],
     repair: bool,
     prefix: str | None = None,
+    exact: bool = False,
 ) -> tuple[Array, SolidTopology, Parts]:
     """As `mesh.building.build`. The `cells` are `Lists` of indices into the `faces`, which may then
     have a face more than once; or else the cells (faces, 2) on the two sides of each face."""
@@ -38,9 +41,15 @@ def build_polyhedra(
     else:
         faces, neighbours = as_neighbours(as_faces(faces, len(points), "face {}".format), cells)
         count = neighbours.max() + 1
-    topology = build_solid(points, faces, neighbours, count)
-    reader = FaceReader(points, topology, np.arange(len(points)), strict=prefix is None)
+    lineage = np.arange(len(neighbours)).repeat(2).reshape(-1, 2)
+    given = Draft(faces, neighbours, count, np.arange(len(points)), lineage)
+    mender = Mender(points, given, exact)
+    if repair:
+        topology, defects = mender.repair(), ""
+    else:
+        defects = mender.diagnose(topology := mender.build())
+    reader = FaceReader(points, topology, given, mender.draft if repair else given, prefix is None)
     parts = reader.read(*named)
-    if losses := reader.summary():
-        warn(f"{prefix or ''}{losses}")
+    for message in filter(None, (defects, reader.summary())):
+        warn(f"{prefix or ''}{message}")
     return points, topology, parts

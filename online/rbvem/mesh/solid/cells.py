@@ -8,6 +8,7 @@ from rbvem_shared.arrays import Array, ranges
 
 from ...geometry.kernels import deepest_points
 from ...geometry.polyhedra import Polyhedra
+from ...geometry.proximity import SKEW
 from ...geometry.space import dot3, norm3
 from ..topology import components
 from .arguments import face_name
@@ -17,8 +18,6 @@ from .fans import Fans
 # first figure a better point than the centroid is sought. Below the second the cell is refused.
 _CLEAR, _LEAST_CLEARANCE = 0.15, 1e-7
 _FLAT = 1e-14  # a smaller volume, over the cube of the cell's size, is rounding
-# The view along a ray whose direction no mesh favours.
-_ACROSS = np.array([[0.5370913, 0.6892071, 0.4863409], [-0.7712359, 0.1673211, 0.6140877]])
 
 
 class CellError(Exception):
@@ -140,7 +139,7 @@ def _orient(cells: Array, numbers: Array, tails: Array, heads: Array, owners: Ar
         raise CellError(
             cells[row],
             f"is open: only one of its faces has {edge}. A face is missing, or leaves out a "
-            "hanging node that its neighbour lists",
+            "hanging node that its neighbour lists, which repair=True mends",
         )
     # Node 2 f stands for facet f as it is, and 2 f + 1 for it reversed. Two facets that run along
     # their edge in one direction must get opposite signs.
@@ -186,7 +185,8 @@ def _with_apexes(table: CellTable, shapes: Polyhedra, fans: Fans) -> CellTable:
             )
     # Triangles that all face the apex might still wrap round it twice. Then a ray meets two.
     hubs, tails, heads = (
-        np.tensordot(_ACROSS, corners, 1) - (_ACROSS @ apexes)[..., None] for corners in sectors[:3]
+        np.tensordot(SKEW[:2], corners, 1) - (SKEW[:2] @ apexes)[..., None]
+        for corners in sectors[:3]
     )
     turns = (a[0] * b[1] - a[1] * b[0] for a, b in ((hubs, tails), (tails, heads), (heads, hubs)))
     met = np.all([turn * sectors.signs > 0 for turn in turns], axis=0).sum(axis=1)

@@ -16,15 +16,21 @@ from ..parts import PartReader
 from ..selections import as_indices, select_points
 from ..topology import find, next_slots
 from .arguments import face_keys, face_name, has_faces
+from .joining import Draft, matches
 from .topology import SolidTopology
 
 
 class FaceReader(PartReader):
-    """Reads the parts of a mesh of polyhedra, whose boundaries and curves are sets of faces."""
+    """Reads the parts of a mesh of polyhedra, whose boundaries and curves are sets of faces.
 
-    def __init__(self, points: Array, topology: SolidTopology, merged: Array, strict: bool) -> None:
-        super().__init__(points, topology, merged, strict)
-        self._topology = topology
+    They name the `given` faces, which a repair may have turned into the `mended` ones.
+    """
+
+    def __init__(
+        self, points: Array, topology: SolidTopology, given: Draft, mended: Draft, strict: bool
+    ) -> None:
+        super().__init__(points, topology, mended.merged, strict)
+        self._topology, self._given, self._lineage = topology, given, mended.lineage
         self._outer = topology.side_cells.reshape(-1, 2).min(axis=1) < 0  # for each facet
 
     def _centroids(self) -> Array:
@@ -40,18 +46,25 @@ class FaceReader(PartReader):
         """Add faces to the boundary part or the curve `name`, as each lies."""
         topology, where = self._topology, "boundary" if outer else "interior"
         if isinstance(part, Lists) or has_faces(part):
-            sides = self._listed(part, label)
-            if self._strict and (wrong := self._outer[sides // 2] != outer).any():
+            sides, was_outer = self._listed(part, label)
+            lies_outside = self._outer[sides // 2]
+            if self._strict and (wrong := (lies_outside != outer) & (was_outer != outer)).any():
                 face = topology.facet_name(topology.pairs(sides[wrong])[0])
                 raise MeshError(f"{label} has the {face}, which is no {where} face")
+            if outer:  # What a repair has joined to another cell is a boundary no more.
+                sides = sides[lies_outside | ~was_outer]
         else:
             pairs = topology.pairs(2 * np.flatnonzero(self._outer == outer))
             if callable(part):
                 chosen = select_points(topology.facet_middles(self._points, pairs), part, label)
             else:
                 listed = self._merged[as_indices(part, len(self._points), label)]
-                faces = topology.faces.picked(topology.fans.faces[pairs[:, 0] // 2])
-                chosen = np.logical_and.reduceat(np.isin(faces.values, listed), faces.offsets[:-1])
+                offsets, vertices = self._given.faces
+                whole = np.logical_and.reduceat(
+                    np.isin(self._merged, listed)[vertices], offsets[:-1]
+                )
+                faces = self._lineage[whole[self._lineage[:, 0]], 1]
+                chosen = np.isin(topology.fans.faces[pairs[:, 0] // 2], faces)
                 covered = np.isin(listed, topology.facet_vertices(pairs[chosen])).all()
                 if not self._strict and not covered:
                     known = self._parts.vertex_sets.get(name, listed)
@@ -71,8 +84,9 @@ class FaceReader(PartReader):
                 every = np.append(parts[name][:, 0], new) if name in parts else new
                 parts[name] = topology.pairs(every[np.unique(every // 2, return_index=True)[1]])
 
-    def _listed(self, part: Any, label: str) -> Array:
-        """The sides of listed faces, from whose outside they run counter-clockwise."""
+    def _listed(self, part: Any, label: str) -> tuple[Array, Array]:
+        """The sides of listed faces, from whose outside they run counter-clockwise, and whether
+        each was on the boundary as the mesh was given."""
         topology, given = self._topology, part if isinstance(part, Lists) else None
         with suppress(MeshError):
             given = given or Lists(*flatten(part))
@@ -82,9 +96,8 @@ class FaceReader(PartReader):
                 "vertices, or a predicate of x, y and z"
             )
         if not len(given.sizes):
-            return np.zeros(0, np.intp)
-        vertices = self._merged[as_indices(given.values, len(self._points), label)]
-        given = Lists(given.offsets, vertices)
+            return np.zeros(0, np.intp), np.zeros(0, bool)
+        given = Lists(given.offsets, as_indices(given.values, len(self._points), label))
         faces = find(self._keys, face_keys(given))
         if (lost := faces < 0).any():
             face = face_name(given.picked(np.flatnonzero(lost)[:1]).values)
@@ -92,15 +105,18 @@ class FaceReader(PartReader):
             self._lose(cause, f"every such face ({lost.sum()} in all)")
             given, faces = given.where(~lost), faces[~lost]
         if not len(faces):
-            return faces
+            return faces, faces < 0
         corners = self._points[given.values] - np.repeat(
             self._points[given.values[given.offsets[:-1]]], given.sizes, axis=0
         )
         areas = cross3(corners.T, corners[next_slots(given.offsets)].T).T
         areas = np.add.reduceat(areas, given.offsets[:-1])
+        rows, links = matches(faces, self._lineage[:, 0])
+        was_outer, faces = self._given.neighbours[faces[rows], 1] < 0, self._lineage[links, 1]
         first, last = (topology.fans.faces.searchsorted(faces, side) for side in ("left", "right"))
-        backward = (areas * topology.fans.areas[first]).sum(axis=1) < 0
-        return 2 * ranges(first, last - first) + np.repeat(backward, last - first)
+        backward = (areas[rows] * topology.fans.areas[first]).sum(axis=1) < 0
+        counts = last - first
+        return 2 * ranges(first, counts) + backward.repeat(counts), was_outer.repeat(counts)
 
     def _alike(self, sides: Array) -> Array:
         """Sides of the same interior facets, whose normals point one way: along the direction that
@@ -112,4 +128,4 @@ class FaceReader(PartReader):
 
     @cached_property
     def _keys(self) -> Array:
-        return face_keys(self._topology.faces)
+        return face_keys(self._given.faces)

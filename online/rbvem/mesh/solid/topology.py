@@ -11,6 +11,7 @@ from rbvem_shared.errors import MeshError
 from ...base.threads import thread_map
 from ...formats import Lists
 from ...geometry.polyhedra import Polyhedra
+from ...geometry.space import norm3
 from ..topology import offsets_of
 from .arguments import face_name, faces_of_cells
 from .cells import CellError, CellTable, make_cells
@@ -44,6 +45,12 @@ class SolidTopology:
     def boundary_facets(self) -> Array:
         """See `CellComplex`. They are ascending."""
         return self.pairs(np.flatnonzero(self.side_cells < 0) ^ 1)
+
+    @property
+    def widths(self) -> Array:
+        """Twice each cell's volume over its surface (cells,), which for a slab is its thickness."""
+        areas = norm3(self.fans.areas.T).repeat(2)
+        return 2 * self.volumes / np.bincount(self.side_cells + 1, areas)[1:]
 
     @staticmethod
     def pairs(sides: Array) -> Array:
