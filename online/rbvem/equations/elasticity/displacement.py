@@ -196,16 +196,18 @@ class Displacement:
         edges: bool = False,
         refine: int | None = None,
         colorbar: bool = True,
+        slice: Any = None,
         **style: Any,
     ) -> Any:
-        """Draw the deformed body over its outline at rest, and return the axes.
+        """Draw the deformed body, and return the axes. In the plane its outline at rest lies
+        behind it. In three dimensions the picture has its surface, or a slice.
 
         field: what the colours show: the smoothed stress "von_mises", "xx", "yy", "xy", "zz" or
-            "pressure", or the length of the "displacement".
+            "pressure", in three dimensions also "yz" or "xz"; or the length of the "displacement".
         scale: the factor on the deformation; by default it reaches a tenth of the body's size.
-        ax, edges, refine, colorbar, style: as in `Function.plot`.
+        ax, edges, refine, colorbar, slice, style: as in `Function.plot`.
         """
-        return self._output.plot(field, scale, ax, edges, refine, colorbar, style)
+        return self._output.plot(field, scale, ax, edges, refine, colorbar, slice, style)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Displacement, (self._space, self._unknowns, self._material, self._reactions)
@@ -219,7 +221,9 @@ class Displacement:
         mesh = self._space.mesh
         cells = region_cells(mesh, region)
         offsets, vertices = take_cells(mesh._complex.offsets, mesh._complex.vertices, cells)
-        nodes, stress = self._stresses.smoothed(mesh.points, offsets, vertices, cells)
+        nodes, stress = self._stresses.smoothed(
+            mesh.points, vertices, np.repeat(cells, np.diff(offsets))
+        )
         stress[nodes.points[len(mesh.points) :]] = np.nan
         return stress[: len(mesh.points)]
 

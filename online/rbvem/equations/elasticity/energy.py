@@ -6,8 +6,8 @@ With e the strain less the thermal strain, and the `Law`'s two parts, twice its 
 
 P projects on the polynomials of degree order - 1. That leaves a nearly incompressible cell few
 enough constraints not to lock. The first term is integrated with the basis functions themselves,
-so it needs no stabilization. Above the lowest order it must keep a part of the divergence: without
-that it vanishes on all conformal maps, most of which the projection misses too.
+so it needs no stabilization. But for the plane's lowest order, it must keep a part of the
+divergence: without that it vanishes on all conformal maps, some of which the projection misses too.
 """
 
 from typing import NamedTuple
@@ -53,7 +53,7 @@ class CellEnergy(NamedTuple):
 
 def cell_energy(element: Element, material: Material) -> CellEnergy:
     """That of an element's cells."""
-    pointwise = material.revolved or (material.varies and not material.lowest)
+    pointwise = material.revolved or (material.varies and not material.averaged)
     integrals = _by_quadrature if pointwise else _of_uniform_cells
     matrix, forces, constant, divergence = integrals(element, material)
     cells, roots = element.shapes.cells, np.sqrt(element.shapes.volumes)[:, None, None]
@@ -84,7 +84,7 @@ def _of_uniform_cells(element: Element, material: Material) -> tuple[Array, Arra
     tensor = law.rest[:, voigt[:, None, :, None], voigt[None, :, None, :]]
     if isinstance(element, LowestCones):
         matrix, slopes = _in_closed_form(element, tensor)
-    elif material.lowest and material.dimension == 2:
+    elif material.lowest:
         matrix, slopes = _from_bricks(element, tensor)
     else:
         matrix, slopes = _from_products(element, tensor)

@@ -8,7 +8,8 @@ notation, the moduli are split as
 
 Only `bulk` grows without bound as the material becomes incompressible. It acts on a projection of
 the divergence, which keeps the cells from locking. For an isotropic material it is Lame's lambda,
-or 0 if that is negative. For the plain element of order 1 it is the whole bulk modulus.
+or 0 if that is negative. At the lowest order in the plane it is the whole bulk modulus. In space
+that would leave a cell with many vertices nearly free to deform by the quadratic conformal maps.
 """
 
 from typing import NamedTuple

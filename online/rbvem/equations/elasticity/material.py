@@ -52,10 +52,11 @@ class Material:
     ) -> None:
         mesh, count = basis.mesh, len(basis.mesh.volumes)
         self.dimension, self._degree = mesh.dimension, basis.order - 1
-        # With the plain element of order 1, each cell has the mean of the law.
-        self.lowest = basis.family.projects_load
-        if self.dimension == 3:
-            self.lowest = basis.order == 1 and not basis.family.enriched
+        self.lowest = basis.family.projects_load  # the plain element of order 1, in the plane
+        # Whether each cell takes the mean of the law, as that element does in either dimension.
+        self.averaged = self.lowest or (
+            self.dimension == 3 and basis.order == 1 and not basis.family.enriched
+        )
         if (moduli is None) != (young is not None) or (young is None) != (poisson is None):
             raise RbvemError("give the material by young and poisson, or else by moduli")
         if moduli is None:
@@ -173,7 +174,7 @@ class Material:
         law = Law.unpacked(self.series[:, 0])
         shear = law.rest[:, 2, 2]
         # Lame's lambda + mu, and from it Poisson's ratio, if the material is isotropic.
-        sums = law.bulk + shear * (1 - self.lowest * 2 / IDENTITY[: law.rest.shape[1]].sum())
+        sums = law.bulk + shear * (self.revolved / 3 if self.lowest else 1)
         ratios = (1 - shear / sums) / 2
         stiff = ratios > _LOCKING_RATIO + 1e-12
         if stiff[simplices].sum() > _LOCKING_SHARE * stiff.sum():

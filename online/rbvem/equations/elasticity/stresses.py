@@ -91,12 +91,10 @@ class Stresses:
         tractions = (stress[:, axis, :d].reshape(*shape, d) * facets.normals).sum(axis=2)
         return tractions, Law.unpacked(self._material.series[cells, :1]).rest[..., 2, 2]
 
-    def smoothed(
-        self, points: Array, offsets: Array, vertices: Array, cells: Array
-    ) -> tuple[Nodes, Array]:
-        """For lists of `points` (n, d) that lie in `cells`: their nodes, and at each the mean
-        stress (nodes, 3, 3) of the polynomials of the cells there, or NaN if there is none."""
-        owners = np.repeat(cells, np.diff(offsets))
+    def smoothed(self, points: Array, vertices: Array, owners: Array) -> tuple[Nodes, Array]:
+        """For corners at the `vertices` (slots,) among the `points` (n, d), which belong to the
+        cells `owners` (slots,): their nodes, and at each the mean stress (nodes, 3, 3) of the
+        polynomials of the cells there, or NaN if there is none."""
         nodes = self._seams.nodes(len(points), vertices, owners)
         numbers, cells = key_pairs(np.unique(pair_keys(nodes.numbers, owners)))
         counts = np.bincount(numbers, minlength=len(nodes.points))
@@ -156,7 +154,7 @@ class Stresses:
     def _series(self) -> Array:
         """The tension and the strains (cells, M, 1 + S), as polynomials on each cell."""
         basis, material = self._basis, self._material
-        plane = material.lowest and material.dimension == 2 and not material.revolved
+        plane = material.lowest and not material.revolved
         batches = basis.projections if plane else basis.elements
         quick = plane or isinstance(batches.batches[0], LowestCones)
         polynomials = [] if quick else self._polynomials
