@@ -38,7 +38,7 @@ from . import (
     xdmf,
 )
 from .contents import NAMED, Contents
-from .shaping import flatten
+from .shaping import flatten, tidy_solids
 from .tools.text import check_file, opening
 
 
@@ -51,12 +51,13 @@ class Format(NamedTuple):
     write: Callable[[Path, Contents], None] | None = None
     start: bytes = b""  # how a file begins, where formats share a suffix: a regular expression
     omits: tuple[str, ...] = ()  # the members of `Contents` that the writer has no place for
+    writes_solids: bool = False
 
 
 _COMMENTS = rb"(?:(?:#|%|//)[^\n]*\s+)*+"
 # The first row that fits a file is taken. If none does, the file goes to meshio.
 FORMATS = [
-    Format("VTK XML", ".vtu", vtu.read, vtu.write),
+    Format("VTK XML", ".vtu", vtu.read, vtu.write, writes_solids=True),
     Format("VTK XML", ".vtp", vtu.read),
     Format("legacy VTK", ".vtk", vtk.read),
     Format("OFF", ".off", off.read, off.write, omits=(*NAMED, "periodic", "arcs")),
@@ -103,8 +104,11 @@ def read_contents(path: Path) -> Contents:
     """What a mesh file holds. The caller adds the file's name to an error, and tells the notes."""
     check_file(path)
     contents = _reader(path)(path)
-    contents.split_lines(contents.quadratic_sides)
-    flatten(contents)
+    if contents.faces is None:
+        contents.split_lines(contents.quadratic_sides)
+        flatten(contents)
+    else:
+        tidy_solids(contents)
     return contents
 
 
@@ -132,6 +136,12 @@ def write_contents(path: PathLike, contents: Contents) -> None:
     row = _WRITERS.get(Path(path).suffix.lower())
     if not row or not row.write:
         raise RbvemError(f"cannot write {path}: the name must end in {', '.join(MESH_SUFFIXES)}")
+    if contents.faces is not None and not row.writes_solids:
+        fit = [suffix for suffix, other in _WRITERS.items() if other.writes_solids]
+        raise RbvemError(
+            f"cannot write {path}: a {row.suffixes} file cannot hold polyhedra, so use "
+            + " or ".join(fit)
+        )
     if contents.arcs and not len(contents.arcs[0]):
         contents = replace(contents, arcs=None)
     with replacing(path) as temporary:

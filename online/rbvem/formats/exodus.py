@@ -139,7 +139,7 @@ class _Database:
             if (sides >= self._elements.corners(cells))[is_edge].any():
                 raise RbvemError(f"the side set {quoted(name)} has a side that its element lacks")
             if is_edge.any():
-                contents.add_edges(name, self._elements.sides(cells[is_edge], sides[is_edge]))
+                contents.add_facets(name, self._elements.sides(cells[is_edge], sides[is_edge]))
             partial += [] if is_edge.all() else [name]
         contents.leave_out("sides that are no edges, in", partial)
 

@@ -1,8 +1,11 @@
-"""The shape of a file's mesh in the plane: the axes that it lies along, and its arcs."""
+"""The shape of a file's mesh: its axes and arcs in the plane, and its collapsed faces in space."""
+
+from typing import Any
 
 import numpy as np
 
 from rbvem_shared.arrays import Array, cross
+from rbvem_shared.errors import RbvemError
 
 from .contents import Contents
 from .tools.lists import Lists
@@ -11,21 +14,50 @@ from .tools.lists import Lists
 _NOISE = 1e-6
 
 
-def flatten(contents: Contents) -> None:
-    """Drop the coordinate that is constant on the cells, if one is. `Mesh` refuses the rest."""
-    points, used = contents.points, contents.cells.values
-    if points.shape[1:] != (3,) or not len(points) or not len(used):
-        return
-    on_cells = np.zeros(len(points), bool)
-    on_cells[used.clip(0, len(points) - 1)] = True
+def tidy_solids(contents: Contents) -> None:
+    """Drop the edges and faces that have collapsed, as where a hexahedron stands for a wedge, and
+    the nodes that solids of a higher order have beside their corners."""
+    assert contents.faces is not None
+    faces = contents.faces.without_repeats()
+    if len(faces.values) < len(contents.faces.values):
+        stays = faces.sizes > 2
+        offsets, numbers = contents.cells.only(stays[contents.cells.values])
+        contents.faces = faces.where(stays)
+        contents.cells = Lists(offsets, (np.cumsum(stays) - 1)[numbers])
+    is_corner = contents.used if contents.has_other_orders else None
+    kinds: list[dict[str, Any]] = [contents.boundaries, contents.curves, contents.vertex_sets]
+    for parts in kinds:
+        for name, part in parts.items():
+            if isinstance(part, Lists):
+                parts[name] = (rings := part.without_repeats()).where(rings.sizes > 2)
+            elif is_corner is not None:
+                parts[name] = part[is_corner.take(part, mode="clip")]
+    if is_corner is not None:
+        contents.periodic = [link[is_corner[link].all(axis=1)] for link in contents.periodic]
+        contents.notes.append(
+            "its solids of a higher order are read by their corners, with straight edges"
+        )
+
+
+def normal_axis(contents: Contents) -> int | None:
+    """Of three coordinates, the one that is constant on the cells, if one is."""
+    points = contents.points
+    if points.shape[1:] != (3,) or not (on_cells := contents.used).any():
+        return None
     spreads = np.array([np.ptp(column[on_cells].astype(float)) for column in points.T])
     normal = 2 - int(np.argmin(spreads[::-1]))  # z, in a tie
-    if not spreads[normal] <= _NOISE * spreads.max() < np.inf:
+    return normal if spreads[normal] <= _NOISE * spreads.max() < np.inf else None
+
+
+def flatten(contents: Contents) -> None:
+    """Drop the coordinate that is constant on the cells, if one is. `Mesh` refuses the rest."""
+    points = contents.points
+    if (normal := normal_axis(contents)) is None:
         return
     contents.points = np.delete(points, normal, axis=1)
     if normal != 2:
         contents.notes.append(
-            f"it lies in the plane {'xy'[normal]} = {points[on_cells.argmax(), normal]:.6g}, "
+            f"it lies in the plane {'xy'[normal]} = {points[contents.used.argmax(), normal]:.6g}, "
             f"so its {'yx'[normal]} and z are taken as x and y"
         )
 
@@ -36,6 +68,8 @@ def make_arcs(contents: Contents) -> None:
     A side whose middle node is on its chord becomes a straight edge. The middle nodes stay as
     unused points, and leave the named lines, the vertex sets and the periodic links.
     """
+    if contents.faces is not None:
+        raise RbvemError("curved=True is for meshes in the plane, and this one has solid cells")
     if contents.has_other_orders:
         contents.notes.append(
             "only cells of the second order get arcs: the others with nodes on their sides "
@@ -43,7 +77,7 @@ def make_arcs(contents: Contents) -> None:
         )
     if not len(sides := contents.quadratic_sides):
         return
-    count, (offsets, vertices) = len(contents.points), contents.cells
+    count, vertices = len(contents.points), contents.cells.values
     if min(vertices.min(), sides.min()) < 0 or max(vertices.max(), sides.max()) >= count:
         return  # `Mesh` names the cell
     ends = np.full((count, 2), -1)  # of the side that a node is the middle of
@@ -65,8 +99,7 @@ def make_arcs(contents: Contents) -> None:
     ends[is_corner] = -1
     is_vertex = ends[:, 0] < 0
 
-    keep = is_vertex[vertices]
-    contents.cells = Lists(np.append(0, np.cumsum(keep))[offsets], vertices[keep])
+    contents.cells = contents.cells.only(is_vertex[vertices])
     if len(curved := sides[is_curved & ~is_kept]):
         contents.arcs = curved[:, ::2], points[curved[:, 1]]
     for parts in (contents.boundaries, contents.curves, contents.vertex_sets):

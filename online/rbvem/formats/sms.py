@@ -102,4 +102,4 @@ def _add_string(contents: Contents, name: str, vertices: Array) -> None:
     if len(vertices) == 1:
         contents.add_vertex_sets({name: vertices})
     else:
-        contents.add_edges(name, np.column_stack([vertices[:-1], vertices[1:]]))
+        contents.add_facets(name, np.column_stack([vertices[:-1], vertices[1:]]))

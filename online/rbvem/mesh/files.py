@@ -14,19 +14,24 @@ from ..formats.tools.limits import MOST_PARTS, limited
 from ..formats.tools.text import as_name, blaming, tell
 from ..formats.values import read_field
 from .mesh import Mesh
+from .solid.building import build_polyhedra
+
+# In the order in which a mesh is built from them
+_PARTS = "boundaries", "regions", "curves", "vertex_sets", "cell_data", "periodic"
 
 
 def read_mesh(path: PathLike, curved: bool = False, *, repair: bool = False) -> Mesh:
     """Read and check a mesh (docs/formats.md lists the formats).
 
-    Points and cells keep the file's order, and count from 0. Its named cells, lines and points
-    become regions, boundaries or curves, and vertex sets; what is left out gives a warning. A file
+    Points and cells keep the file's order, and count from 0. A file with solid cells gives a mesh
+    of polyhedra. Its named cells become regions, its named faces or, in the plane, lines become
+    boundaries or curves, and its named points vertex sets; what is left out gives a warning. A file
     that cannot be used raises `MeshError`.
 
-    path: the file, whose extension names the format.
-    curved: whether each side of a second-order cell is one edge, the circular arc through its
-        middle node. Otherwise it is two straight edges. The arcs in a file that rbvem wrote are
-        read in either case.
+    path: the file, whose extension names the format, or the folder of an OpenFOAM case.
+    curved: in the plane, whether each side of a second-order cell is one edge, the circular arc
+        through its middle node. Otherwise it is two straight edges. The arcs in a file that rbvem
+        wrote are read in either case.
     repair: whether to join cells at coincident vertices, and at hanging nodes that a neighbour
         does not list. Otherwise these leave a slit, and give a warning.
 
@@ -43,12 +48,12 @@ def read_mesh(path: PathLike, curved: bool = False, *, repair: bool = False) -> 
         contents = read_contents(path)
         if curved:
             make_arcs(contents)
-        points, (offsets, vertices) = contents.points.astype(float), contents.cells
+        points, offsets = contents.points.astype(float), contents.cells.offsets
         limited(len(points), "points")
         limited(len(offsets) - 1, "cells")
         limited(len(contents.names()), "named parts", MOST_PARTS)
         if len(offsets) == 1:
-            raise RbvemError("it has no two-dimensional cells")
+            raise RbvemError("it has no two-dimensional cells, and no solid ones")
     notes = contents.notes + contents.field_notes
 
     def decoded(label: str) -> str:
@@ -59,20 +64,17 @@ def read_mesh(path: PathLike, curved: bool = False, *, repair: bool = False) -> 
         return label
 
     contents = contents.renamed(decoded)
-    mesh = Mesh._from_flat(
-        points,
-        offsets,
-        vertices,
-        boundaries=contents.boundaries,
-        regions=contents.regions,
-        curves=contents.curves,
-        vertex_sets=contents.vertex_sets,
-        cell_data=contents.cell_data,
-        periodic=contents.periodic,
-        arcs=contents.arcs,
-        repair=repair,
-        source=str(path),
-    )
+    named = {member: getattr(contents, member) for member in _PARTS}
+    if contents.faces is None:
+        mesh = Mesh._from_flat(
+            points, *contents.cells, **named, arcs=contents.arcs, repair=repair, source=str(path)
+        )
+    else:
+        given = points, contents.faces, contents.cells, tuple(named.values())
+        try:
+            mesh = Mesh._from_checked(*build_polyhedra(*given, repair, f"{path}: "))
+        except MeshError as error:
+            raise MeshError(f"{path}: {error}") from None
     if mesh.periodic:
         notes.append(
             "the mesh is periodic: solve with periodic=True to tie its linked vertices together, "
@@ -85,5 +87,5 @@ def read_mesh(path: PathLike, curved: bool = False, *, repair: bool = False) -> 
 def read_values(path: PathLike, mesh: Mesh, field: str | None = None) -> Array:
     """One value for each point of `mesh`: (points,). `field` chooses, if the file has several."""
     used = np.zeros(len(mesh.points), bool)
-    used[mesh._topology.vertices] = True
+    used[mesh._complex.vertices] = True
     return read_field(path, mesh.points, used, field)

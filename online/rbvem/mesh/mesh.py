@@ -319,17 +319,24 @@ class Mesh(WithParts):
         ...     rbvem.read_mesh(f"{folder}/cell.vtu")
         <Mesh: 3 points, 1 cell of 3 vertices>
         """
-        cells = Lists(self._topology.offsets, self._topology.vertices)
+        facets: list[dict[str, Any]] = [self._parts().boundaries, self._parts().curves]
+        if self.dimension == 2:
+            faces, cells = None, Lists(self._topology.offsets, self._topology.vertices)
+        else:
+            faces, starts = self._solid.cell_faces()
+            cells, seen = Lists(starts, np.arange(starts[-1])), self._solid.faces_seen
+            facets = [{name: seen(p[:, 0])[0] for name, p in kind.items()} for kind in facets]
         contents = Contents(
             self.points,
             cells,
-            boundaries=self._parts().boundaries,
-            curves=self.curves,
+            faces,
+            boundaries=facets[0],
+            curves=facets[1],
             regions=self.regions,
             vertex_sets=self.vertex_sets,
             cell_data=self.cell_data,
             periodic=list(self.periodic),
-            arcs=None if self._topology.arcs is None else self.arcs,
+            arcs=self.arcs,
         )
         write_contents(path, contents)
 

@@ -41,7 +41,7 @@ def read(path: Path) -> Contents:
     contents.leave_out("parameters", unknown, "they are not understood, so check what was read")
 
     for name, edges in model.named("edges"):
-        contents.add_edges(name, edges)
+        contents.add_facets(name, edges)
     used = np.bincount(contents.cells.values, minlength=len(points)) > 0
     lists: dict[str, Array] = {}
     for name, nodes in [*model.named("node"), *model.named("points")]:

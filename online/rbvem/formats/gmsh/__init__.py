@@ -16,6 +16,7 @@ from rbvem_shared.errors import RbvemError
 
 from .. import foreign
 from ..contents import Contents
+from ..shaping import normal_axis
 from ..tools.cursor import Cursor
 from ..tools.labels import TagIndex, last_step
 from ..tools.lists import Lists, edge_keys
@@ -76,12 +77,18 @@ def read(path: Path) -> Contents:
             "it has no two-dimensional cells: "
             "gmsh saves only physical groups, so add a Physical Surface"
         )
+    if contents.faces is None and (mesh.has_volumes or any(rank == 3 for rank, _ in names)):
+        cause = "its model has a volume, but no solid cell is saved: mesh it in three dimensions, "
+        cause += "and add a Physical Volume"
+        if normal_axis(contents) is None:
+            raise RbvemError(cause)
+        contents.notes.append(f"{cause}. Only a plane surface of it is read")
     if not groups:
         reason = "no element is in one, as when format 2 is saved with Mesh.SaveAll"
         contents.leave_out("physical groups", names.values(), reason)
     repeated = [name.decode() for name in (b"$Nodes", b"$Elements") if counts[name] > 1]
     contents.leave_out("earlier sections", repeated, "only the last of each is read")
-    order = int(mesh.elements.orders.max(initial=1))
+    order = 1 if contents.faces else int(mesh.elements.orders.max(initial=1))
     contents.periodic = _completed(list(map(index, mesh.links)), contents.cells, order)
     try:
         _add_views(contents, mesh, index, skipped)
@@ -135,7 +142,8 @@ def _add_views(
         name: values(places, index, len(mesh.points)) for name, places in on_nodes.items()
     }
     if on_elements and mesh.elements:
-        numbering, is_cell = TagIndex(mesh.element_tags, "element"), mesh.elements.dimensions == 2
+        numbering = TagIndex(mesh.element_tags, "element")
+        is_cell = mesh.elements.dimensions == mesh.elements.dimension
         for name, places in on_elements.items():
             contents.cell_data[name] = values(places, numbering.find, len(is_cell))[is_cell]
 

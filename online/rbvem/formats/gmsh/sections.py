@@ -24,6 +24,14 @@ for _make, _types in [  # by order, from 1
     (shapes.quadrilateral, [3, 10, 36, 37, 38, 47, 48, 49, 50, 51]),
 ]:
     _SHAPES |= {kind: _make(order) for order, kind in enumerate(_types, 1)}
+for _corners, _nodes in [  # of the solids up to order 5, the nodes by the type
+    (4, {4: 4, 11: 10, 29: 20, 30: 35, 31: 56, 137: 16, 32: 22, 33: 28}),
+    (5, {7: 5, 14: 14, 118: 30, 119: 55, 120: 91, 19: 13, 125: 21, 126: 29, 127: 37}),
+    (6, {6: 6, 13: 18, 90: 40, 91: 75, 106: 126, 18: 15, 111: 24, 112: 33, 113: 42}),
+    (8, {5: 8, 12: 27, 92: 64, 93: 125, 94: 216, 17: 20, 99: 32, 100: 44, 101: 56}),
+]:
+    _SHAPES |= {kind: shapes.solid(_corners, count) for kind, count in _nodes.items()}
+PAST_TYPES = max(_SHAPES) + 1
 
 
 class Sections:
@@ -36,6 +44,7 @@ class Sections:
         self.elements: ElementList | None = None
         self.groups: list[tuple[tuple[int, int], Array]] = []  # (dimension, tag), and elements
         self.links: list[Array] = []  # pairs of a node and the one that it copies
+        self.has_volumes = False  # whether the model has, though they may not be meshed
 
     def readers(self) -> dict[bytes, Callable[[], None]]:
         """The method that reads each section."""

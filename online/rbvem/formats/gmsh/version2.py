@@ -14,7 +14,7 @@ from ..tools.labels import runs
 from ..tools.limits import claimed, whole
 from ..tools.lists import Lists, record_starts
 from ..tools.text import Rows, as_text
-from .sections import LINE_TYPES, Sections, agree, count_line, shape_of
+from .sections import LINE_TYPES, PAST_TYPES, Sections, agree, count_line, shape_of
 
 
 class Version2(Sections):
@@ -96,12 +96,12 @@ class Version2(Sections):
         gmsh writes a block for each element, so the blocks are found without a loop.
         """
         total, words = count_line(self.file), self._words(b"$EndElements").astype(np.int64)
-        sizes = np.zeros(68, int)
-        for kind in np.flatnonzero(np.bincount(words.clip(0, 67))).tolist():
+        sizes, kinds = np.zeros(PAST_TYPES + 1, int), words.clip(0, PAST_TYPES)
+        for kind in np.flatnonzero(np.bincount(kinds)).tolist():
             sizes[kind] = _size(kind)
         padded = np.append(words, [0, 0])
-        widths = 1 + padded[2:] + sizes[words.clip(0, 67)]
-        sound = (sizes[words.clip(0, 67)] > 0) & (padded[1:-1] >= 0) & (padded[2:] >= 0)
+        widths = 1 + padded[2:] + sizes[kinds]
+        sound = (sizes[kinds] > 0) & (padded[1:-1] >= 0) & (padded[2:] >= 0)
         lengths = np.where(sound, 2 + padded[1:-1] * widths, -1)
         heads = record_starts(lengths)
         if len(heads) and heads[-1] + 1 + lengths[heads[-1]] != len(words):

@@ -30,6 +30,7 @@ class Version4(Sections):
 
     def _entities(self, partitioned: bool = False) -> None:
         for dimension, count in enumerate(self.integers(4, "u8")):
+            self.has_volumes |= dimension == 3 and count > 0
             for _ in range(count):
                 (tag,), parent = self.integers(1, "i4"), (dimension, 0)
                 if partitioned:
@@ -68,8 +69,8 @@ class Version4(Sections):
             (count,), shape = self.integers(1, "u8"), shape_of(kind)
             block = self.file.take(count * (1 + shape.nodes), "u8", "numbers in elements")
             block, seen = whole(block, "node tags").reshape(-1, 1 + shape.nodes), seen + count
-            if dimension == 2 and entity in self._ghosts:  # copies of another partition's cells
-                continue
+            if dimension == 2 + self.has_volumes and entity in self._ghosts:
+                continue  # copies of another partition's cells
             groups = self._physical.get((dimension, entity), [])
             copies = [(shape, block[:, 0], groups)]
             if dimension == 1 and min(groups, default=0) < 0:  # a negative tag reverses a curve

@@ -44,11 +44,11 @@ def converted(
 
 
 def labelled(labels: Array, dimensions: Array, names: Labels) -> list[tuple[str, Array]]:
-    """The groups of elements with one label. On a line or a point, 0 stands for no label."""
-    groups = []
-    for dimension in range(3):
+    """The groups of elements with one label. On what is no cell, 0 stands for no label."""
+    groups, top = [], int(dimensions.max(initial=2))
+    for dimension in range(top + 1):
         (these,) = np.nonzero(dimensions == dimension)
-        skip = None if dimension == 2 and labels[these].any() else 0
+        skip = None if dimension == top and labels[these].any() else 0
         for label, among in numbered(labels[these], skip).items():
             titles = names.get((dimension, int(label))) or [label]
             groups += [(title, these[among]) for title in titles]

@@ -52,9 +52,19 @@ class Lists(NamedTuple):
         pairs = np.column_stack([self.values, following])
         return pairs if closed else np.delete(pairs, last, axis=0)
 
+    def mirrored(self, which: Array | bool = True) -> "Lists":
+        """With each list, or those in the mask `which`, in reverse."""
+        places, ends = np.arange(len(self.values)), self.offsets[:-1] + self.offsets[1:] - 1
+        turned = np.repeat(np.broadcast_to(which, ends.shape), self.sizes)
+        places = np.where(turned, np.repeat(ends, self.sizes) - places, places)
+        return Lists(self.offsets, self.values[places])
+
     def without_repeats(self) -> "Lists":
         """Rings with no value twice in a row: a collapsed quadrilateral becomes a triangle."""
-        keep = np.not_equal(*self.steps(closed=True).T)
+        return self.only(np.not_equal(*self.steps(closed=True).T))
+
+    def only(self, keep: Array) -> "Lists":
+        """Every list, with only the values at which the mask `keep` is true."""
         return Lists(np.append(0, np.cumsum(keep))[self.offsets], self.values[keep])
 
     def fingerprints(self) -> Array:

@@ -1,4 +1,4 @@
-"""The element types of finite element files, as points, paths and polygons."""
+"""The element types of finite element files, as points, paths, polygons and solids."""
 
 import math
 from collections.abc import Sequence
@@ -7,14 +7,13 @@ from typing import NamedTuple
 from rbvem_shared.errors import RbvemError
 
 VTK_TRIANGLE, VTK_POLYGON, VTK_POLYHEDRON = 5, 7, 42
-VTK_SOLIDS = {4: 10, 5: 14, 6: 13, 8: 12}  # the types of those with so many corners
 
 
 class Shape(NamedTuple):
     """`outline` puts the nodes in their order along a line or round a cell. It omits inner ones.
 
     A cell's outline starts at a corner and takes `order` steps along each side. The order is 0 if
-    the sides differ in that.
+    the sides differ in that. A solid's outline is its corners, as `solids.FACES` has them.
     """
 
     dimension: int
@@ -59,11 +58,27 @@ def of_count(corners: int, nodes: int) -> Shape:
     return polygon(corners, order, inner)
 
 
+def solid(corners: int, nodes: int = 0) -> Shape:
+    """A solid that lists its corners first. With more `nodes`, its order is given as 2."""
+    return Shape(3, max(nodes, corners), range(corners), 1 + (nodes > corners))
+
+
+def solid_of_count(nodes: int) -> Shape:
+    """The solid of order 1 or 2 with that many `nodes`."""
+    if nodes not in _CORNERS:
+        raise unsupported(f"three dimensions and {nodes} nodes")
+    return solid(_CORNERS[nodes], nodes)
+
+
 def unsupported(kind: str) -> RbvemError:
     return RbvemError(
-        f"it has cells of {kind}: only a planar mesh of triangles, quadrilaterals and other "
-        "polygons can be read (no solid cells, no triangle strips)"
+        f"it has cells of {kind}, which rbvem does not read: it reads polygons in a plane, "
+        "polyhedra, and the usual finite elements"
     )
+
+
+# By a solid's number of nodes
+_CORNERS = {4: 4, 10: 4, 5: 5, 13: 5, 6: 6, 15: 6, 18: 6, 8: 8, 20: 8, 27: 8}
 
 
 _VTK = {
@@ -79,7 +94,19 @@ _VTK = {
     30: Shape(2, 6, [0, 4, 1, 2, 5, 3], 0),  # quadratic in one direction
     34: polygon(3, 2, 1),
     35: line(3),
+    11: Shape(3, 8, [0, 1, 3, 2, 4, 5, 7, 6]),  # a voxel
 }
+for _corners, _nodes in [  # of the solids, the nodes by the type
+    (4, {10: 4, 24: 10}),
+    (5, {14: 5, 27: 13, 37: 19}),
+    (6, {13: 6, 31: 12, 26: 15, 32: 18}),
+    (8, {12: 8, 25: 20, 33: 24, 29: 27}),
+    (10, {15: 10}),
+    (12, {16: 12}),
+]:
+    _VTK |= {kind: solid(_corners, count) for kind, count in _nodes.items()}
+# The corners of the Lagrange and Bézier solids, which have any order
+_VTK_CORNERS = {71: 4, 72: 8, 73: 6, 74: 5, 78: 4, 79: 8, 80: 6, 81: 5}
 
 
 def of_vtk(kind: int, nodes: int) -> Shape:
@@ -93,6 +120,10 @@ def of_vtk(kind: int, nodes: int) -> Shape:
             return plain(2, nodes)
         case 36:
             return polygon(nodes // 2, 2)
+        case 42:  # its faces are listed apart
+            return plain(3, nodes)
+        case _ if kind in _VTK_CORNERS:
+            return solid(_VTK_CORNERS[kind], nodes)
         case 68:
             return line(max(nodes - 1, 1))
         case 69:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rbvem_shared.arrays import Array, ranges
+from rbvem_shared.errors import RbvemError
 
 from .labels import runs
-from .lists import Lists
+from .lists import Lists, record_starts
 
 
 def _pyramid(n: int) -> list[list[int]]:
@@ -56,6 +57,34 @@ class Solids(NamedTuple):
                 corners.offsets[these, None] + local
             ]
         return cls.of_sizes(Lists.of_sizes(sizes, values), counts)
+
+    @classmethod
+    def of_streams(cls, streams: Lists) -> "Solids":
+        """The inverse of `streams`."""
+        heads, lengths = streams.offsets[:-1], streams.values.copy()
+        if streams.sizes.all():
+            lengths[heads] = 0
+            starts = record_starts(lengths)
+            first = starts.searchsorted(streams.offsets)
+            if not len(starts) or (
+                starts[-1] + 1 + lengths[starts[-1]] == len(lengths)
+                and np.array_equal(starts.take(first[:-1], mode="clip"), heads)
+                and np.array_equal(np.diff(first) - 1, streams.values[heads])
+            ):
+                faces = np.delete(starts, first[:-1])
+                return cls.of_sizes(
+                    Lists.gathered(lengths, faces + 1, lengths[faces]), streams.values[heads]
+                )
+        raise RbvemError("the faces of a polyhedron do not fit their counts: the list is damaged")
+
+    @classmethod
+    def of_faces(cls, faces: Lists, cells: Lists) -> "Solids":
+        """From a list of faces, and each cell's numbers in it."""
+        if len(stray := cells.values[(cells.values < 0) | (cells.values >= len(faces.sizes))]):
+            raise RbvemError(f"a cell has face {stray[0]}, but there are {len(faces.sizes)} faces")
+        if len(uses := np.bincount(cells.values)) and uses.max() > 2:
+            raise RbvemError(f"face {uses.argmax()} belongs to {uses.max()} cells")
+        return cls(faces.picked(cells.values), cells.offsets)
 
     @classmethod
     def joined(cls, parts: list["Solids"]) -> "Solids":

@@ -6,12 +6,15 @@ points and cells: each point's original number, and a number for each cell's set
 Their names end in a checksum of the parts, so that they do not survive being appended to those
 of another mesh.
 
+A part of faces has a row for each vertex of each face: the face's number and the vertex's.
+
 Arcs are field data too, so a viewer draws their chords. Each is stored with the places of its
 ends, which show whether a filter has moved the mesh since.
 """
 
 import re
 import zlib
+from typing import Any
 
 import numpy as np
 
@@ -21,11 +24,13 @@ from rbvem_shared.errors import RbvemError
 from ..contents import Contents
 from .labels import TagIndex
 from .limits import whole
+from .lists import Lists
 from .text import escaped, listed, unescaped
 
 NOT_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
-PREFIX = re.compile("(boundary|curve|vertices|periodic|arcs|region|shape|rbvem):")
+PREFIX = re.compile("((boundary|curve)(_faces)?|vertices|periodic|arcs|region|shape|rbvem):")
 OWN, VERTEX, _REGION, _ESCAPED = "rbvem:", "rbvem:vertex:", "rbvem:region:", "rbvem:escaped"
+_FACES = "_faces"  # after the kind of a part
 _ARC_POINTS = "arcs:points"  # x and y of each arc's start, end and middle
 _UNSAFE = f"{NOT_XML}|^rbvem:|^vtk(?=Ghost)|^Higher(?=OrderDegrees)"
 _KEY = np.array([2**32, 1], np.int64)  # makes one number of an edge and its direction
@@ -38,9 +43,10 @@ def stored(contents: Contents) -> tuple[Arrays, Arrays, Arrays]:
     if any(re.search(_UNSAFE, name) for name in contents.names()):
         contents = contents.renamed(lambda name: escaped(name, _UNSAFE))
         general[_ESCAPED] = np.ones(1, np.uint8)
+    suffix = _FACES * (contents.faces is not None)
     on_vertices = {
-        "boundary": contents.boundaries,
-        "curve": contents.curves,
+        f"boundary{suffix}": {name: _as_rows(part) for name, part in contents.boundaries.items()},
+        f"curve{suffix}": {name: _as_rows(part) for name, part in contents.curves.items()},
         "vertices": contents.vertex_sets,
         "arcs": {"edges": contents.arcs[0]} if contents.arcs else {},
         "periodic": {str(k): link for k, link in enumerate(contents.periodic)},
@@ -78,6 +84,12 @@ def stored(contents: Contents) -> tuple[Arrays, Arrays, Arrays]:
     return on_points, on_cells, general
 
 
+def _as_rows(part: Array | Lists) -> Array:
+    if not isinstance(part, Lists):
+        return part
+    return np.column_stack([np.repeat(np.arange(len(part.sizes)), part.sizes), part.values])
+
+
 def restored(contents: Contents, general: Arrays, on_points: Arrays, ours: bool) -> Contents:
     """`contents` with the parts in the field data `general`, as far as they still hold.
 
@@ -106,12 +118,19 @@ def restored(contents: Contents, general: Arrays, on_points: Arrays, ours: bool)
         old = np.where(exact, first, -1).astype(np.int64)
     trace = _Trace(contents, old)
     kinds = {"boundary": contents.boundaries, "curve": contents.curves}
+    kinds |= {kind + _FACES: parts for kind, parts in kinds.items()}
     for kind, parts in (kinds | {"vertices": contents.vertex_sets}).items():
         for name, part in found.get(kind, {}).items():
             if part.shape[1:] not in ((), (2,)):
                 raise RbvemError(f"the part {name!r} has {part.shape[1]} components")
-            remains, complete = trace.follow(part)
-            if complete or (len(remains) and not trace.has_new_points):
+            if kind != "vertices" and kind.endswith(_FACES) != (contents.faces is not None):
+                lost.append(name)
+                continue
+            remains: Any
+            follow = trace.follow_faces if kind.endswith(_FACES) else trace.follow
+            remains, complete = follow(part)
+            count_left = len(remains.values if isinstance(remains, Lists) else remains)
+            if complete or (count_left and not trace.has_new_points):
                 parts[name] = remains
                 cut += [name] * (not complete)
             else:
@@ -123,7 +142,7 @@ def restored(contents: Contents, general: Arrays, on_points: Arrays, ours: bool)
             contents.periodic = [known[index(link)] for link in links]
         except RbvemError:
             lost.append("the periodic links")
-    if "arcs" in found:
+    if "arcs" in found and contents.faces is None:
         contents.arcs = _arcs(contents, trace, found["arcs"].get("edges"), general.get(_ARC_POINTS))
         lost += [] if contents.arcs else ["the arcs"]
     for names, fate in [(lost, "left out, as they no longer fit"), (cut, "cut down to fit")]:
@@ -186,9 +205,11 @@ class _Trace:
 
     def __init__(self, contents: Contents, old: Array) -> None:
         self._unchanged = bool((old == np.arange(len(old))).all())
+        self._contents, self._old = contents, old
         self.has_new_points = bool((old < 0).any())
         if not self._unchanged:
-            edges = contents.cells.steps(closed=True) if (old >= 0).any() else np.zeros((0, 2), int)
+            is_needed = (old >= 0).any() and contents.faces is None
+            edges = contents.cells.steps(closed=True) if is_needed else np.zeros((0, 2), int)
             edges = edges[((edges >= 0) & (edges < len(old))).all(axis=1)]  # `Mesh` refuses others
             self._edges = np.concatenate([edges, edges[:, ::-1]])
             self._tables = _KeyIndex(old), _KeyIndex(old[self._edges] @ _KEY)
@@ -203,3 +224,17 @@ class _Trace:
             return self._tables[0].places(np.unique(part))
         places, complete = self._tables[1].places(part @ _KEY)
         return self._edges[places], complete
+
+    def follow_faces(self, rows: Array) -> tuple[Lists, bool]:
+        """As `follow`, for the rows (k, 2) of a part of faces."""
+        if rows.ndim != 2 or (rows < 0).any():
+            raise RbvemError("a named part of faces is damaged")
+        starts = np.flatnonzero(np.diff(rows[:, 0], prepend=-1))
+        faces = Lists(np.append(starts, len(rows)), rows[:, 1])
+        if self._unchanged:
+            return faces, True
+        (known,) = np.nonzero(self._contents.used & (self._old >= 0))
+        tags, first = np.unique(self._old[known], return_index=True)
+        new = np.append(known[first], -1)[TagIndex(tags, "vertex").find(faces.values)]
+        stays = np.minimum.reduceat(new, starts) >= 0
+        return Lists(faces.offsets, new).where(stays), bool(stays.all())

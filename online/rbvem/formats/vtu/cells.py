@@ -9,6 +9,9 @@ from ..tools.lists import Lists
 from ..tools.solids import Solids
 
 Arrays = dict[str, Array]
+# VTK's types of the tetrahedron, pyramid and hexahedron, by their corners. A wedge is written as a
+# polyhedron: VTK 9.3 and 9.7 give opposite signs to the volume of the same standard wedge.
+_STANDARD = {4: 10, 5: 14, 8: 12}
 
 
 def of_polygons(cells: Lists) -> Arrays:
@@ -21,13 +24,13 @@ def of_tetrahedra(points: Array, corners: Array) -> Arrays:
     a, b, c = (points[corners[:, k]] - points[corners[:, 0]] for k in (1, 2, 3))
     inverted = np.einsum("ck,ck->c", np.cross(a, b), c) < 0
     corners = np.where(inverted[:, None], corners[:, [0, 2, 1, 3]], corners)
-    return _arrays(Lists.of_rows(corners), np.full(len(corners), shapes.VTK_SOLIDS[4]))
+    return _arrays(Lists.of_rows(corners), np.full(len(corners), _STANDARD[4]))
 
 
 def of_solids(solids: Solids) -> Arrays:
     """Standard cells where they serve, and else polyhedra in the layout that every VTK reads."""
     nodes, types = solids.vertices(), np.full(len(solids.counts), shapes.VTK_POLYHEDRON)
-    for size, kind in shapes.VTK_SOLIDS.items():
+    for size, kind in _STANDARD.items():
         cells, corners = solids.as_standard(size)
         nodes.values[nodes.offsets[cells, None] + np.arange(size)] = corners
         types[cells] = kind

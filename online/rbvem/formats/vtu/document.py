@@ -16,6 +16,7 @@ from ..tools import shapes
 from ..tools.datasets import POLYDATA_TYPES
 from ..tools.limits import MOST_BYTES, claimed, is_whole, limited, whole
 from ..tools.lists import Lists, delimited
+from ..tools.solids import Solids
 from ..tools.text import Rows, quoted, xml_tree
 
 TYPES = {"Float32": "f4", "Float64": "f8"} | {
@@ -68,26 +69,42 @@ class Document:
         if count_of(piece, "NumberOfStrips", "0"):
             raise shapes.unsupported("the type triangle strip")
 
-        def integers(tag: str, name: str, size: int) -> Array:
-            array = child(piece, f"{tag}/DataArray[@Name='{name}']")
-            return whole(self.array(array, size).ravel(), name)
-
         def lists(tag: str, count: int) -> Lists:
             if not count:
                 return Lists.joined([])
-            offsets = np.concatenate([[0], integers(tag, "offsets", count)])
-            return delimited(offsets, integers(tag, "connectivity", int(offsets[-1])))
+            return self._lists(child(piece, tag), "offsets", "connectivity", count)
 
         if "NumberOfPolys" in piece.attrib:
             tags = "Verts", "Lines", "Polys"
             blocks = [lists(tag, count_of(piece, f"NumberOf{tag}", "0")) for tag in tags]
             return Lists.joined(blocks), np.repeat(POLYDATA_TYPES, [len(b.sizes) for b in blocks])
         count = count_of(piece, "NumberOfCells")
-        types = integers("Cells", "types", count) if count else np.zeros(0, int)
+        types = self._integers(child(piece, "Cells"), "types", count) if count else np.zeros(0, int)
         return lists("Cells", count), types
 
-    def array(self, element: Element, count: int) -> Array:
-        """The `count` tuples of a DataArray: (count,) or (count, components)."""
+    def polyhedra(self, piece: Element, types: Array) -> Solids:
+        """The faces of those cells of a piece whose `types` are that of a general polyhedron."""
+        if not len(these := np.flatnonzero(types == shapes.VTK_POLYHEDRON)):
+            return Solids.joined([])
+        group = child(piece, "Cells")
+        if group.find("DataArray[@Name='polyhedron_offsets']") is not None:  # a recent VTK's
+            cells = self._lists(group, "polyhedron_offsets", "polyhedron_to_faces", len(types))
+            faces = self._lists(group, "face_offsets", "face_connectivity", None)
+            return Solids.of_faces(faces, cells.picked(these))
+        ends = self._integers(group, "faceoffsets", len(types))[these]
+        stream = self._integers(group, "faces", int(ends[-1]))
+        return Solids.of_streams(delimited(np.append(0, ends), stream))
+
+    def _integers(self, group: Element, name: str, count: int | None) -> Array:
+        return whole(self.array(child(group, f"DataArray[@Name='{name}']"), count).ravel(), name)
+
+    def _lists(self, group: Element, ends: str, values: str, count: int | None) -> Lists:
+        offsets = np.concatenate([[0], self._integers(group, ends, count)])
+        return delimited(offsets, self._integers(group, values, int(offsets[-1])))
+
+    def array(self, element: Element, count: int | None) -> Array:
+        """The `count` tuples of a DataArray: (count,) or (count, components). Without a count, all
+        its numbers."""
         width = count_of(element, "NumberOfComponents", "1")
         name, form = quoted(element.get("Name", "Points")), element.get("format", "ascii")
         text = "".join([element.text or "", *(inner.tail or "" for inner in element)]).encode()
@@ -97,8 +114,9 @@ class Document:
             else:
                 dtype = self._type(element.get("type", ""))
                 block = self._appended(element) if form == "appended" else _from_base64(text)
-                values = np.frombuffer(self._payload(block, count * width * dtype.itemsize), dtype)
-            if len(values) != count * width:
+                data = self._payload(block, count and count * width * dtype.itemsize)
+                values = np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+            if count is not None and len(values) != count * width:
                 raise RbvemError(
                     f"the header claims {count * width} numbers, but the file holds {len(values)}"
                 )
@@ -106,7 +124,7 @@ class Document:
             raise RbvemError(f"in the array {name}, {error}") from None
         if form == "ascii" and "Int" in element.get("type", "") and is_whole(values):
             values = values.astype(np.int64)
-        return values if width == 1 else values.reshape(count, width)
+        return values if width == 1 or count is None else values.reshape(count, width)
 
     def _type(self, name: str) -> np.dtype:
         if name not in TYPES:
@@ -122,16 +140,14 @@ class Document:
         stop = min((other for other in starts if other > start), default=None)
         return _from_base64(bytes(self.appended[start:stop]).partition(b"<")[0].strip())
 
-    def _payload(self, block: bytes | memoryview, size: int) -> bytes | memoryview:
-        """The `size` bytes that follow the header of `block`, unpacked."""
+    def _payload(self, block: bytes | memoryview, size: int | None) -> bytes | memoryview:
+        """The `size` bytes, or all, that follow the header of `block`, unpacked."""
         word = self._type(self.root.get("header_type", "UInt32"))
 
         def header(words: int) -> list[int]:
             claimed(words * word.itemsize, len(block), "bytes")
             return whole(np.frombuffer(block, word, words), "block sizes").tolist()
 
-        self.unpacked += max(size, 0)
-        limited(self.unpacked, "bytes of data", MOST_BYTES)
         if compressor := self.root.get("compressor"):
             if compressor not in _UNPACKERS:
                 raise RbvemError(f"{quoted(compressor)} cannot be unpacked: save with zlib")
@@ -140,6 +156,9 @@ class Document:
             sizes = [full] * (blocks - 1) + [last or full] * (blocks > 0)
         else:
             sizes = packed = header(1)
+        size = sum(sizes) if size is None else size
+        self.unpacked += max(size, 0)
+        limited(self.unpacked, "bytes of data", MOST_BYTES)
         if sum(sizes) != size:
             raise RbvemError(f"the header claims {size} bytes, but the file holds {sum(sizes)}")
         start = word.itemsize * (3 + len(packed) if compressor else 1)

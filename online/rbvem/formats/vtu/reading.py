@@ -12,6 +12,7 @@ from ..tools import vtk_parts
 from ..tools.datasets import ghost_notes, vtk_elements
 from ..tools.elements import ElementList
 from ..tools.lists import Lists
+from ..tools.solids import Solids
 from ..tools.text import as_utf8, listed
 from .document import TYPES, Document, Element, child, count_of
 
@@ -23,14 +24,14 @@ def read(path: Path) -> Contents:
     pieces = [piece for piece in pieces if count_of(piece, "NumberOfPoints")]
     if not pieces:
         raise RbvemError("it holds no points of a VTK UnstructuredGrid or PolyData")
-    points, cells, types, first = [], [], [], 0
+    points, cells, polyhedra, types, first = [], [], [], [], 0
     for piece in pieces:
         count = count_of(piece, "NumberOfPoints")
         points.append(document.array(child(piece, "Points/DataArray"), count))
-        (offsets, vertices), kinds = document.cells(piece)
-        if len(stray := vertices[(vertices < 0) | (vertices >= count)]):
-            raise RbvemError(f"a cell uses vertex {stray[0]}, but there are {count} points")
-        cells.append(Lists(offsets, vertices + first))
+        nodes, kinds = document.cells(piece)
+        faces, starts = document.polyhedra(piece, kinds)
+        cells.append(_shifted(nodes, first, count))
+        polyhedra.append(Solids(_shifted(faces, first, count), starts))
         types.append(kinds)
         first += count
     if {part.shape[1:] for part in points} not in ({(2,)}, {(3,)}):
@@ -52,9 +53,11 @@ def read(path: Path) -> Contents:
 
     data = arrays("CellData", types)
     unread = {name for piece in pieces for name in _named(piece, "CellData")} - set(data)
-    elements, ghosts = vtk_elements(Lists.joined(cells), np.concatenate(types), data)
-    if ghosts.any():
-        elements = _stitched(elements, ghosts, points).where(~ghosts)
+    elements, ghosts = vtk_elements(
+        Lists.joined(cells), np.concatenate(types), data, Solids.joined(polyhedra)
+    )
+    if ghosts.any() or elements.dimension == 3:
+        elements = _stitched(elements, ghosts | (elements.dimension == 3), points).where(~ghosts)
         data = {name: values[~ghosts] for name, values in data.items()}
     contents = elements.contents(np.concatenate(points), data=data)
     contents.notes += ghost_notes(ghosts) if len(pieces) == 1 else []
@@ -82,19 +85,26 @@ def read(path: Path) -> Contents:
     )
 
 
+def _shifted(nodes: Lists, first: int, count: int) -> Lists:
+    """From the numbers within a piece of `count` points, to those after the `first` of the file."""
+    if len(stray := nodes.values[(nodes.values < 0) | (nodes.values >= count)]):
+        raise RbvemError(f"a cell uses vertex {stray[0]}, but there are {count} points")
+    return Lists(nodes.offsets, nodes.values + first)
+
+
 def _named(parent: Element, path: str) -> dict[str, Element]:
     return {array.get("Name", ""): array for array in parent.iterfind(f"{path}/*")}
 
 
-def _stitched(elements: ElementList, ghosts: Array, pieces: list[Array]) -> ElementList:
-    """The elements, joined where ghost cells show that pieces with these points belong together.
+def _stitched(elements: ElementList, joining: Array, pieces: list[Array]) -> ElementList:
+    """The elements, with pieces that have these points joined along those in the mask `joining`.
 
     Points at one place become the first of them, unless one piece has two there: that is a slit.
     """
     if len(pieces) == 1:
         return elements
     owners = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
-    shared = np.unique(elements.outlines.where(ghosts).values)
+    shared = np.unique(elements.outlines.where(joining).values)
     places = np.concatenate(pieces)[shared] + 0.0  # -0.0 is 0.0
     _, first, which = np.unique(places, axis=0, return_index=True, return_inverse=True)
     keys, counts = np.unique(which.ravel() * len(pieces) + owners[shared], return_counts=True)

@@ -77,7 +77,8 @@ def write_pvd(path: PathLike, times: Iterable[float], file_names: Iterable[PathL
 
 
 def write(path: Path, contents: Contents) -> None:
-    _write(path, contents.points, of_polygons(contents.cells), *stored(contents))
+    cells = of_solids(contents.solids()) if contents.faces else of_polygons(contents.cells)
+    _write(path, contents.points, cells, *stored(contents))
 
 
 def _real(fields: Arrays) -> Arrays:
