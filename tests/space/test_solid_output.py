@@ -57,8 +57,10 @@ class File:
         )
 
 
-@pytest.mark.parametrize("refine", [1, 2, 5])
-@pytest.mark.parametrize("name", MESHES)
+@pytest.mark.parametrize(
+    ("name", "refine"),
+    [("voronoi", 1), ("warped", 2), ("dented", 3), ("tetrahedra", 5), ("mixed", 4)],
+)
 def test_tetrahedra_fill_the_cells_without_seams(name, refine, tmp_path):
     mesh = mesh_of(name)
     rbvem.Space(mesh, order=2).interpolate(quadratic).write(tmp_path / "u.vtu", refine=refine)

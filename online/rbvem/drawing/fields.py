@@ -7,7 +7,6 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ..base.arguments import choice
-from ..geometry.sections import doubled_areas
 from .canvas import EDGE_COLOUR, add_colorbar, axes, colour_range, line_width, matplotlib, set_scale
 from .views import View, add_surface, label_slice
 
@@ -66,23 +65,10 @@ def draw_view(
     (n, 3), and may have been moved. `edges` says whether to draw those of the cells."""
     if view.plane is not None:
         points = view.plane.project(points)
-        lines = np.column_stack([points, values])[triangles[view.outlined, 1:]]
-        # matplotlib needs neighbours to turn the same way, and a deformation can fold a sliver
-        # over. Such a triangle gets corners of its own.
-        folded = doubled_areas(points, triangles) <= 0
-        order, triangles = np.append(np.arange(len(points)), triangles[folded]), triangles.copy()
-        triangles[folded] = np.arange(len(points), len(order)).reshape(-1, 3)
-        ax = draw_field(
-            points[order],
-            triangles,
-            values[order],
-            ax=ax,
-            kind=kind,
-            colorbar=colorbar,
-            style=style,
-            magnitude=magnitude,
-        )
+        options: dict[str, Any] = {"colorbar": colorbar, "style": style, "magnitude": magnitude}
+        ax = draw_field(points, triangles, values, ax=ax, kind=kind, **options)
         if edges:
+            lines = np.column_stack([points, values])[triangles[view.outlined, 1:]]
             _add_edges(ax, lines, view.cells_in_sight)
         label_slice(ax, view.plane)
         return ax

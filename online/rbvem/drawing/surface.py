@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import PolyCollection
 
-from rbvem_shared.arrays import Array
+from rbvem_shared.arrays import Array, cross
 
 _LIGHT = np.array([0.2, -0.5, 0.84])  # a unit vector; in the default view it comes from behind us
 _SHADE = 0.2  # by how much a face along the light is darker than one across it
@@ -42,9 +42,9 @@ class Surface(PolyCollection):
         self.update_scalarmappable()
         ax: Any = self.axes
         screen, count = self._projected(), len(self.corners)
-        (ax_, ay), (bx, by) = ((screen[:, k, :2] - screen[:, 0, :2]).T for k in (1, 2))
+        turns = cross(screen[:, 1, :2] - screen[:, 0, :2], screen[:, 2, :2] - screen[:, 0, :2])
         mirrored = np.sign(np.diff([ax.get_xlim(), ax.get_ylim(), ax.get_zlim()])).prod()
-        faces = np.flatnonzero((ax_ * by - ay * bx) * mirrored > 0)
+        faces = np.flatnonzero(turns * mirrored > 0)
 
         def each(values: Any, *shape: int) -> Array:
             values = np.reshape(values, (-1, *shape)) if np.size(values) else np.zeros((1, *shape))

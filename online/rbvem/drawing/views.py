@@ -20,7 +20,7 @@ class View(NamedTuple):
 
     plane: Plane | None  # that of a slice, or None for the surface
     outlined: Array  # (T,): whether the side opposite the first corner is on the edge of a cell
-    facets: Array  # (T,): the facet that the triangle lies in, or in a slice that side
+    facets: Array  # (T,): the facet that holds the triangle, or in a slice its outlined side
 
     @property
     def cells_in_sight(self) -> float:
@@ -91,5 +91,6 @@ def add_surface(ax: Any, points: Array, triangles: Array, view: View) -> Any:
         getattr(ax, f"set_{name}lim")(start, stop)
         getattr(ax, f"set_{name}label")(name, labelpad=10 * share)
         ax.locator_params(name, nbins=max(round(_TICKS * share), 1))
+    ax.tick_params("y", pad=7)  # or its first label touches the last of x
     ax.set_box_aspect(high - low, zoom=0.9)
     return surface

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbvem_shared.arrays import Array
+from rbvem_shared.arrays import Array, cross
 
 
 class Plane(NamedTuple):
@@ -70,5 +70,4 @@ def section(points: Array, tetrahedra: Array, plane: Plane) -> Section:
 
 def doubled_areas(points: Array, triangles: Array) -> Array:
     """Twice the signed areas (T,) of `triangles` (T, 3) among `points` (n, 2)."""
-    (ax, ay), (bx, by) = ((points[triangles[:, k]] - points[triangles[:, 0]]).T for k in (1, 2))
-    return ax * by - ay * bx
+    return cross(*(points[triangles[:, k]] - points[triangles[:, 0]] for k in (1, 2)))

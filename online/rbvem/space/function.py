@@ -133,7 +133,7 @@ class Function(MeshFunction):
         """The integral over the mesh: a number, or one for each component.
 
         region: the cells to integrate over, as a name in `mesh.regions`, their indices, a mask,
-            or a predicate of x and y, which is asked at the centroids. By default, all.
+            or a predicate of the coordinates, which is asked at the centroids. By default, all.
 
         >>> u = rbvem.Space(rbvem.voronoi_mesh(9, seed=0)).interpolate(lambda x, y: x)
         >>> print(f"{u.integral():.6f}")
@@ -153,8 +153,9 @@ class Function(MeshFunction):
         That is what flows in by diffusion, as in `neumann`. The fluxes of all parts balance the
         sources to rounding. After `solve_form` it is the reaction, for each component.
 
-        part: a name, or a predicate of x and y. On a curve or a vertex set with a condition, the
-            flux is what that supplies. On a curve with none, n points to its right.
+        part: a name, or a predicate of the coordinates. On a curve or a vertex set with a
+            condition, the flux is what that supplies. On a curve with none, n points to its right;
+            in three dimensions, to the side from which its faces run counter-clockwise.
 
         >>> u = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), dirichlet={"left": 0, "right": 2})
         >>> print(f"{u.flux('right'):.6f}")
@@ -201,7 +202,7 @@ class Function(MeshFunction):
         """The norms of the difference from a known function: `l2`, `h1`, `energy` and `max`, and
         the same under `relative`.
 
-        exact: a constant, or a function of x and y.
+        exact: a constant, or a function of the coordinates.
         gradient: its gradient, likewise. Without it, `h1` and `energy` are NaN.
         diffusion: the K of the energy: by default the one solved with, or else 1.
 

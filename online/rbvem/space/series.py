@@ -55,7 +55,7 @@ class Series(Sequence[Function]):
 
         path: the file. For u.pvd the others are u_0000.vtu and so on. All are written, or none.
         name, fields, refine, polygons: as in `Function.write`. A field may also be a function of
-            x, y and t, or a list or series with a `Function` for each time.
+            the coordinates and t, or a list or series with a `Function` for each time.
 
         >>> rbvem.evolve(rbvem.voronoi_mesh(9, seed=0), [0, 1], initial=1).write("heat.pvd")
         """

@@ -31,9 +31,10 @@ class Space:
     """The basis functions of a mesh. They are computed once, when they are first needed.
 
     mesh: a `Mesh`.
-    order: the degree of the polynomials that the space holds, from 1 to 12. Order 1 has one
-        unknown for each vertex. Order k adds the values at the k - 1 inner Gauss-Lobatto points
-        of each edge, and each cell's moments of degree up to k - 2.
+    order: the degree of the polynomials that the space holds, from 1 to 12, or on polyhedra to 3.
+        Order 1 has one unknown for each vertex. Order k adds the values at the k - 1 inner
+        Gauss-Lobatto points of each edge, and each cell's moments of degree up to k - 2. On
+        polyhedra it also adds values inside the faces: one if the face is planar.
     enriched: whether the moments go up to degree k, which makes the space far more accurate.
     components: that of a vector space. Component j of unknown k has the number components k + j.
     continuous: if False, the space has any polynomial of degree `order`, from 0, on each cell.
@@ -41,8 +42,9 @@ class Space:
         the least energy in K's mean on each cell, in place of the Laplacian's.
 
     At order 1 only, where the basis functions come from a reduced basis:
-    modes: its size on every cell that the library serves; by default 2.
-    tol: in place of `modes`, a limit on every cell's `error_bounds`. Each cell gets the cheapest
+    modes: its size on every cell that the library serves; by default 2. On polyhedra the library
+        serves the planar faces, and only if `modes` or `library` is given.
+    tol: in place of `modes`, a limit on every polygon's `error_bounds`. Each gets the cheapest
         treatment that meets it, at once; an `RbvemWarning` names the cells where none does.
     library: "joint", "paper", or the directory of a library made by `rbvem-offline`.
 
@@ -111,17 +113,17 @@ class Space:
 
     @property
     def size(self) -> int:
-        """The number of unknowns: the vertices first, then the edges' points, then the moments."""
+        """The number of unknowns: at vertices first, then on edges and faces, then the moments."""
         return self._dofs.size
 
     def stiffness(self, diffusion: CellDatum = 1.0, stabilization: str = "rb") -> sparse.csr_matrix:
         """The matrix whose entry (i, j) is the integral of K grad e_j . grad e_i.
 
-        diffusion: K. It is a number or a positive definite 2 x 2 matrix, one of either for each
-            cell, a function of x and y that gives either, or a dict from regions to any of these.
-            At order 1 a function is averaged over each cell.
-        stabilization: "rb" uses the basis functions themselves. At order 1, "dofi" and "d-recipe"
-            give the matrices of other virtual element codes.
+        diffusion: K. It is a number or a positive definite d x d matrix, one of either for each
+            cell, a function of the coordinates that gives either, or a dict from regions to any of
+            these. At order 1 a function is averaged over each cell.
+        stabilization: "rb" uses the basis functions themselves. At order 1 in the plane, "dofi"
+            and "d-recipe" give the matrices of other virtual element codes.
 
         >>> space = rbvem.Space(rbvem.voronoi_mesh(9, seed=0))
         >>> x = space.interpolate(lambda x, y: x).values
@@ -143,10 +145,11 @@ class Space:
         return assemble(terms.mass(self._dofs), for_user=True)
 
     def load(self, f: CellDatum) -> Array:
-        """The integrals (size,) of f against the basis functions; at order 1, their projections.
+        """The integrals (size,) of f against the basis functions; at order 1 in the plane, against
+        their projections.
 
-        f: a number, one for each cell, a function of x and y, or a dict from regions to those.
-            For a vector space it has as many components.
+        f: a number, one for each cell, a function of the coordinates, or a dict from regions to
+            those. For a vector space it has as many components.
 
         >>> print(f"{rbvem.Space(rbvem.voronoi_mesh(9, seed=0)).load(lambda x, y: x).sum():.6f}")
         0.500000
@@ -168,10 +171,10 @@ class Space:
 
         form: form(u, v, x) gives a CSR matrix, with rows for v; form(v, x) a vector (size,); and
             form(x) a number. It is called on batches of P quadrature points, and returns an array
-            (P,) that is linear in u and in v. `u.value` is (P,), and `u.grad` and `x` are (2, P).
+            (P,) that is linear in u and in v. `u.value` is (P,), and `u.grad` and `x` are (d, P).
             In a vector space both have the components first. In a product, u and v are tuples.
         degree: that of the polynomials integrated exactly: by default 2 order + 1, and at least 5.
-        on: a boundary part or a curve, to integrate along. The form may then take the normal `n`.
+        on: a boundary part or a curve, to integrate over. The form may then take the normal `n`.
         trial: another space on the same mesh, for u.
         by_cell: for form(x), whether to give the integral on each cell (cells,).
         fields: data that go to the form by name, as `on`, `trial` and `by_cell` do too if it has
@@ -189,7 +192,7 @@ class Space:
         """The matrix (P, size) from the unknowns to the values at points, or with a row for each
         component of each point.
 
-        points: an array (..., 2).
+        points: an array (..., d).
         outside: what a point outside the mesh gives: 0, NaN, or the value at the "nearest" point.
             By default it raises `RbvemError`.
 
@@ -214,8 +217,9 @@ class Space:
     def boundary_unknowns(self, part: Any = None) -> Array:
         """The ascending numbers of the unknowns on a part, which are values at points.
 
-        part: a boundary part, a curve or a vertex set by its name, or a predicate of x and y,
-            which is asked at the midpoints of boundary edges. By default, the whole boundary.
+        part: a boundary part, a curve or a vertex set by its name, or a predicate of the
+            coordinates, which is asked at the middles of the boundary's edges or faces. By
+            default, the whole boundary.
 
         >>> square = rbvem.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2, 3]])
         >>> print(rbvem.Space(square, order=2).boundary_unknowns(lambda x, y: y == 0))
@@ -232,7 +236,7 @@ class Space:
         return np.unique(np.concatenate([np.zeros(0, np.intp), *found]))
 
     def error_bounds(self) -> Array:
-        """A guaranteed bound (cells,) on each cell's error, at order 1.
+        """A guaranteed bound (cells,) on each cell's error, at order 1 in the plane.
 
         That is the largest relative error, in the cell's energy norm, of any function of the
         space against the exact virtual function with the same vertex values. The energy is the
@@ -283,9 +287,9 @@ class Space:
     def interpolate(self, f: Any) -> Function:
         """The function that has the same unknowns as f.
 
-        f: a number, or a function of x and y. It may also be one number for each cell, or a dict
-            by region, whose values are then averaged where cells meet. For a vector space it has
-            as many components, and for a product it is a list with an entry for each factor.
+        f: a number, or a function of the coordinates. It may also be one number for each cell, or
+            a dict by region, whose values are then averaged where cells meet. For a vector space it
+            has as many components, and for a product it is a list with an entry for each factor.
 
         >>> space = rbvem.Space(rbvem.voronoi_mesh(9, seed=0), order=2)
         >>> print(f"{space.interpolate(lambda x, y: x * y)(0.5, 0.3):.6f}")
