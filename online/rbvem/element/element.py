@@ -17,6 +17,7 @@ from ..data.coefficients import Scalars, Tensors
 from ..geometry.polygons import Polygons
 from ..geometry.polynomials import dimension, polynomials_on
 from ..geometry.shapes import Shapes
+from .sparse import Support, add_by_cell
 
 _PIECE = 200_000  # numbers in the largest array of one piece of work, which the cache should hold
 
@@ -119,6 +120,10 @@ class Element(CellFunctions):
     def tables(self, points: int) -> Iterator[Table]:
         """The functions on a rule of degree 2 `points` - 1 in each simplex of a cell."""
 
+    def sparse_tables(self, points: int) -> Iterator[tuple[Table, Support | None]]:
+        """The same, or if that is cheaper, tables of only the functions that a `Support` names."""
+        return ((table, None) for table in self.tables(points))
+
     @abstractmethod
     def stiffness(self, tensors: Tensors) -> Array:
         """The integrals (B, n, n) of K grad e_j . grad e_i. Rows are test functions."""
@@ -201,8 +206,7 @@ def sum_by_cell(count: int, parts: Iterable[tuple[Array, Array]]) -> Array:
         if result is None:
             result = np.zeros((count, *part.shape[1:]))
         result = result.astype(np.result_type(result, part), copy=False)
-        starts = np.flatnonzero(np.diff(rows, prepend=-1))
-        result[rows[starts]] += np.add.reduceat(part, starts) if len(starts) < len(part) else part
+        add_by_cell(result, rows, part)
     assert result is not None
     return result
 

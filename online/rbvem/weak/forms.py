@@ -1,6 +1,6 @@
 """From an integrand's coefficients to the forms that `assemble` takes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -12,18 +12,21 @@ from rbvem_shared.errors import RbvemError
 
 from ..assembly import Basis, DofMap, Form, assemble, rule_on
 from ..assembly.form import FacetBatch
+from ..assembly.numbering import CellGroup
 from ..base.arguments import number_array
 from ..base.sampling import MeshFunction, cells_of_points
 from ..base.times import parameters
 from ..data.coefficients import Scalars
-from ..element.element import Element, sum_by_cell
+from ..element.element import Element
+from ..element.sparse import CellSums
 from ..mesh import Mesh
 from ..mesh.places import Places
 from .integrand import Field, Integrand, as_argument, takes
-from .quadrature import Coefficients, Quadrature
+from .quadrature import Coefficients, Quadrature, Sides
 from .rules import cell_rules, facet_rule
 
-_HIGHEST_DEGREE = 30  # of a rule, which then has 256 points in each triangle
+# Of a rule, by dimension. It then has 256 points in each triangle, or 512 in each tetrahedron.
+_HIGHEST_DEGREE = {2: 30, 3: 15}
 
 
 def assemble_integrand(
@@ -71,12 +74,13 @@ def forms_of(
     """
     bases = tuple(dict.fromkeys(test.bases + trial.bases))
     order = max(basis.order for basis in bases)
+    highest = _HIGHEST_DEGREE[test.mesh.dimension]
     if degree is None:
         # The reduced basis of order 1 needs more than linear functions do.
         degree = 2 * max(order, 2 if test.mesh.dimension == 2 else 1) + 1
-    if not isinstance(degree, Integral) or not 2 * order <= int(degree) <= _HIGHEST_DEGREE:
+    if not isinstance(degree, Integral) or not 2 * order <= int(degree) <= highest:
         raise RbvemError(
-            f"degree must be an integer from {2 * order}, twice the order, to {_HIGHEST_DEGREE}, "
+            f"degree must be an integer from {2 * order}, twice the order, to {highest}, "
             f"not {degree!r}"
         )
     leader = max(bases, key=lambda basis: (basis.continuous, basis.order))
@@ -89,15 +93,20 @@ def forms_of(
         rows = None if not rank else test if len(hosts) == 1 else DofMap(factors, test.size)
         columns, points = trial if rank == 2 else None, int(degree) // 2 + 1
 
-        def integrals(rule: Quadrature) -> Array:
-            return rule.integrals(terms(rule), test.components, rows, columns)
+        sides = Sides(test.components, rows, columns)
+
+        def integrals(rules: Iterable[tuple[Array, Quadrature]], group: CellGroup) -> Array:
+            sums = CellSums(count := len(group.cells))
+            for at, rule in rules:
+                rule.integrate(terms(rule), sums, at, sides)
+            return sides.arrange(sums, count, group.kind)
 
         def on_cells(element: Element) -> Array:
-            rules = cell_rules(host, element, points, bases)
-            return sum_by_cell(len(element.shapes), ((at, integrals(rule)) for at, rule in rules))
+            return integrals(cell_rules(host, element, points, bases), element.shapes)
 
         def on_facets(batch: FacetBatch) -> Array:
-            return integrals(facet_rule(rule_on(test.mesh, batch.pairs, points), batch, bases))
+            rule = facet_rule(rule_on(test.mesh, batch.pairs, points), batch, bases)
+            return integrals([(np.arange(len(batch.cells)), rule)], batch)
 
         return Form(on_cells if facets is None else on_facets, host, rows, columns, facets)
 

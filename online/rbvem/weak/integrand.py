@@ -82,7 +82,9 @@ class Integrand:
                 f"for a number. Each further argument needs a keyword of {caller}, such as w=u"
             )
         if [p.name for p in required[-2:]] == ["x", "n"]:
-            raise RbvemError("the form takes the normal n, which only edges have: say which")
+            raise RbvemError(
+                "the form takes the normal n, which only edges or faces have: say which"
+            )
         self._names = [p.name for p in positional[: self.rank]]
         self._duals = True  # until it turns out that they cannot follow the function
         self.nonlinear = False  # whether `linearized` has seen it be so in u
@@ -196,8 +198,8 @@ class Integrand:
         except (TypeError, ValueError, AttributeError, IndexError) as error:
             raise RbvemError(
                 f"the form failed ({error}). For P points, u.value is an array (P,), and u.grad "
-                "and x are (2, P); none may be changed. A vector has its components first, and "
-                "the functions of a product are tuples"
+                "and x are (d, P) in d dimensions; none may be changed. A vector has its "
+                "components first, and the functions of a product are tuples"
             ) from error
         if isinstance(given, tuple):
             raise RbvemError("the form gave a function, and not an array: write u.value for u")

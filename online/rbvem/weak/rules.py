@@ -17,23 +17,27 @@ from ..element.element import Element
 from .quadrature import Group, Quadrature
 
 _MOST_KEPT = 8_000_000  # numbers in all the tables that are kept: 64 MB
+_IN_A_PYRAMID = 10  # about how many functions are nonzero there, for each order
 _kept: dict[Any, tuple[int, Any]] = {}
 
 
 def cell_rules(
     host: Basis, element: Element, points: int, bases: tuple[Basis, ...]
 ) -> Iterable[tuple[Array, Quadrature]]:
-    """An element's `tables` as rules for these `bases`, each with its cells' rows."""
+    """An element's `sparse_tables` as rules for these `bases`, each with its cells' rows."""
     shapes, points = element.shapes, points + element.degree - element.order
 
     def rules() -> Iterator[tuple[Array, Quadrature]]:
-        for table in element.tables(points):
+        for table, support in element.sparse_tables(points):
             group = Group(shapes.cells[table.rows], shapes.kind)
             rule = Quadrature(group, table.points, table.weights)
-            rule.know(host, table.values, table.gradients)
+            rule.know(host, table.values, table.gradients, support)
             yield table.rows, rule
 
-    each = shapes.simplices * points**shapes.dimension * _numbers(bases, shapes.kind)
+    numbers = _numbers(bases, shapes.kind)
+    if shapes.dimension == 3 and host.continuous:  # whose tables have few of its functions
+        numbers += 4 * _IN_A_PYRAMID * host.order - _numbers((host,), shapes.kind)
+    each = shapes.simplices * points**shapes.dimension * numbers
     if each * len(host.mesh.volumes) > _MOST_KEPT:
         return rules()
     return _remembered((element, points, bases), each * len(shapes), lambda: list(rules()))

@@ -46,7 +46,7 @@ def div(u: Jet) -> Any:
 
 def dot(a: Any, b: Any) -> Any:
     """The product of a and b over one index: of two vectors, a matrix and a vector, or two
-    matrices. A constant vector may be a pair of numbers.
+    matrices. A constant vector may be a list of numbers.
 
     >>> print(rbvem.forms.dot([1, 2], np.ones((2, 3))))
     [3. 3. 3.]
@@ -142,6 +142,6 @@ def _matrix(a: Any, name: str) -> Any:
     if a.ndim != 3 or a.shape[0] != a.shape[1]:
         raise RbvemError(
             f"{name} needs a square matrix (d, d, P), such as the gradient of a function with "
-            f"components=2, not the shape {a.shape}"
+            f"components=d, not the shape {a.shape}"
         )
     return a

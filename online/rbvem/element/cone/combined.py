@@ -10,6 +10,7 @@ from rbvem_shared.errors import RbvemError
 from ...data.coefficients import Scalars, Tensors
 from ...geometry.polynomials import lower_inverse
 from ..element import Element, Samples, Table, energies, masses
+from ..sparse import Support
 from .element import ConeElement
 from .solid.element import SolidCones
 
@@ -60,6 +61,12 @@ class CombinedCones(Element):
             return masses(table, given)
 
         return self.integrate(integrals, self.degree + 1)
+
+    def sparse_tables(self, points: int) -> Iterator[tuple[Table, Support | None]]:
+        if not (self._moderate and isinstance(self.cones, SolidCones)):
+            return super().sparse_tables(points)
+        bubbles, pieces = self.bubbles, self.cones.sparse_tables(points)
+        return ((table, support._replace(bubbles=bubbles)) for table, support in pieces)
 
     def load(self, source: Scalars, extra: int = 0) -> Array:
         return self._restrict(self.cones.load(source, extra)[:, None])[:, 0]

@@ -11,6 +11,7 @@ from ....geometry.polyhedra import Polyhedra
 from ....geometry.polynomials import dimension
 from ....geometry.solid_polynomials import SolidPolynomials, whitening
 from ...element import Element, Samples, Table, energies, masses
+from ...sparse import Support
 from .pyramids import Pyramids, pyramids_of
 from .traces import Traces
 
@@ -92,6 +93,10 @@ class SolidCones(Element):
     def bubble_moments(self, degree: int) -> Array:
         """The same (B, m, bubbles) of the bubbles alone."""
         return self.moments(degree)[..., self.nodes :]
+
+    def sparse_tables(self, points: int) -> Iterator[tuple[Table, Support]]:
+        for part in self.pyramids(points**3):
+            yield part.table(points), Support(part.rows, part.columns, self.size)
 
     def tables(self, points: int) -> Iterator[Table]:
         for group in self.pyramids():
