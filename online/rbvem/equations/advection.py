@@ -8,7 +8,7 @@ satisfies that too, so the order is kept. With L u = -div(K grad u) + b . grad u
 where tau is a time, which is constant on the cell.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,14 +17,20 @@ from rbvem_shared.arrays import Array
 from ..algebra import Constraints, Matrix
 from ..data.coefficients import Scalars, Tensors, Vectors
 from ..element.element import Element, Table
+from ..element.sparse import CellSums
 from ..geometry.polygons import Polygons
-from ..geometry.polynomials import Polynomials, dimension
+from ..geometry.polyhedra import Polyhedra
+from ..geometry.polynomials import Polynomials, dimension, polynomials_on
+from ..geometry.shapes import Shapes
+from ..geometry.solid_polynomials import SolidPolynomials
 from ..problem.problem import Problem
 from .outflow import Outflow
 
 # The integral of b . grad e_j counts as zero below this share of the sum of its terms' sizes, since
 # the quadrature of a velocity that is no polynomial leaves that much.
 _NEGLIGIBLE = 1e-5
+
+_Polynomials: TypeAlias = Polynomials | SolidPolynomials
 
 
 class Upwinding(NamedTuple):
@@ -40,75 +46,71 @@ class Upwinding(NamedTuple):
 
         In L, K grad u is projected on the polynomials of degree order - 1, which have a divergence.
         """
-        polygons, order = element.polygons, element.order
-        polynomials = Polynomials(polygons, order - 1) if order > 1 else None
-        tau, diffusive = self._tau(polygons, order, polynomials)
-
-        def integrals(table: Table) -> Array:
-            cells, along = polygons.cells[table.rows], self._along(table, polygons)
-            weights = table.weights[..., None]
-            upwind = (along * (tau[table.rows, None, None] * weights)).swapaxes(1, 2)
-            result = ((table.values * weights).swapaxes(1, 2) + upwind) @ along
+        shapes, order, sums = element.shapes, element.order, CellSums(len(element.shapes))
+        polynomials = polynomials_on(shapes, order - 1) if order > 1 else None
+        tau, diffusive = self._tau(shapes, order, polynomials)
+        for table, support in element.sparse_tables(_points(element)):
+            rows, cells = table.rows, shapes.cells[table.rows]
+            along, weights = self._along(table, shapes), table.weights[..., None]
+            upwind, plain = along * (tau[rows, None, None] * weights), table.values * weights
+            result = (plain + upwind).swapaxes(1, 2) @ along
             if not self.reaction.vanishes:
-                result += upwind @ (self.reaction.at(table.points, cells)[..., None] * table.values)
+                rates = self.reaction.at(table.points, cells)[..., None]
+                result += upwind.swapaxes(1, 2) @ (rates * table.values)
+            sums.add("matrix", rows, result, support, support)
             if polynomials is None:
-                return result
-            tensors = self.diffusion.at(table.points, cells)[..., None]
-            x, y = table.gradients[:, 0], table.gradients[:, 1]
-            tests = polynomials.values(table.points, table.rows)[:, 1:] * table.weights[:, None]
-            slopes = polynomials.gradients(table.points, table.rows)[:, :, 1:]
-            moments = [tests @ (tensors[:, :, a, 0] * x + tensors[:, :, a, 1] * y) for a in (0, 1)]
-            # One pass over the table gives four blocks of rows: the matrix without diffusion, the
-            # moments of K grad u, and the polynomials' derivatives against tau b . grad v and v.
-            both = upwind.swapaxes(1, 2), table.values * weights
-            divergences = [slopes[:, a] @ tests for tests in both for a in (0, 1)]
-            return np.concatenate([result, *moments, *divergences], axis=1)
+                continue
+            tensors = self.diffusion.at(table.points, cells)
+            tests = polynomials.values(table.points, rows)[:, 1:] * table.weights[:, None]
+            slopes = polynomials.gradients(table.points, rows)[:, :, 1:]
+            # The moments of K grad u, and the polynomials' derivatives against the two tests.
+            moments = [
+                tests @ _derivatives(table, tensors[:, :, a]) for a in range(slopes.shape[1])
+            ]
+            sums.add("moments", rows, np.hstack(moments), None, support)
+            slopes = slopes.reshape(len(rows), -1, slopes.shape[3])
+            sums.add("upwind", rows, slopes @ upwind, None, support)
+            sums.add("plain", rows, slopes @ plain, None, support)
 
-        sums = element.integrate(integrals, element.degree + 1)
         # `residuals` is L u against v + tau b . grad v, of which an outflow cell passes on a part.
-        result = residuals = sums[:, : sums.shape[2]]
+        totals = sums.totals()
+        result = residuals = totals["matrix"]
         if polynomials is not None:
-            moments, upwind, plain = np.split(sums[:, sums.shape[2] :], 3, axis=1)
-            moments = moments / polygons.areas[:, None, None]
-            result = result - upwind.swapaxes(1, 2) @ moments
-            residuals = result - plain.swapaxes(1, 2) @ moments
+            means = totals["moments"] / shapes.volumes[:, None, None]
+            result = result - totals["upwind"].swapaxes(1, 2) @ means
+            residuals = result - totals["plain"].swapaxes(1, 2) @ means
         if not self.reaction.vanishes:
             residuals = residuals + element.mass(self.reaction)
         return result + self.outflow.transfer(element, diffusive, residuals)
 
     def mass(self, element: Element, capacity: Scalars) -> Array:
         """The integrals (B, n, n) of the capacity times u against v + tau b . grad v."""
-        polygons = element.polygons
-        tau, diffusive = self._tau(polygons, element.order)
-
-        def integrals(table: Table) -> Array:
-            weights = table.weights * capacity.at(table.points, polygons.cells[table.rows])
-            return self._along(table, polygons).swapaxes(1, 2) @ (weights[..., None] * table.values)
-
-        upwind = tau[:, None, None] * element.integrate(integrals, element.degree + 1)
-        result = element.mass(capacity) + upwind
+        shapes, sums = element.shapes, CellSums(len(element.shapes))
+        tau, diffusive = self._tau(shapes, element.order)
+        for table, support in element.sparse_tables(_points(element)):
+            weights = table.weights * capacity.at(table.points, shapes.cells[table.rows])
+            upwind = self._along(table, shapes).swapaxes(1, 2) @ (weights[..., None] * table.values)
+            sums.add("upwind", table.rows, upwind, support, support)
+        result = element.mass(capacity) + tau[:, None, None] * sums.totals()["upwind"]
         return result + self.outflow.transfer(element, diffusive, result)
 
     def load(self, element: Element, source: Scalars, extra: int = 0) -> Array:
         """The integrals (B, n) of a source against v + tau b . grad v."""
-        polygons = element.polygons
-        tau, diffusive = self._tau(polygons, element.order)
-
-        def integrals(table: Table) -> Array:
-            weights = table.weights * source.at(table.points, polygons.cells[table.rows])
-            tests = table.values + tau[table.rows, None, None] * self._along(table, polygons)
-            return (weights[:, None] @ tests)[:, 0]
-
-        result = element.integrate(integrals, element.degree + 1 + extra)
+        shapes, sums = element.shapes, CellSums(len(element.shapes))
+        tau, diffusive = self._tau(shapes, element.order)
+        for table, support in element.sparse_tables(_points(element) + extra):
+            weights = table.weights * source.at(table.points, shapes.cells[table.rows])
+            tests = table.values + tau[table.rows, None, None] * self._along(table, shapes)
+            sums.add("load", table.rows, weights[:, None] @ tests, None, support)
+        result = sums.totals()["load"][:, 0]
         return result + self.outflow.transfer(element, diffusive, result[..., None])[..., 0]
 
-    def _along(self, table: Table, polygons: Polygons) -> Array:
+    def _along(self, table: Table, shapes: Shapes) -> Array:
         """b . grad e_j (G, Q, n)."""
-        b = self.velocity.at(table.points, polygons.cells[table.rows])
-        return b[..., :1] * table.gradients[:, 0] + b[..., 1:] * table.gradients[:, 1]
+        return _derivatives(table, self.velocity.at(table.points, shapes.cells[table.rows]))
 
     def _tau(
-        self, polygons: Polygons, order: int, polynomials: Polynomials | None = None
+        self, shapes: Shapes, order: int, polynomials: _Polynomials | None = None
     ) -> tuple[Array, Array]:
         """tau (B,), and how much diffusion and reaction count in it (B,), from 0 to 1.
 
@@ -116,33 +118,58 @@ class Upwinding(NamedTuple):
         12 K / h^2 for diffusion along the flow, and c. The cell's length h along the flow is
         Tezduyar's: 2 |b| / h is the sum of |b . grad e_j| over the mean gradients of order 1.
         """
-        points, weights = polygons.quadrature(2 if self.velocity.varies else 1)
-        b = np.broadcast_to(self.velocity.at(points, polygons.cells), points.shape)
-        squares = (b * weights[..., None]).swapaxes(1, 2) @ b / polygons.areas[:, None, None]
-        slopes, tensors = polygons.gradients, self.diffusion.on(polygons)
+        points, weights = shapes.quadrature(2 if self.velocity.varies else 1)
+        b = np.broadcast_to(self.velocity.at(points, shapes.cells), points.shape)
+        squares = (b * weights[..., None]).swapaxes(1, 2) @ b / shapes.volumes[:, None, None]
+        slopes, tensors = _mean_gradients(shapes), self.diffusion.on(shapes)
         advection_rate = np.sqrt(((squares @ slopes) * slopes).sum(axis=1).clip(0)).sum(axis=1)
-        speeds2 = np.where(advection_rate > 0, squares[:, 0, 0] + squares[:, 1, 1], 1)  # |b|^2
+        speeds2 = np.where(advection_rate > 0, np.einsum("cii->c", squares), 1)  # |b|^2
         diffusion_rate = 3 * (advection_rate / speeds2) ** 2 * (tensors * squares).sum(axis=(1, 2))
         if order > 1:
-            polynomials = polynomials or Polynomials(polygons, order - 1)
-            least_rate = _inverse_estimate(polygons, polynomials, tensors)
+            polynomials = polynomials or polynomials_on(shapes, order - 1)
+            least_rate = _inverse_estimate(shapes, polynomials, tensors)
             diffusion_rate = np.maximum(diffusion_rate, least_rate)
-        others = np.hypot(diffusion_rate, self.reaction.on(polygons))
+        others = np.hypot(diffusion_rate, self.reaction.on(shapes))
         rates = np.hypot(order * advection_rate, others)
         tau = 1 / np.where(rates > 0, rates, np.inf)
         return tau, np.where(rates > 0, others * tau, 1)
 
 
-def _inverse_estimate(polygons: Polygons, polynomials: Polynomials, tensors: Array) -> Array:
+def _points(element: Element) -> int:
+    """Those of the rule, each way. On polyhedra it is the one that their loads have."""
+    if element.shapes.dimension == 2:
+        return element.degree + 1
+    return max(element.degree, element.order + 1)
+
+
+def _derivatives(table: Table, vectors: Array) -> Array:
+    """The functions' derivatives (G, Q, n) along vectors that broadcast to (G, Q, d)."""
+    first, *rest = (vectors[..., a, None] * table.gradients[:, a] for a in range(vectors.shape[-1]))
+    return sum(rest, first)
+
+
+def _mean_gradients(shapes: Shapes) -> Array:
+    """Those (B, d, V) of the functions of order 1. On a polyhedron they are estimates, for which
+    each triangle of its surface is shared equally between the two vertices that it has."""
+    if isinstance(shapes, Polygons):
+        return shapes.gradients
+    assert isinstance(shapes, Polyhedra)
+    (count, size, _), normals = shapes.corners.shape, shapes.tetrahedra().normals()
+    ends = np.hstack([shapes.tails, shapes.heads]) + size * np.arange(count)[:, None]
+    sums = [np.bincount(ends.ravel(), np.tile(n, 2).ravel()).reshape(count, size) for n in normals]
+    return np.stack(sums, axis=1) / (4 * shapes.volumes[:, None, None])
+
+
+def _inverse_estimate(shapes: Shapes, polynomials: _Polynomials, tensors: Array) -> Array:
     """The largest ratio (B,) of |div s|^2 to s . K^-1 s, integrated, among polynomial fields s.
 
     With tau below its inverse, the upwinding cannot undo the diffusion's ellipticity.
     """
-    points, weights = polygons.quadrature(polynomials.degree)
-    tests = polynomials.values(points)[:, : dimension(polynomials.degree - 1)]
-    tests *= (weights / polygons.areas[:, None])[:, None]
+    (points, weights), d = shapes.quadrature(polynomials.degree), shapes.dimension
+    tests = polynomials.values(points)[:, : dimension(polynomials.degree - 1, d)]
+    tests *= (weights / shapes.volumes[:, None])[:, None]
     derivatives = tests[:, None] @ polynomials.gradients(points).swapaxes(2, 3)
-    symmetric = np.broadcast_to(tensors + tensors.swapaxes(1, 2), (len(points), 2, 2)) / 2
+    symmetric = np.broadcast_to(tensors + tensors.swapaxes(1, 2), (len(points), d, d)) / 2
     weighted = np.einsum("cab,cblm->calm", symmetric, derivatives)
     return np.linalg.eigvalsh((derivatives @ weighted.swapaxes(2, 3)).sum(axis=1))[:, -1]
 

@@ -8,13 +8,13 @@ The exact solution has no residual, so the order is kept, and so is the balance 
 
 import numpy as np
 
-from rbvem_shared.arrays import Array, dot, ranges
+from rbvem_shared.arrays import Array, ranges
 
-from ..assembly import Edges
+from ..assembly import facet_runs, rule_on
 from ..data.coefficients import Vectors
 from ..element.element import Element
 from ..mesh import Mesh
-from ..mesh.topology import EdgeTable, cells_of, find, next_slots, pair_keys
+from ..mesh.topology import EdgeTable, cells_of, find, pair_keys, slot_edges
 from ..problem.conditions import Conditions
 from ..problem.points import PointSources
 
@@ -23,38 +23,36 @@ _LEAST_SHARE = 0.01  # of its residual that a cell keeps, so that its equations 
 # It also keeps at least this many times the weight of diffusion in its tau. So it keeps all from a
 # weight of 1/4 on, where diffusion is strong enough to resolve the layer.
 _BY_DIFFUSION = 4
-_INSIDE = 1e-6  # b may jump at an edge, so it is asked this share of the cell's width inside
+_INSIDE = 1e-6  # b may jump at a facet, so it is asked this share of the cell's width inside
 _SWEEPS = 20  # of Jacobi's iteration, which carries the shares upstream by one cell each
 
 
 class Outflow:
-    """The cells with a vertex where the `velocity` leaves through a Dirichlet edge.
+    """The cells with a vertex where the `velocity` leaves through a Dirichlet facet.
 
-    Cells that are loaded at a point or on an edge keep their whole residual, to match that load.
+    Cells that are loaded at a point or on a facet keep their whole residual, to match that load.
     """
 
     def __init__(
         self, velocity: Vectors, conditions: Conditions, sources: PointSources | None
     ) -> None:
-        mesh, topology = conditions.mesh, conditions.mesh._topology
-        table, self._topology = EdgeTable(topology.boundary_edges), topology
-        self._rates = np.zeros(len(mesh.points))  # the outflow of each vertex's Dirichlet edges
+        mesh, topology = conditions.mesh, conditions.mesh._complex
+        self._topology, self._moments = topology, conditions.dofs.basis.numbering.moments
+        self._rates = np.zeros(len(mesh.points))  # the outflow of each vertex's Dirichlet facets
         loaded = [np.zeros(0, np.intp) if sources is None else sources.cells]
         for part in conditions.parts:
-            slots = topology.boundary_slots[table.find(part.facets)]
             if part.kind == "dirichlet":
-                rates, most = _leaving(mesh, velocity, slots)
-                np.add.at(self._rates, part.facets, (rates * (rates > _GRAZING * most))[:, None])
+                rates, most = _leaving(mesh, velocity, part.facets)
+                vertices = topology.facet_vertices(part.facets)
+                real = (vertices != vertices[:, :1]) | (np.arange(vertices.shape[1]) == 0)
+                rates = rates * (rates > _GRAZING * most) / real.sum(axis=1)
+                np.add.at(self._rates, vertices, rates[:, None] * real)
             elif not (np.isscalar(part.datum) and part.datum == 0):
                 sides = np.vstack([part.all_facets, part.curve[:, ::-1]])
-                loaded.append(
-                    Edges(mesh, sides).cells
-                    if part.curve.size
-                    else cells_of(topology.offsets, slots)
-                )
+                loaded.append(topology.facet_cells(sides))
         touching = cells_of(topology.offsets, np.flatnonzero(self._rates[topology.vertices]))
         cells = np.setdiff1d(touching, np.concatenate(loaded))
-        self._shares = np.ones(len(mesh.areas))  # of its residual that each cell keeps
+        self._shares = np.ones(len(mesh.volumes))  # of its residual that each cell keeps
         if cells.size:
             self._shares[cells] = _shares(mesh, velocity, cells)
 
@@ -64,32 +62,41 @@ class Outflow:
 
         `diffusive` (B,) is the weight of diffusion and reaction in each cell's tau, from 0 to 1.
         """
-        polygons, topology = element.polygons, self._topology
-        n, result = polygons.vertices, np.zeros_like(residuals)
-        passed = 1 - np.maximum(_BY_DIFFUSION * diffusive, self._shares[polygons.cells])
+        cells, topology = element.shapes.cells, self._topology
+        n, result = np.ptp(topology.offsets[cells[0] :][:2]), np.zeros_like(residuals)
+        passed = 1 - np.maximum(_BY_DIFFUSION * diffusive, self._shares[cells])
         rows = np.flatnonzero(passed > 0)
-        slots = topology.offsets[polygons.cells[rows], None] + np.arange(n)
+        slots = topology.offsets[cells[rows], None] + np.arange(n)
         rates = self._rates[topology.vertices[slots]]
         moved = passed[rows, None, None] * residuals[rows]
         # The residual against v = 1, whose unknowns are 1 at the nodes and for the first moment.
-        total = moved[:, : n * element.order + 1].sum(axis=1, keepdims=True)
+        total = moved[:, : residuals.shape[1] - self._moments + 1].sum(axis=1, keepdims=True)
         result[rows] = -moved
         result[rows, :n] += (rates / rates.sum(axis=1, keepdims=True))[..., None] * total
         return result
 
 
-def _leaving(mesh: Mesh, velocity: Vectors, slots: Array) -> tuple[Array, Array]:
-    """For the edges of the `slots` (S,) of the `Topology`: the flow out of their cells, which is
-    max(b . n, 0) times the length; and its upper limit, |b| times the length."""
-    if not len(slots):
-        return np.zeros(0), np.zeros(0)
+def _leaving(mesh: Mesh, velocity: Vectors, pairs: Array) -> tuple[Array, Array]:
+    """For facets (E, 2): the flow out of their cells, which is the integral of max(b . n, 0); and
+    its upper limit, that of |b|."""
+    rates, most = np.zeros((2, len(pairs)))
+    for rows in facet_runs(mesh, pairs) if len(pairs) else ():
+        facets = rule_on(mesh, pairs[rows], 1)
+        b = velocity.at(facets.inside(depth=_INSIDE), facets.cells)
+        rates[rows] = ((b * facets.normals).sum(axis=2).clip(0) * facets.weights).sum(axis=1)
+        most[rows] = (np.linalg.norm(b, axis=2) * facets.weights).sum(axis=1)
+    return rates, most
+
+
+def _facets_of(mesh: Mesh, cells: Array) -> tuple[Array, Array]:
+    """All facets (E, 2) of ascending `cells`, seen from them, and each one's place among those."""
+    if mesh.dimension == 3:
+        sides = np.flatnonzero(np.isin(mesh._solid.side_cells, cells))
+        return mesh._solid.pairs(sides), cells.searchsorted(mesh._solid.side_cells[sides])
     offsets, vertices = mesh._topology.offsets, mesh._topology.vertices
-    start, end = mesh.points[vertices[slots]], mesh.points[vertices[next_slots(offsets, slots)]]
-    normals, cells = (end - start)[:, ::-1] * [1, -1], cells_of(offsets, slots)
-    squares = dot(normals, normals)
-    depths = _INSIDE * np.minimum(mesh.areas[cells] / squares, 1)[:, None]
-    b = velocity.at(((start + end) / 2 - depths * normals)[:, None], cells)[:, 0]
-    return dot(b, normals).clip(0), np.sqrt(dot(b, b) * squares)
+    counts = offsets[cells + 1] - offsets[cells]
+    edges = slot_edges(offsets, vertices, ranges(offsets[cells], counts))
+    return edges, np.repeat(np.arange(len(cells)), counts)
 
 
 def _shares(mesh: Mesh, velocity: Vectors, cells: Array) -> Array:
@@ -98,14 +105,11 @@ def _shares(mesh: Mesh, velocity: Vectors, cells: Array) -> Array:
 
     A share that grew along the flow would feed energy into the solution.
     """
-    offsets, vertices = mesh._topology.offsets, mesh._topology.vertices
-    counts = offsets[cells + 1] - offsets[cells]
-    slots, rows = ranges(offsets[cells], counts), np.repeat(np.arange(len(cells)), counts)
-    tails, heads = vertices[slots], vertices[next_slots(offsets, slots)]
-    twins = find(pair_keys(tails, heads), pair_keys(heads, tails))
+    pairs, rows = _facets_of(mesh, cells)
+    twins = find(pair_keys(*pairs.T), pair_keys(*pairs.T[::-1]))
     # `shares` has two more entries: one for all other cells, and one for the outside.
-    beyond = len(cells) + np.isin(slots, mesh._topology.boundary_slots)
-    targets, rates = np.where(twins < 0, beyond, rows[twins]), _leaving(mesh, velocity, slots)[0]
+    beyond = len(cells) + (EdgeTable(mesh._complex.boundary_facets).find(pairs) >= 0)
+    targets, rates = np.where(twins < 0, beyond, rows[twins]), _leaving(mesh, velocity, pairs)[0]
     totals, shares = np.bincount(rows, rates), np.append(np.ones(len(cells) + 1), _LEAST_SHARE)
     for _ in range(_SWEEPS):
         sums = np.bincount(rows, rates * shares[targets])
