@@ -47,15 +47,15 @@ def solve(
 ) -> Flow:
     """The steady flow of an incompressible fluid.
 
-    mesh: the domain. An edge that no part names is an outflow, which Poiseuille flow passes
-        unchanged. If there is none, the pressure has the mean zero.
+    mesh: the domain. An edge or a face that no part names is an outflow, which Poiseuille flow
+        passes unchanged. If there is none, the pressure has the mean zero.
     viscosity: the dynamic viscosity, in any form that `rbvem.solve` takes for a reaction.
     density: likewise. With 0 the flow is Stokes's, and otherwise Navier and Stokes's.
-    velocity: a dict from parts to pairs, or one for the whole boundary, as a displacement is in
-        `elasticity.solve`. None leaves a component free, as on a line of symmetry. Where two
-        parts meet, the slower one holds.
-    traction: likewise, the force on a unit of length of the boundary.
-    body_force: the force on a unit of area, as in `elasticity.solve`.
+    velocity: a dict from parts to vectors, or one for the whole boundary, as a displacement is
+        in `elasticity.solve`. None leaves a component free, as on a line or a plane of symmetry.
+        Where two parts meet, the slower one holds.
+    traction: likewise, the force on a unit of length or area of the boundary.
+    body_force: the force on a unit of area or volume, as in `elasticity.solve`.
     order, enriched: those of the velocity's space. The order is at least 2.
     initial: the first guess for Newton's method: a `Flow`, such as one at a lower Reynolds number,
         or a velocity.
@@ -69,7 +69,9 @@ def solve(
     """
     if isinstance(order, Integral) and order < 2:
         raise RbvemError(f"a flow needs order 2 or more, not {order}: its pressure would oscillate")
-    space = Space(mesh, order=order, enriched=enriched, components=2)
+    if not isinstance(mesh, Mesh):
+        raise RbvemError(f"flow.solve takes a Mesh, not a {type(mesh).__name__}")
+    space = Space(mesh, order=order, enriched=enriched, components=mesh.dimension)
     space *= Space(mesh, order=order - 1, continuous=False)
     places = Places(mesh)
     walls, forces = vector_parts(places, "velocity", velocity, {"traction": traction})
@@ -85,8 +87,8 @@ def solve(
     fields |= {} if densities.vanishes else {"rho": densities}
     boundary = [(_outflow, outflow)] if outflow.size else []
     problem = WeakProblem(conditions, solver, _residual, boundary, fields)
-    problem.unchecked_balance = 2
-    force = cell_components(body_force, mesh, 2, "body_force")
+    problem.unchecked_balance = mesh.dimension
+    force = cell_components(body_force, mesh, mesh.dimension, "body_force")
     if not all(part.vanishes for part in force):
         rows = DofMap(space._dofs.factors[:1], space.size)
         problem.load += problem.assemble(Form(partial(body_load, force), rows.basis, rows))
@@ -115,7 +117,7 @@ def _residual(trial: Any, test: Any, x: Array, mu: Array, rho: Array | None = No
 
 def _outflow(trial: Any, test: Any, x: Array, n: Array, mu: Array) -> Any:
     """With this term the natural condition is mu du/dn = p n, and not zero traction. It has only
-    derivatives along the edge, and so keeps the viscous term positive."""
+    derivatives along the boundary, and so keeps the viscous term positive."""
     u, v = trial[0], test[0]
     return -mu * dot(dot(transpose(u.grad), n) - div(u) * n, v)
 

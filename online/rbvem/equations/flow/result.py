@@ -11,9 +11,11 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.files import PathLike
 
 from ...base.arguments import choice
+from ...drawing import as_plane
 from ...drawing.streamlines import draw_streamlines
 from ...space import Function
 from ...space.picture import plot_function
+from ...space.subdivision import file_refine
 
 
 class Flow:
@@ -29,9 +31,9 @@ class Flow:
         self.velocity, self.pressure, self._viscosity = velocity, pressure, viscosity
 
     def force(self, part: Any) -> Array:
-        """The force (2,) of the fluid on a part, for unit depth.
+        """The force (d,) of the fluid on a part. In the plane it is for unit depth.
 
-        part: a name, or a predicate of x and y, as in `velocity`.
+        part: a name, or a predicate of the coordinates, as in `velocity`.
 
         >>> still = rbvem.flow.solve(
         ...     rbvem.voronoi_mesh(4, seed=0), viscosity=1, velocity=0, body_force=(0, -3)
@@ -48,7 +50,7 @@ class Flow:
 
         >>> rbvem.flow.solve(rbvem.voronoi_mesh(4, seed=0), viscosity=1, velocity=0).write("f.vtu")
         """
-        refine = 2 * self.velocity.space.order if refine is None else refine
+        refine = file_refine(self.velocity._dofs.basis) if refine is None else refine
         self.pressure.write(
             path, name="pressure", fields={"velocity": self.velocity}, refine=refine
         )
@@ -57,7 +59,8 @@ class Flow:
         """Draw it with matplotlib, and return the axes.
 
         field: what the colours show: "speed" or "pressure".
-        streamlines: whether to add those.
+        streamlines: whether to add those. In three dimensions they need a `slice`, and follow the
+            part of the velocity that lies in it.
         options: as in `Function.plot`.
 
         >>> flow = rbvem.flow.solve(rbvem.voronoi_mesh(4, seed=0), viscosity=1, velocity=(1, 0))
@@ -71,9 +74,18 @@ class Flow:
         u = shown[choice(field, "field", tuple(shown))]
         ax = plot_function(u._dofs.basis, u._array, False, magnitudes[field], **options)
         ax.set_title(field)
-        if streamlines and options.get("kind") != "surface" and speed > 1e-12 * magnitudes["speed"]:
-            draw_streamlines(ax, partial(self.velocity, outside=np.nan))
+        plane = as_plane(options.get("slice"), d := self.velocity.mesh.dimension)
+        if streamlines and options.get("kind") != "surface" and (d == 2 or plane is not None):
+            noise = 1e-12 * max(magnitudes["speed"], speed)
+            draw_streamlines(ax, partial(self._in_picture, plane), noise)
         return ax
+
+    def _in_picture(self, plane: Any, x: Array, y: Array) -> Array:
+        """The velocity (..., 2) along the axes of a slice or of the plane; NaN outside the mesh."""
+        points = np.stack([x, y], axis=-1)
+        if plane is None:
+            return self.velocity(points, outside=np.nan)
+        return self.velocity(plane.lift(points), outside=np.nan) @ plane.axes.T
 
     def __repr__(self) -> str:
         return f"<Flow of order {self.velocity.space.order} on {self.velocity.mesh!r}>"
