@@ -24,8 +24,10 @@ from . import (
     medit,
     modflow,
     nastran,
+    neper,
     obj,
     off,
+    openfoam,
     sms,
     su2,
     triangle,
@@ -62,7 +64,7 @@ FORMATS = [
     Format("legacy VTK", ".vtk", vtk.read),
     Format("OFF", ".off", off.read, off.write, omits=(*NAMED, "periodic", "arcs")),
     Format("Wavefront", ".obj", obj.read, obj.write, omits=("cell_data", "periodic", "arcs")),
-    Format("MATLAB", ".mat", matlab.read, matlab.write),
+    Format("MATLAB", ".mat", matlab.read, matlab.write, writes_solids=True),
     Format("an MFEM mesh", ".mesh .msh", start=rb"MFEM "),
     Format("Medit", ".mesh", medit.read, start=_COMMENTS + rb"MeshVersionFormatted"),
     Format("ANSYS Fluent", ".msh", partial(foreign.read, kind="ansys"), start=rb"\("),
@@ -82,7 +84,10 @@ FORMATS = [
     Format("DOLFIN XML", ".xml", dolfin.read),
     Format("SU2", ".su2", su2.read),
     Format("Kratos", ".mdpa", kratos.read),
-    Format("Triangle", ".node .ele", triangle.read),
+    Format("Triangle, TetGen or RF", ".node .ele", triangle.read),
+    Format("Neper", ".tess", neper.read),
+    Format("OpenFOAM", ".foam .openfoam", openfoam.read),
+    Format("a raster tessellation of Neper", ".tesr"),
     Format("MODFLOW 6", ".disv", modflow.read),
     Format("SMS", ".2dm", sms.read),
     Format("UGRID", ".nc .nc4", ugrid.read),
@@ -102,7 +107,6 @@ MESH_SUFFIXES = tuple(_WRITERS)
 
 def read_contents(path: Path) -> Contents:
     """What a mesh file holds. The caller adds the file's name to an error, and tells the notes."""
-    check_file(path)
     contents = _reader(path)(path)
     if contents.faces is None:
         contents.split_lines(contents.quadratic_sides)
@@ -113,7 +117,11 @@ def read_contents(path: Path) -> Contents:
 
 
 def _reader(path: Path) -> Callable[[Path], Contents]:
-    suffix, start = path.suffix.lower(), opening(path)
+    suffix = path.suffix.lower()
+    if path.is_dir() or (suffix in (".foam", ".openfoam") and path.is_file()):  # it may be empty
+        return openfoam.read
+    check_file(path)
+    start = opening(path)
     for row in FORMATS:
         if suffix in row.suffixes.split() and re.match(row.start, start):
             if not row.read:

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,11 +12,17 @@ from rbvem_shared.errors import RbvemError
 
 from .contents import Contents
 from .tools import shapes
+from .tools.elements import ElementList
 from .tools.labels import TagIndex, materials, numbered, scattered
 from .tools.lists import Lists
 from .tools.text import Rows, companion, opening, quoted, xml_tree
 
-_CORNERS = {"triangle": ["v0", "v1", "v2"], "quadrilateral": ["v0", "v1", "v3", "v2"]}
+_SHAPES = {
+    "triangle": shapes.plain(2, 3),
+    "quadrilateral": shapes.Shape(2, 4, [0, 1, 3, 2]),
+    "tetrahedron": shapes.solid(4),
+    "hexahedron": shapes.Shape(3, 8, [0, 1, 3, 2, 4, 5, 7, 6]),
+}
 _UNMARKED = 2.0**63  # DOLFIN gives the largest unsigned integer to what has no marker
 
 
@@ -23,12 +30,12 @@ def read(path: Path) -> Contents:
     mesh = xml_tree(path.read_bytes()).find("mesh")
     if mesh is None:
         raise RbvemError("an .xml mesh must be DOLFIN's, with <mesh> inside <dolfin>")
-    if (kind := mesh.get("celltype", "")) not in _CORNERS:
+    if (kind := mesh.get("celltype", "")) not in _SHAPES:
         raise shapes.unsupported(f"the type {quoted(kind)}")
     points = _in_order(mesh, "vertices/vertex", list("xyz" if mesh.get("dim") == "3" else "xy"))
-    cells = _in_order(mesh, f"cells/{kind}", _CORNERS[kind])
+    cells = _in_order(mesh, f"cells/{kind}", [f"v{k}" for k in range(_SHAPES[kind].nodes)])
     cells = TagIndex(np.arange(len(points)), "vertex")(cells)
-    contents = Contents(points, Lists.of_rows(cells))
+    contents = ElementList.alike(cells, _SHAPES[kind]).contents(points)
     contents.leave_out("data", [entry.get("name", "") for entry in mesh.iterfind("data/*")])
 
     functions = [("subdomains", found) for found in mesh.iterfind("domains/mesh_value_collection")]
@@ -64,10 +71,10 @@ def _in_order(mesh: Element, path: str, keys: list[str]) -> Array:
 
 
 def _add_function(contents: Contents, cells: Array, name: str, function: Element) -> None:
-    """Add values on cells as a field, and those on edges and vertices as parts.
+    """Add values on cells as a field, and those on facets and vertices as parts.
 
-    A collection gives an edge or a vertex by its place in a cell. A triangle's vertices are then
-    in rising order, and edge k is opposite vertex k.
+    A collection gives a facet or a vertex by its place in a cell. The vertices of a triangle or a
+    tetrahedron are then in rising order, and facet k is opposite vertex k.
     """
     dimension, is_collection = function.get("dim"), function.tag == "mesh_value_collection"
     keys = ["cell_index", "local_entity"] if is_collection else ["index", "index"]
@@ -76,25 +83,29 @@ def _add_function(contents: Contents, cells: Array, name: str, function: Element
     if "int" in function.get("type", "") or function.get("type") == "size_t":
         values = values.astype(np.int64)
     cell = TagIndex(np.arange(len(cells)), "cell")
-    if dimension not in ("0", "1"):
+    top = 3 if contents.faces else 2
+    if dimension not in ("0", "1", str(top - 1)):
         if not is_collection and len(rows) != len(cells):
             raise RbvemError(f"it has {len(rows)} values for {len(cells)} cells")
         contents.cell_data[name] = scattered(len(cells), [(cell(owners), values)])
         if not contents.regions and materials({name: values}) is not None:
             contents.regions = {n: cell(owners[these]) for n, these in numbered(values).items()}
         return
-    if is_collection and cells.shape[1] == 3:
-        is_named = TagIndex(np.arange(3), "local entity")(places)[:, None] == np.arange(3)
+    if is_collection and cells.shape[1] == top + 1 and dimension in ("0", str(top - 1)):
+        local = np.arange(top + 1)
+        is_named = TagIndex(local, "local entity")(places)[:, None] == local
         corners = np.sort(cells[cell(owners)], axis=1)
-        members = corners[is_named] if dimension == "0" else corners[~is_named].reshape(-1, 2)
+        members = corners[is_named] if dimension == "0" else corners[~is_named].reshape(-1, top)
     elif dimension == "0" and not is_collection:
         members = TagIndex(np.arange(len(contents.points)), "vertex")(owners)
     else:
         raise RbvemError(
-            "it refers to DOLFIN's own numbers of edges: save it from FEniCS as XDMF, or as a "
-            "MeshValueCollection on triangles"
+            "it refers to DOLFIN's own numbers of edges or faces: save it from FEniCS as XDMF, "
+            "or as a MeshValueCollection on triangles or tetrahedra"
         )
-    parts = {label: members[these] for label, these in numbered(values, skip=0).items()}
+    parts: dict[str, Any] = {n: members[these] for n, these in numbered(values, skip=0).items()}
+    if dimension == "2":
+        parts = {label: Lists.of_rows(rows) for label, rows in parts.items()}
     if parts.keys() & (contents.vertex_sets if dimension == "0" else contents.boundaries).keys():
         parts = {f"{name}.{label}": part for label, part in parts.items()}
     (contents.add_vertex_sets if dimension == "0" else contents.boundaries.update)(parts)

@@ -23,6 +23,7 @@ from .tools.text import as_label, quoted
 
 # The variables that list the names of what has no place in a mesh
 _UNREAD = r"(ed|fa|es|fs|[ne]mmap|[ne]map)_names|name_(edge|face|[nes]set|elset|fset)_var"
+_CORNERS = {"TET": 4, "PYR": 5, "WED": 6, "HEX": 8}  # of the solids, by the start of their types
 
 
 def read(path: Path) -> Contents:
@@ -46,6 +47,8 @@ class _Database:
             self._points = np.column_stack(axes).astype(float)
         else:
             raise RbvemError("it is not an Exodus mesh of two or three dimensions: it lacks coordy")
+        if any(key.startswith("facconn") for key in variables):
+            raise shapes.unsupported("the type NFACED")
         self._blocks: dict[int, Array] = {}  # the elements of each, by its place in the file
         self._types: list[str] = []  # of each block
         parts, first = [], 0
@@ -110,6 +113,8 @@ class _Database:
             shape = shapes.line(count - 1)
         elif kind.startswith(("TRI", "QUAD", "SHELL")):
             shape = shapes.of_count(3 if kind[0] == "T" or count in (3, 6, 7) else 4, count)
+        elif kind[:3] in _CORNERS and count >= _CORNERS[kind[:3]]:
+            shape = shapes.solid(_CORNERS[kind[:3]], count)
         else:
             raise shapes.unsupported(f"the type {quoted(kind)}")
         return ElementList.alike(nodes, shape)
@@ -124,6 +129,9 @@ class _Database:
             (name, self._element(members[:]), self._variables[f"side_ss{k}"][:].astype(np.int64))
             for k, name, members in self._numbered("ss", "elem_ss")
         ]
+        if self._elements.dimension == 3:
+            self._add_faces(contents, sets)
+            return
         sizes = list(map(len, self._blocks.values()))
         is_shell = np.repeat(["SHELL" in kind for kind in self._types], sizes)
         is_triangle = np.repeat([kind.startswith("TRI") for kind in self._types], sizes) & ~is_shell
@@ -142,6 +150,20 @@ class _Database:
                 contents.add_facets(name, self._elements.sides(cells[is_edge], sides[is_edge]))
             partial += [] if is_edge.all() else [name]
         contents.leave_out("sides that are no edges, in", partial)
+
+    def _add_faces(self, contents: Contents, sets: list[tuple[str, Array, Array]]) -> None:
+        """The sides of a solid are its walls, then its base, then the top that a prism has."""
+        partial = []
+        for name, cells, sides in sets:
+            is_solid = self._elements.dimensions[cells] == 3
+            solids, sides = self._elements.solids(cells[is_solid]), sides[is_solid] - 1
+            if ((sides < 0) | (sides >= solids.counts)).any():
+                raise RbvemError(f"the side set {quoted(name)} has a side that its element lacks")
+            ends = 1 + (self._elements.outlines.sizes[cells[is_solid]] > 5)
+            faces = solids.starts[:-1] + (sides + ends) % solids.counts
+            contents.add_facets(name, solids.faces.picked(faces))
+            partial += [] if is_solid.all() else [name]
+        contents.leave_out("sides that are no faces of solids, in", partial)
 
     def _cell_fields(self) -> tuple[dict[str, Array], list[str]]:
         """The variables and attributes of the elements, and the names of those with time steps."""

@@ -1,6 +1,5 @@
 """Every other format, through meshio, with a note of whatever meshio passes over."""
 
-import gzip
 import io
 import re
 import tempfile
@@ -18,13 +17,16 @@ from .contents import Contents
 from .tools import child, shapes
 from .tools.converted import Labels, converted
 from .tools.elements import ElementList
-from .tools.limits import MOST_BYTES, limited
 from .tools.lists import Lists
-from .tools.text import as_name, as_text, listed
+from .tools.text import as_name, as_text, gunzipped, listed
 
 # meshio's names of types, and VTK's numbers for them
 _TYPES = {"vertex": 1, "line": 3, "triangle": 5, "polygon": 7, "pixel": 8, "quad": 9}
 _TYPES |= {"line3": 21, "triangle6": 22, "quad8": 23, "quad9": 28, "triangle7": 34, "line4": 35}
+_TYPES |= {"tetra": 10, "voxel": 11, "hexahedron": 12, "wedge": 13, "pyramid": 14}
+_TYPES |= {"penta_prism": 15, "hexa_prism": 16}
+# The solids of higher orders, whose names end in their numbers of nodes, as Lagrange cells
+_HIGHER = {"tetra": 71, "hexahedron": 72, "wedge": 73, "pyramid": 74}
 # What meshio skips without a word: the format, a pattern that finds it, and the note on it.
 # The first zone or solid alone is the whole mesh, so those patterns ask for a second.
 _SKIPPED = [
@@ -62,7 +64,7 @@ def read(path: Path, kind: str) -> Contents:
     require("meshio", "io", f"reading {path}")
     data, name = path.read_bytes(), path.name.lower()
     if name.endswith(".gz"):  # meshio writes some of those without packing them
-        data, name = _unpacked(data) if data[:2] == b"\x1f\x8b" else data, name.removesuffix(".gz")
+        data, name = gunzipped(data), name.removesuffix(".gz")
     # meshio needs plain UTF-8, and can lose its place in lines that end as on Windows.
     with suppress(RbvemError):  # it is binary
         data = as_name(as_text(data)).encode()
@@ -71,15 +73,6 @@ def read(path: Path, kind: str) -> Contents:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, name).write_bytes(data)
         return child.isolated(_read, Path(folder, name), "meshio", kind)
-
-
-def _unpacked(data: bytes) -> bytes:
-    try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MOST_BYTES + 1)
-    except Exception as error:  # gzip raises several kinds
-        raise RbvemError(f"the compressed data are damaged: {error}") from None
-    limited(len(data), "bytes of data", MOST_BYTES)
-    return data
 
 
 def _readers(meshio: Any) -> dict[str, Any]:
@@ -114,12 +107,13 @@ def _read(path: Path, kind: str) -> Contents:
 def _contents(mesh: Any, kind: str, names: Labels | None) -> Contents:
     blocks = [k for k, block in enumerate(mesh.cells) if len(block)]
     cells = [mesh.cells[k] for k in blocks]
-    if unknown := [block.type for block in cells if block.type not in _TYPES]:
-        raise shapes.unsupported(f"the type {unknown[0]}")
+    types = [_TYPES.get(b.type, _HIGHER.get(b.type.rstrip("0123456789"), -1)) for b in cells]
+    if -1 in types:
+        raise shapes.unsupported(f"the type {cells[types.index(-1)].type}")
     sizes = np.array([len(block) for block in cells], int)
     elements = ElementList.of(
         Lists.joined([Lists.of_rows(block.data.astype(np.int64)) for block in cells]),
-        np.repeat([_TYPES[block.type] for block in cells], sizes),
+        np.repeat(types, sizes),
         shapes.of_vtk,
     )
     data = {

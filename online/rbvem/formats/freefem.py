@@ -1,4 +1,7 @@
-"""FreeFEM's .msh files: three counts, then points, triangles and edges, each with a label."""
+"""FreeFEM's .msh files: three counts, then points, cells and facets, each with a label.
+
+These are triangles and edges, or tetrahedra and triangles.
+"""
 
 from pathlib import Path
 
@@ -7,6 +10,8 @@ import numpy as np
 from rbvem_shared.errors import RbvemError
 
 from .contents import Contents
+from .tools import shapes
+from .tools.elements import ElementList
 from .tools.labels import TagIndex, numbered
 from .tools.limits import claimed
 from .tools.lists import Lists
@@ -18,19 +23,21 @@ def read(path: Path) -> Contents:
     if not len(rows) or rows.sizes[0] not in (2, 3):
         raise RbvemError("a FreeFEM mesh starts with its numbers of points, triangles and edges")
     counts, rows, tables = [*rows.values[: rows.sizes[0]], 0], rows[1:], []
-    for count, width, what in zip(
-        counts, (3, 4, 3), ("points", "triangles", "edges"), strict=False
-    ):
-        these = rows[: claimed(count, len(rows), what)]
-        these.refuse(these.sizes != width, f"the {what} of a plane mesh have {width} numbers each")
+    is_solid = rows.sizes[:1].tolist() == [4]
+    nouns = ("points", "tetrahedra", "triangles") if is_solid else ("points", "triangles", "edges")
+    for count, width, what in zip(counts, np.add([3, 4, 3], is_solid), nouns, strict=False):
+        these, kind = rows[: claimed(count, len(rows), what)], "solid" if is_solid else "plane"
+        these.refuse(these.sizes != width, f"the {what} of a {kind} mesh have {width} numbers each")
         tables.append(these.columns(0, width))
         rows = rows[len(these) :]
     rows.refuse(rows.sizes > 0, "the file holds more than its header announces")
 
-    points, triangles, edges = tables
+    points, cells, facets = tables
     index = TagIndex(np.arange(len(points)) + 1, "point")
-    contents = Contents(points[:, :2], Lists.of_rows(index(triangles[:, :3])))
-    contents.regions, pairs = numbered(triangles[:, 3]), index(edges[:, :2])
-    contents.boundaries = {name: pairs[these] for name, these in numbered(edges[:, 2]).items()}
-    contents.add_markers(numbered(points[:, 2], skip=0))
+    shape = shapes.solid(4) if is_solid else shapes.plain(2, 3)
+    contents = ElementList.alike(index(cells[:, :-1]), shape).contents(points[:, :-1])
+    contents.regions, corners = numbered(cells[:, -1]), index(facets[:, :-1])
+    for name, part in numbered(facets[:, -1]).items():
+        contents.add_facets(name, Lists.of_rows(corners[part]) if is_solid else corners[part])
+    contents.add_markers(numbered(points[:, -1], skip=0))
     return contents

@@ -76,10 +76,11 @@ def _shape(kind: str, name: str, count: int) -> shapes.Shape:
     is_face = name.startswith(("Triangle", "Quadrilateral")) or (kind == "Conditions") == (
         "3D" in name
     )
+    is_face &= not name.startswith(("Tetrahedra", "Pyramid", "Prism", "Hexahedra"))
     if count == 1:
         return shapes.plain(0, 1)
     if count == 2 or name.startswith("Line") or (not is_face and kind == "Conditions"):
         return shapes.line(count - 1)
     if not (is_face or count == 3 or "Shell" in name or "Membrane" in name):
-        raise shapes.unsupported(f"the type {quoted(name)}")
+        return shapes.solid_of_count(count)
     return shapes.of_count(3 if count in (3, 6) else 4, count)

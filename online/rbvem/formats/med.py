@@ -19,11 +19,14 @@ from .tools.converted import labelled
 from .tools.elements import ElementList
 from .tools.labels import TagIndex, last_step, runs, scattered
 from .tools.lists import Lists, delimited
+from .tools.solids import Solids
 from .tools.text import as_label, listed, quoted
 
 # MED's types, and VTK's numbers for those with the same order of nodes
 _TYPES = {"PO1": 1, "SE2": 3, "SE3": 21, "SE4": 35, "TR3": 5, "TR6": 22, "TR7": 34}
 _TYPES |= {"QU4": 9, "QU8": 23, "QU9": 28, "POG": 7, "PO2": 36}
+_TYPES |= {"TE4": 10, "T10": 24, "PY5": 14, "P13": 27, "PE6": 13, "P15": 26, "P18": 32}
+_TYPES |= {"HE8": 12, "H20": 25, "H27": 29, "O12": 16, "POE": shapes.VTK_POLYHEDRON}
 _NAME_BYTES = 80  # of a group
 
 
@@ -56,13 +59,20 @@ def _mesh(state: Any, families: Any, file: Any) -> Contents:
         if kind not in _TYPES:
             raise shapes.unsupported(f"the MED type {quoted(kind)}")
         if "NOD" not in group:
-            raise RbvemError("it gives its cells by their edges: save it with nodal connectivity")
+            raise RbvemError(
+                "it gives its cells by their edges or faces: save it with nodal connectivity"
+            )
         if "INN" in group:
             nodes = delimited(group["INN"][()] - 1, group["NOD"][()])
         else:
             nodes = Lists.of_rows(_columns(group["NOD"]))
-        count = len(nodes.sizes)
-        parts.append(ElementList.of(nodes, np.full(count, _TYPES[kind]), shapes.of_vtk))
+        if kind == "POE":  # the lists are faces, and IFN says where each cell's start
+            starts = delimited(group["IFN"][()] - 1, nodes.sizes).offsets
+            parts.append(ElementList.of_solids(Solids(nodes, starts)))
+        else:
+            types = np.full(len(nodes.sizes), _TYPES[kind])
+            parts.append(ElementList.of(nodes, types, shapes.of_vtk))
+        count = len(parts[-1].dimensions)
         labels.append(group["FAM"][()] if "FAM" in group else np.zeros(count, int))
         blocks[f"MAI.{kind}"], first = first + np.arange(count), first + count
     elements = ElementList.joined(parts).renumbered(TagIndex(np.arange(len(points)) + 1, "node"))
@@ -71,7 +81,7 @@ def _mesh(state: Any, families: Any, file: Any) -> Contents:
     names = {
         (dimension, number): list(dict.fromkeys([" ".join(groups), *groups]))
         for number, groups in _groups(families.get("ELEME", {})).items()
-        for dimension in range(3)
+        for dimension in range(4)
     }
     groups = labelled(np.concatenate(labels), elements.dimensions, names)
     on_points, on_elements, notes = _fields(file, blocks, len(points), first)

@@ -25,9 +25,16 @@ _SHAPES = {
     "TrianglesP2": shapes.triangle(2),
     "Quadrilaterals": shapes.quadrilateral(1),
     "QuadrilateralsQ2": shapes.quadrilateral(2),
+    "Tetrahedra": shapes.solid(4),
+    "TetrahedraP2": shapes.solid(4, 10),
+    "Pyramids": shapes.solid(5),
+    "Prisms": shapes.solid(6),
+    "Pentahedra": shapes.solid(6),
+    "Hexahedra": shapes.solid(8),
+    "HexahedraQ2": shapes.solid(8, 27),
 }
-_REFUSED = "Tetra", "Prism", "Pyramid", "Hexa", "Triangles", "Quadrilaterals", "Polygons"
-# These have no bearing on a plane mesh. Text follows the first two.
+_REFUSED = "Tetra", "Prism", "Pyramid", "Hexa", "Triangles", "Quadrilaterals", "Poly", "Penta"
+# These have no bearing on the mesh. Text follows the first two.
 _QUIET = "Identifier Geometry MeshVersionFormatted End Normals NormalAtVertices"
 _QUIET += " VertexOnGeometricVertex VertexOnGeometricEdge EdgeOnGeometricEdge"
 

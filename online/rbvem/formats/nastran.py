@@ -34,6 +34,13 @@ _SHAPES = {
     ]
     for card in cards.split()
 }
+# These may leave out the nodes that follow their corners.
+_SHAPES |= {"CTETRA": shapes.solid(4, 10), "CPYRAM": shapes.solid(5, 13)}
+_SHAPES |= {
+    "CPYRA": shapes.solid(5, 13),
+    "CPENTA": shapes.solid(6, 15),
+    "CHEXA": shapes.solid(8, 20),
+}
 _REFUSED = "CTETRA", "CPYRA", "CPENTA", "CHEXA", "CTRI", "CQUAD"  # cells that would be missed
 _MOST_FILES = 200  # which also stops a file that includes itself
 _END = re.compile(r"(?im)^[ \t]*ENDDATA")
@@ -54,7 +61,9 @@ def read(path: Path) -> Contents:
             shape = _SHAPES[card]
             _, label, *tags = _numbers(card, fields, count := 2 + shape.nodes)
             outline = [tags[k] for k in shape.outline]
-            if shape.order == 2:  # a side with no middle node repeats its corner instead
+            if shape.dimension == 3:
+                shape = shape._replace(order=1 + any(tags[len(outline) :]))
+            elif shape.order == 2:  # a side with no middle node repeats its corner instead
                 outline = [tag or outline[k // 2 * 2] for k, tag in enumerate(outline)]
             kinds.append((shape.dimension, shape.order))
             properties.append(label)

@@ -17,6 +17,7 @@ from .tools.sections import sections
 from .tools.text import Rows, as_text, quoted, uncommented
 
 _NODES = {1: 1, 3: 2, 5: 3, 9: 4, 21: 3, 22: 6, 23: 8, 28: 9}  # by type, which is VTK's
+_NODES |= {10: 4, 12: 8, 13: 6, 14: 5}
 _COUNTS = "NPOIN", "NELEM", "MARKER_ELEMS"  # of the rows that follow
 
 

@@ -14,7 +14,7 @@ from rbvem_shared.files import PathLike, replacing
 from . import matlab
 from .catalogue import read_contents
 from .tools import tables
-from .tools.headers import INDEX_NAMES, axes_of, plain, points_of
+from .tools.headers import COUNTS, INDEX_NAMES, axes_of, plain, points_of
 from .tools.printing import formatted
 from .tools.tables import NumberTable
 from .tools.text import blaming, check_file, listed, tell
@@ -25,7 +25,7 @@ _BOOKKEEPING = re.compile(r"(?i)(^|\.)(boundary|vtk[A-Z]\w+)$")
 
 
 def read_field(path: PathLike, points: Array, used: Array, field: str | None) -> Array:
-    """One value for each of `points` (n, 2), finite where the mask `used` (n,) holds.
+    """One value for each of `points` (n, 2 or 3), finite where the mask `used` (n,) holds.
 
     The file is a table, a .npy or .mat file, or a mesh with fields on its points. If it offers
     a choice, `field` names the column, variable or field; columns without names count from 0.
@@ -43,23 +43,24 @@ def read_field(path: PathLike, points: Array, used: Array, field: str | None) ->
             contents = read_contents(path)
             values = _field(contents.fields(), field, count)
             tell(path, contents.field_notes)
-            _check_places(contents.points[:, :2], points)
+            _check_places(contents.points[:, : points.shape[1]], points)
         if len(bad := np.flatnonzero(used & ~np.isfinite(values))):
             raise RbvemError(f"the value at vertex {bad[0]} (counted from 0) is {values[bad[0]]}")
         return values.astype(float)
 
 
-def read_points(path: PathLike) -> Array:
-    """Points (n, 2) from a table, a .npy file, or a .mat file with one matrix of two columns.
+def read_points(path: PathLike, dimension: int = 2) -> Array:
+    """Points (n, dimension) from a table, a .npy file, or a .mat file with one matrix of them.
 
-    The columns that a header names as x and y are taken. Otherwise there must be two columns of
-    numbers, or three with a constant third.
+    The columns that a header names as x, y and z are taken. Otherwise there must be a column of
+    numbers for each coordinate. In the plane, a constant third may follow.
     """
     path = Path(path)
     with blaming(path):
         check_file(path)
-        table = _matrix_of_points(path) if path.suffix.lower() == ".mat" else _table(path)
-        points, notes = points_of(table)
+        is_mat = path.suffix.lower() == ".mat"
+        table = _matrix_of_points(path, dimension) if is_mat else _table(path)
+        points, notes = points_of(table, dimension)
         if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
             raise RbvemError(f"point {bad[0]} (counted from 0) is {points[bad[0]].tolist()}")
     tell(path, notes)
@@ -103,11 +104,13 @@ def _table(path: Path) -> NumberTable:
     return NumberTable(np.array(array, float).reshape(len(array), -1))
 
 
-def _matrix_of_points(path: Path) -> NumberTable:
+def _matrix_of_points(path: Path, width: int) -> NumberTable:
     found = matlab.variables(path)
-    names = [n for n, value in found.items() if isinstance(value, np.ndarray) and 2 in value.shape]
+    names = [n for n, v in found.items() if isinstance(v, np.ndarray) and width in v.shape]
     if len(names) != 1:
-        raise RbvemError(f"it must hold one matrix of two columns, not: {listed(names) or 'none'}")
+        raise RbvemError(
+            f"it must hold one matrix of {COUNTS[width]} columns, not: {listed(names) or 'none'}"
+        )
     return NumberTable(found[names[0]].astype(float))
 
 
@@ -126,7 +129,7 @@ def _column(table: NumberTable, field: str | None, points: Array) -> Array:
     def counts(k: int) -> bool:
         return any((table.values[:, k] == np.arange(rows) + first).all() for first in (0, 1))
 
-    known = []
+    known, dimension = [], points.shape[1]
     if names and width > 1:
         known = [k for k, name in enumerate(names) if plain(name) in INDEX_NAMES]
         for k in known:
@@ -136,13 +139,13 @@ def _column(table: NumberTable, field: str | None, points: Array) -> Array:
                 and (np.diff(table.values[:, k]) < 0).any()
             ):
                 raise RbvemError(f"the column {names[k]!r} does not rise: sort the rows by vertex")
-        if axes := axes_of(names):
+        if axes := axes_of(names, "xyz"[:dimension]):
             _check_places(table.columns(*axes), points)
             known += axes + (axes_of(names, "z") if width > len(known) + 3 else [])
     elif width == 2 and counts(0):
         known = [0]
-    elif width == 3 and not _misplaced(table.values[:, :2], points).any():
-        known = [0, 1]
+    elif width == dimension + 1 and not _misplaced(table.values[:, :-1], points).any():
+        known = list(range(dimension))
 
     labels = names or [str(k) for k in range(width)]
     if field is None:
@@ -201,6 +204,8 @@ def _misplaced(given: Array, points: Array) -> Array:
 
 
 def _check_places(given: Array, points: Array) -> None:
+    if given.shape[1] != points.shape[1]:
+        raise RbvemError("its mesh lies in a plane, and this one has three dimensions")
     if given.shape != points.shape:
         raise RbvemError(f"it has {len(given)} points, but the mesh has {len(points)}")
     if len(bad := np.flatnonzero(_misplaced(given, points))):

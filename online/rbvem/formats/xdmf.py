@@ -1,7 +1,7 @@
 """XDMF files, whose arrays are in the XML, in binary files or in HDF5.
 
 The first grid is the mesh. Further grids on the same points hold its time steps or, as FEniCS
-writes them, the tags of its cells and edges. meshio reads a lone grid only, and no polygons.
+writes them, the tags of its cells and facets. meshio reads a lone grid only, and no polygons.
 """
 
 from collections import Counter
@@ -31,10 +31,21 @@ _TYPES = {
     3: ("polygon", 7, 0),
     4: ("triangle", 5, 3),
     5: ("quadrilateral", 9, 4),
+    6: ("tetrahedron", 10, 4),
+    7: ("pyramid", 14, 5),
+    8: ("wedge", 13, 6),
+    9: ("hexahedron", 12, 8),
     34: ("edge_3", 21, 3),
     35: ("quadrilateral_9 quad_9", 28, 9),
     36: ("triangle_6 tri_6", 22, 6),
     37: ("quadrilateral_8 quad_8", 23, 8),
+    38: ("tetrahedron_10 tet_10", 24, 10),
+    39: ("pyramid_13", 27, 13),
+    40: ("wedge_15", 26, 15),
+    41: ("wedge_18", 32, 18),
+    48: ("hexahedron_20 hex_20", 25, 20),
+    49: ("hexahedron_24 hex_24", 33, 24),
+    50: ("hexahedron_27 hex_27", 29, 27),
 }
 
 
@@ -68,6 +79,8 @@ class _Domain:
                     others.append(grid.get("Name", "(unnamed)"))
                     continue
                 own = self._elements(grid)
+                if own.dimension > elements.dimension:
+                    raise RbvemError("its first Grid must be the mesh, but a later one has solids")
                 if not all(map(np.array_equal, own.outlines, elements.outlines)):
                     subsets += [(own, found) for found in grid.iterfind("Attribute")]
                     continue
@@ -87,7 +100,8 @@ class _Domain:
         for own, found in subsets:
             name, items = found.get("Name", ""), found.findall("DataItem")
             values = _squeezed(self._array(items[0])) if len(items) == 1 else np.zeros(0)
-            if not (found.get("Center") == "Cell" and _add_tags(contents, name, own, values)):
+            on_own = found.get("Center") == "Cell"
+            if not (on_own and _add_tags(contents, elements, name, own, values)):
                 unread.append(name)
         # The tags of all cells come in a grid of their own, under any name.
         for grid in meshes[1:]:
@@ -188,15 +202,18 @@ def _names(grid: Element) -> Labels:
     return {}
 
 
-def _add_tags(contents: Contents, name: str, elements: ElementList, values: Array) -> bool:
-    """Add the `values` on some of the mesh's cells, edges or vertices, and say if they fit.
+def _add_tags(
+    contents: Contents, mesh: ElementList, name: str, elements: ElementList, values: Array
+) -> bool:
+    """Add the `values` on some of the `mesh`'s cells, facets or vertices, and say if they fit.
 
     Tags are named by their numbers, or like "facets.3" if another field has used those.
     """
     if len(values) != len(elements.dimensions) or not len(values):
         return False
-    if (elements.dimensions == 2).all():
-        prints = np.concatenate([contents.cells.fingerprints(), elements.outlines.fingerprints()])
+    if (elements.dimensions == mesh.dimension).all():
+        own = mesh.outlines.where(mesh.dimensions == mesh.dimension)
+        prints = np.concatenate([own.fingerprints(), elements.outlines.fingerprints()])
         _, first, which = np.unique(prints, axis=0, return_index=True, return_inverse=True)
         cells = first[which.ravel()][len(contents.cells.sizes) :]
         if (cells >= len(contents.cells.sizes)).any():
@@ -205,9 +222,10 @@ def _add_tags(contents: Contents, name: str, elements: ElementList, values: Arra
         if are_labels(values) and not contents.regions:
             contents.regions = {tag: cells[these] for tag, these in numbered(values).items()}
         return True
-    if not are_labels(values) or (elements.dimensions == 2).any():
+    if not are_labels(values) or (elements.dimensions >= mesh.dimension).any():
         return False
-    tagged = elements.contents(contents.points, numbered(values, skip=0).items())
+    groups = numbered(values, skip=0).items()
+    tagged = elements.contents(contents.points, groups, dimension=mesh.dimension)
     if (
         tagged.boundaries.keys() & contents.boundaries
         or tagged.vertex_sets.keys() & contents.vertex_sets

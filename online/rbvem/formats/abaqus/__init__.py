@@ -12,6 +12,7 @@ from rbvem_shared.errors import RbvemError
 
 from ..contents import Contents
 from ..tools.limits import limited
+from ..tools.lists import Lists
 from ..tools.text import listed, quoted
 from .deck import GENERATORS, PARAMETERS, Block, blocks
 from .instances import Instance
@@ -40,9 +41,9 @@ def read(path: Path) -> Contents:
     contents.notes[:0] = notes + model.notes
     contents.leave_out("parameters", unknown, "they are not understood, so check what was read")
 
-    for name, edges in model.named("edges"):
-        contents.add_facets(name, edges)
-    used = np.bincount(contents.cells.values, minlength=len(points)) > 0
+    for name, rows in model.named("facets"):
+        contents.add_facets(name, Lists.of_rows(rows) if contents.faces else rows)
+    used = np.pad(contents.used, (0, len(points) - count))
     lists: dict[str, Array] = {}
     for name, nodes in [*model.named("node"), *model.named("points")]:
         lists[name] = np.append(lists.get(name, nodes[:0]), nodes[used[nodes]])

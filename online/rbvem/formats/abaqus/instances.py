@@ -17,6 +17,9 @@ _PLANE = re.compile(
     r"(CPS|CPEG?|CG?AX|Q?DC2D|DCC2D|DCAX|DCCAX|AC2D|ACAX|EMC2D|WARP2D|COH2D|COHAX|CPES"
     r"|S|DS|M3D|R3D|SFM3D|STRI)([34689])(?:[A-Z][A-Z0-9]*|5)?"
 )
+_SOLID = re.compile(
+    r"(?:C3D|Q?DC3D|DCC3D|AC3D|EMC3D|COH3D|Q3D|EC3D|FC3D|SC|CSS)(4|5|6|8|10|15|20|27)(?:[A-UW-Z]\w*)?"
+)
 _LINE = re.compile(
     r"(?:(?:T[23]D|DCC?1D|AC1D|R2D|RB[23]D|RAX|DSAX|F2D)([23])|(?:B[23]|PIPE[23]|SAX|MAX)([123]))"
     r"[A-Z]*"
@@ -58,6 +61,8 @@ class Instance:
             shape = shapes.of_count(3 if nodes in (3, 6) else 4, nodes)
             if _AXISYMMETRIC.match(kind):
                 self.notes.append("its axisymmetric elements are read as plane ones")
+        elif solid := _SOLID.fullmatch(kind):
+            shape = shapes.solid_of_count(int(solid[1]))
         elif line := _LINE.fullmatch(kind):
             shape = shapes.plain(1, int(line[1] or 2 + (line[2] == "2")))
         elif _OTHER.fullmatch(kind):

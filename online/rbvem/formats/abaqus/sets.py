@@ -13,7 +13,7 @@ from rbvem_shared.errors import RbvemError
 
 from ..tools.elements import ElementList
 from ..tools.limits import MOST_ITEMS, MOST_PARTS, limited, whole
-from ..tools.lists import edge_keys
+from ..tools.lists import Lists, edge_keys
 from ..tools.text import quoted
 from .deck import Block
 from .instances import Instance
@@ -28,11 +28,26 @@ class _Set:
     is_helper: bool = False  # an element set that Abaqus/CAE made, to define something else
 
 
+def _rows(faces: Lists) -> Array:
+    """Triangles and quadrilaterals as rows (k, 4)."""
+    return faces.values[
+        faces.offsets[:-1, None] + np.minimum(np.arange(4), faces.sizes[:, None] - 1)
+    ]
+
+
+def _keys(faces: Lists) -> Array:
+    """A key (k,) for each of these, whatever the order of its nodes, and whichever repeats."""
+    rows = np.sort(_rows(faces), axis=1)
+    rows[:, 1:][np.diff(rows) == 0] = -1
+    return np.sort(rows, axis=1).view(f"V{4 * rows.itemsize}").ravel()
+
+
 class Assembly:
     """All instances in one numbering. The last holds what is defined outside the others.
 
     A set is of a kind: "node", "element", "material" (elements), "points" (a surface of nodes)
-    or "edges" (pairs of nodes). Its name is matched in either case.
+    or "facets": pairs of nodes, or among solids four nodes, of which a triangle repeats its last.
+    Its name is matched in either case.
     """
 
     def __init__(self, instances: list[Instance]) -> None:
@@ -118,8 +133,32 @@ class Assembly:
         for word, *face in block.lines():
             faces.setdefault("".join(face[:1]).upper(), []).append(word)
         for label, words in faces.items():
-            edges = self._edges(self._members("element", owner, block, words), label, block)
-            self._add("edges", owner, name, edges[edges[:, 0] != edges[:, 1]])
+            facets = self._faces if self.elements.dimension == 3 else self._edges
+            rows = facets(self._members("element", owner, block, words), label, block)
+            self._add("facets", owner, name, rows[np.ptp(rows, axis=1) > 0])
+
+    def _faces(self, elements: Array, face: str, block: Block) -> Array:
+        """The nodes (k, 4) of one face of `elements`, or with no face named, of the free ones."""
+        dimensions = self.elements.dimensions[elements]
+        shells = self.elements.faces(elements[dimensions == 2]).mirrored(face == "SNEG")
+        faces, starts = solids = self.elements.solids(elements[dimensions == 3])
+        if not face:
+            faces = faces.where(np.isin(_keys(faces), self._free_faces))
+        elif len(starts) > 1:
+            if not re.fullmatch("S[1-6]", face) or int(face[1]) > solids.counts.min():
+                raise block.error(f"an element of this surface has no face {quoted(face)}")
+            faces = faces.picked(starts[:-1] + int(face[1]) - 1)
+        if (dimensions < 2).any() or (face[:1] == "E" and len(shells.sizes)):
+            self.notes.append(
+                f"in the surface {quoted(block.required('NAME'))}, edges are left out"
+            )
+        return _rows(faces if face[:1] == "E" else Lists.joined([shells, faces]))
+
+    @cached_property
+    def _free_faces(self) -> Array:
+        faces = self.elements.solids(np.flatnonzero(self.elements.dimensions == 3)).faces
+        keys, counts = np.unique(_keys(faces), return_counts=True)
+        return keys[counts == 1]
 
     def _edges(self, elements: Array, face: str, block: Block) -> Array:
         """The edges (k, 2) on one face of `elements`, or with no face named, on the free ones."""

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
 from ..contents import Contents
 from ..tools.lists import Lists
 from . import mat5, mat73
-from .parts import STRUCTS
+from .parts import struct_fields
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -34,14 +35,14 @@ def variables(path: Path) -> dict[str, Any]:
 
 
 def write(path: Path, contents: Contents) -> None:
-    """`node` and the cell array `elem`, as mVEM has them, and the parts in struct arrays."""
+    """`node` and `elem`, or `node3` and `elem3`, as mVEM has them, and the parts in structs."""
     from scipy.io import savemat
 
     for name in contents.names():
         if re.search("[\0\ud800-\udfff]", name):
             raise RbvemError(f"a .mat file cannot hold the name {name!r}: write a .vtu file")
-    arrays, rows = {"node": contents.points}, list[tuple[Any, ...]]()
-    for member, field in STRUCTS.items():
+    arrays, rows = {"node3" if contents.faces else "node": contents.points}, list[tuple[Any, ...]]()
+    for member, field in struct_fields(contents).items():
         parts, names = getattr(contents, member).items(), ["name", field]
         if member == "cell_data":
             names.append("shape")
@@ -49,7 +50,7 @@ def write(path: Path, contents: Contents) -> None:
                 (name, v.reshape(len(v), -1), np.array(v.shape[1:], float)) for name, v in parts
             ]
         else:
-            rows = [(name, part + 1.0) for name, part in parts]
+            rows = [(name, _from_one(part)) for name, part in parts]
         if rows:
             arrays[member] = np.array(rows, [(name, object) for name in names])
     if contents.periodic:
@@ -59,10 +60,21 @@ def write(path: Path, contents: Contents) -> None:
         arrays["arcs"] = np.array(
             [(contents.arcs[0] + 1.0, contents.arcs[1])], [("edges", object), ("middles", object)]
         )
-    cells = contents.cells
+    name, (lists, groups) = "elem", (contents.cells, None)
+    if contents.faces:
+        name, (lists, groups) = "elem3", contents.solids()
     with open(path, "wb") as file:
         savemat(file, arrays)
-        file.write(mat5.cell_array("elem", Lists(cells.offsets, cells.values + 1)))
+        file.write(mat5.cell_array(name, Lists(lists.offsets, lists.values + 1), groups))
+
+
+def _from_one(part: Array | Lists) -> Array:
+    """Indices as MATLAB counts. Faces become the rows of a matrix, padded with zeros."""
+    if not isinstance(part, Lists):
+        return part + 1.0
+    rows = np.zeros((len(part.sizes), part.sizes.max()))
+    rows[np.arange(rows.shape[1]) < part.sizes[:, None]] = part.values + 1
+    return rows
 
 
 def _version_4(data: bytes) -> dict[str, Any]:

@@ -13,16 +13,17 @@ from ..contents import Contents
 from ..tools.labels import are_labels, numbered
 from ..tools.limits import whole
 from ..tools.lists import Lists
+from ..tools.solids import Solids
 from ..tools.text import listed
 from .files import variables
 from .parts import add_fields, add_parts
 from .structs import column, field_names, matrix
 
 # Names in lower case. A single letter counts only where no longer name does.
-_POINTS = "node nodes vertices vertex verts coords coord coordinates points xy p v"
+_POINTS = "node nodes vertices vertex verts coords coord coordinates points xy p v node3"
 _CELLS = (
     "elem elems element elements cells connect connectivity connectivitylist conn polygons "
-    "faces triangles tri t f"
+    "faces triangles tri t f elem3"
 )
 _STRUCT_CELLS = "polygon cell face"  # and those above
 _VERTICES = "vertices", "vertex", "verts", "nodes", "node", "connectivity", "conn", "v"
@@ -40,7 +41,10 @@ def read(path: Path) -> Contents:
     if points.shape == (3, 3):
         upright = found[points_name] is not given[points_name] or bool(np.ptp(points[:, 2]) == 0)
     points = points if upright else points.T
-    if not isinstance(cells, Lists):
+    solids = cells if isinstance(cells, Solids) else None
+    if solids:
+        cells = solids.rings
+    elif not isinstance(cells, Lists):
         is_t = cells_name[len(scope) :].lower() == "t"
         cells, subdomains, is_quadratic = _from_matrix(cells, points, upright, is_t)
     numbers = whole(cells.values, f"the vertex numbers in {cells_name}")
@@ -51,6 +55,8 @@ def read(path: Path) -> Contents:
             f"has {len(points)} points"
         )
     contents = Contents(points, Lists(cells.offsets, numbers - 1))
+    if solids:
+        contents.cells, contents.faces = solids.cells, Lists(solids.faces.offsets, numbers - 1)
     if subdomains is not None and are_labels(subdomains):
         contents.regions = numbered(subdomains)
     here = {name[len(scope) :]: value for name, value in given.items() if name.startswith(scope)}
@@ -58,7 +64,7 @@ def read(path: Path) -> Contents:
     add_fields(contents, here, given[points_name], given[cells_name])
     if is_quadratic:
         contents.quadratic_sides = contents.cells.quadratic_sides()
-    elif (cells.sizes == 6).all():  # they may be quadratic triangles, with their nodes in turn
+    elif not solids and (cells.sizes == 6).all():  # perhaps quadratic triangles, nodes in turn
         contents.split_lines(contents.cells.quadratic_sides())
     contents.fields = {name: v for name, v in given.items() if isinstance(v, np.ndarray)}.copy
     return contents
@@ -90,7 +96,7 @@ def _choose(found: dict[str, Any]) -> tuple[str, str, str]:
         if short.lower() in _POINTS.split() and shape[0] in (2, 3) and shape[-1] > 2:
             points.append(name)
         known = short.lower() in f"{_CELLS} {_STRUCT_CELLS}".split()
-        if known and (isinstance(value, Lists) or shape[-1] > 2):
+        if known and (isinstance(value, Lists | Solids) or shape[-1] > 2):
             cells.append(name)
     ranked: dict[tuple[int, int], list[tuple[str, str, str]]] = {}
     for scope, (points, cells) in scopes.items():
@@ -101,7 +107,8 @@ def _choose(found: dict[str, Any]) -> tuple[str, str, str]:
         names = [name for name, value in found.items() if not isinstance(value, dict)]
         raise RbvemError(
             "no mesh was found: it needs points (n × 2) and cells under names such as node and "
-            f"elem, vertices and elements, or p and t, and has {listed(names) or 'no arrays'}"
+            "elem, vertices and elements, or p and t, or mVEM's node3 and elem3, "
+            f"and has {listed(names) or 'no arrays'}"
         )
     best = ranked[min(ranked)]
     if len(best) > 1:

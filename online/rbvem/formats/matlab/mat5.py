@@ -17,6 +17,7 @@ from rbvem_shared.errors import RbvemError
 
 from ..tools.limits import MOST_BYTES, MOST_ITEMS, claimed, limited, whole
 from ..tools.lists import Lists, record_starts
+from ..tools.solids import Solids
 from .structs import FEW, Columns
 
 # Types of elements
@@ -34,8 +35,9 @@ Element = tuple[int, memoryview]
 def read(data: bytes) -> dict[str, Any]:
     """The variables of a file, by name.
 
-    A numeric array is an array, a cell array of vectors `Lists`, text a string, a struct a dict,
-    a struct array a list of dicts or `Columns`, and anything else None.
+    A numeric array is an array, a cell array of vectors `Lists`, one of such cell arrays `Solids`,
+    text a string, a struct a dict, a struct array a list of dicts or `Columns`, and anything else
+    None.
     """
     parser = _MatrixParser("<" if data[126:128] == b"IM" else ">")
     variables = {}
@@ -50,8 +52,11 @@ def read(data: bytes) -> dict[str, Any]:
     return variables
 
 
-def cell_array(name: str, lists: Lists) -> bytes:
-    """A variable to append to a file of this machine's byte order: a column of rows of doubles."""
+def cell_array(name: str, lists: Lists, groups: Array | None = None) -> bytes:
+    """A variable to append to a file of this machine's byte order: a column of rows of doubles.
+
+    With `groups`, it is a column of such columns, which start at these rows (groups + 1,).
+    """
     sizes = lists.sizes
     limited(8 * (7 * len(sizes) + len(lists.values)), "bytes of cells", MOST_BYTES)
     head = np.array([_MATRIX, 48, _UINT32, 8, _REAL, 0, _INT32, 8, 1, 0, _INT8, 0, _DOUBLE, 0])
@@ -61,8 +66,17 @@ def cell_array(name: str, lists: Lists) -> bytes:
     body = np.empty(7 * len(sizes) + len(lists.values), np.uint64)
     body[starts[:, None] + np.arange(7)] = heads.view(np.uint64)
     body[ranges(starts + 7, sizes)] = lists.values.astype(float).view(np.uint64)
+    count = len(sizes if groups is None else groups[1:])
+    if groups is not None:
+        places = lists.offsets[groups] + 7 * groups
+        head = np.array([_MATRIX, 40, _UINT32, 8, _CELL, 0, _INT32, 8, 0, 1, _INT8, 0])
+        heads = np.tile(head.astype(np.uint32), (count, 1))
+        heads[:, [1, 8]] += np.column_stack([8 * np.diff(places), np.diff(groups)]).astype(
+            np.uint32
+        )
+        body = np.insert(body, np.repeat(places[:-1], 6), heads.view(np.uint64).ravel())
     label = name.encode().ljust(-(-len(name) // 8) * 8, b"\0")
-    tags = _MATRIX, 40 + len(label) + body.nbytes, _UINT32, 8, _CELL, 0, _INT32, 8, len(sizes), 1
+    tags = _MATRIX, 40 + len(label) + body.nbytes, _UINT32, 8, _CELL, 0, _INT32, 8, count, 1
     packer = zlib.compressobj(1)
     packed = packer.compress(struct.pack("=12I", *tags, _INT8, len(name)) + label)
     packed += packer.compress(body.data) + packer.flush()
@@ -71,6 +85,14 @@ def cell_array(name: str, lists: Lists) -> bytes:
 
 def _damaged(cause: str) -> RbvemError:
     return RbvemError(f"the MATLAB file is cut short or damaged: {cause}")
+
+
+def _cell_starts(units: Array, count: int, skip: int) -> Array:
+    """The places of the `count` tags that follow the first `skip`."""
+    starts = record_starts(units)[skip:]
+    if len(starts) != count or (count and starts[-1] + 1 + units[starts[-1]] != len(units)):
+        raise _damaged(f"a cell array does not hold the {count} cells that it claims")
+    return starts
 
 
 class _MatrixParser:
@@ -136,7 +158,7 @@ class _MatrixParser:
             text = codes.astype("<u2").tobytes() if wide and codes.dtype.kind != "f" else codes
             return name, bytes(text).decode("utf-16-le" if wide else "utf-8", "replace")
         if kind == _CELL:
-            return name, self._vectors(body, count, 3)
+            return name, self._vectors(body, count, 3) or self._nested(body, count)
         if kind == _SPARSE and shape[1] == 1 and count <= MOST_ITEMS:
             return name, self._sparse_column(parts, count)
         if kind == _STRUCT and depth < DEEPEST:
@@ -192,13 +214,36 @@ class _MatrixParser:
 
         They follow `skip` elements: the flags, the shape, the name and any names of fields.
         """
+        words, units = self._tags(body)
+        return self._gathered(body, words, units, _cell_starts(units, count, skip))
+
+    def _nested(self, body: memoryview, count: int) -> Solids | None:
+        """All cells at once, if each is a cell array of real vectors, as mVEM's polyhedra are."""
+        words, units = self._tags(body)
+        outer = _cell_starts(units, count, 3)
+        if (units[outer] < 5).any():
+            return None
+        flags, rank, rows, columns, named = (words[2 * outer + k] for k in (4, 7, 8, 9, 11))
+        if not ((flags & 0xFF == _CELL) & (rank == 8) & (named == 0)).all():
+            return None
+        units[outer] = 5  # their headers alone, so that the walk enters them
+        counts = rows.astype(np.int64) * columns
+        starts = _cell_starts(units, count + int(counts.sum()), 3)
+        faces = self._gathered(body, words, units, np.setdiff1d(starts, outer))
+        fits = faces and np.array_equal(np.diff(starts.searchsorted(outer)) - 1, counts[:-1])
+        return Solids.of_sizes(faces, counts) if faces and fits else None
+
+    def _tags(self, body: memoryview) -> tuple[Array, Array]:
+        """The 32-bit words, and for each pair as a tag, how many units of 8 bytes follow it."""
         words = np.frombuffer(body, self.order + "u4", len(body) // 8 * 2)
         tags = words.reshape(-1, 2)
-        units = np.where(tags[:, 0] >> 16, 0, (tags[:, 1] >> 3) + (tags[:, 1] & 7 > 0))
-        starts = record_starts(units)[skip:]
-        if len(starts) != count or (count and starts[-1] + 1 + units[starts[-1]] != len(tags)):
-            raise _damaged(f"a cell array does not hold the {count} cells that it claims")
-        full = units[starts] > 0
+        return words, np.where(tags[:, 0] >> 16, 0, (tags[:, 1] >> 3) + (tags[:, 1] & 7 > 0))
+
+    def _gathered(
+        self, body: memoryview, words: Array, units: Array, starts: Array
+    ) -> Lists | None:
+        """The vectors whose tags are at the units `starts`."""
+        count, full = len(starts), units[starts] > 0
         starts, room = starts[full], 8 * units[starts[full]].astype(np.int64)
         if (room < 48).any():
             return None

@@ -11,6 +11,7 @@ from rbvem_shared.extras import require
 
 from ..tools.limits import MOST_BYTES, claimed, limited
 from ..tools.lists import Lists
+from ..tools.solids import Solids
 from .mat5 import DEEPEST
 from .structs import FEW, Columns
 
@@ -44,7 +45,8 @@ class _Reader:
         if node.attrs.get("MATLAB_empty"):
             return np.zeros((0, 0))
         if self.h5py.check_dtype(ref=node.dtype):
-            return self._vectors(self._array(node.id).ravel())
+            references = self._array(node.id).ravel()
+            return self._vectors(references) or self._nested(references)
         if node.dtype.kind not in "iuf":
             return None
         values = np.atleast_2d(self._array(node.id)).T  # HDF5 has the axes the other way round
@@ -113,6 +115,15 @@ class _Reader:
         if "data" in members:
             column[self._array(members["ir"].id), 0] = self._array(members["data"].id)
         return column
+
+    def _nested(self, references: Array) -> Solids | None:
+        """Cells that are cell arrays of vectors, as mVEM's polyhedra are."""
+        cells = [self.file[reference] for reference in references]
+        if not all(self.h5py.check_dtype(ref=getattr(c, "dtype", np.dtype(int))) for c in cells):
+            return None
+        inner = [self._array(cell.id).ravel() for cell in cells]
+        faces = self._vectors(np.concatenate(inner))
+        return faces and Solids.of_sizes(faces, np.array(list(map(len, inner))))
 
     def _vectors(self, references: Array) -> Lists | None:
         """Each cell is an HDF5 object of its own, so they can only be read one by one."""

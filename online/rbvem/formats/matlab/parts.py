@@ -13,6 +13,7 @@ from rbvem_shared.arrays import Array
 from ..contents import Contents
 from ..tools.labels import are_labels, materials, numbered
 from ..tools.limits import whole
+from ..tools.lists import Lists
 from .structs import column, field_names, matrix
 
 # The struct arrays that rbvem writes, and the field beside `name` in each
@@ -25,14 +26,21 @@ STRUCTS = {
 }
 
 
+def struct_fields(contents: Contents) -> dict[str, str]:
+    """`STRUCTS` for a mesh. Polyhedra have faces, which are rows of a matrix padded with zeros."""
+    return STRUCTS | ({"boundaries": "faces", "curves": "faces"} if contents.faces else {})
+
+
 def add_parts(contents: Contents, found: dict[str, Any]) -> None:
     """`found` holds the variables in the mesh's struct, or outside all structs."""
     count, cells, unfit = len(contents.points), len(contents.cells.sizes), []
 
-    def add(member: str, name: str, part: Array) -> None:
+    def add(member: str, name: str, part: Array, offsets: Array | None = None) -> None:
         most = cells if member == "regions" else count
-        if ((part >= 1) & (part <= most) & (part == np.rint(part))).all() and part.size:
-            getattr(contents, member)[name] = part.astype(np.int64) - 1
+        fits = ((part >= 1) & (part <= most) & (part == np.rint(part))).all()
+        if fits and part.size and (part.ndim == 1 or contents.faces is None):
+            part = part.astype(np.int64) - 1
+            getattr(contents, member)[name] = part if offsets is None else Lists(offsets, part)
         elif part.size:
             unfit.append(name)
 
@@ -50,13 +58,16 @@ def add_parts(contents: Contents, found: dict[str, Any]) -> None:
                 add("boundaries", name, pairs[these])
         elif len(tags):
             unfit.append("of tagged edges")
-    for member, field in STRUCTS.items():
+    for member, field in struct_fields(contents).items():
         for struct in _structs(found.get(member)):
             label, part = struct.get("name"), struct.get(field)
             if not (isinstance(label, str) and isinstance(part, np.ndarray)):
                 unfit += [label] if isinstance(label, str) else []
             elif member == "cell_data":
                 contents.cell_data[label] = _shaped(part, struct.get("shape"))
+            elif field == "faces":
+                offsets, vertices = Lists.of_rows(part).only(part.ravel() != 0)
+                add(member, label, vertices, offsets)
             else:
                 add(
                     member, label, part if field == "edges" and part.shape[1] == 2 else part.ravel()

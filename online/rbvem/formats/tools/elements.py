@@ -139,6 +139,7 @@ class ElementList(NamedTuple):
         data: Mapping[str, Array] | None = None,
         *,
         numbered_apart: bool = True,
+        dimension: int = 2,
     ) -> Contents:
         """The mesh of the solids, or else of the polygons, with their share of `data`
         (elements, ...).
@@ -146,8 +147,9 @@ class ElementList(NamedTuple):
         A group makes a region of its cells, a boundary part of its elements of one dimension less,
         and a vertex set of the rest. If there is no group, the material numbers in `data` make
         them. `numbered_apart` says that the groups of each dimension have numbers of their own.
+        A `dimension` of 3 says that the polygons are faces, though their solids are not here.
         """
-        dimension, data = self.dimension, data or {}
+        dimension, data = max(self.dimension, dimension), data or {}
         is_cell = self.dimensions == dimension
         members: dict[str, list[Array]] = {}
         for name, these in groups:
