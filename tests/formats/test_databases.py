@@ -118,8 +118,8 @@ def test_xdmf_with_polygons_tags_and_time_steps(saved, read, named):
     assert named(mesh.boundaries) == {"7": [[0, 3]], "8": [[2, 5]], "loads.7": [[0, 1]]}
     with pytest.warns(RbvemWarning, match="last time step of u"):
         assert read_values(path, mesh).tolist() == [0, 2, 4, 0, 2, 4]
-    with pytest.raises(MeshError, match="XDMF type 6"):
-        read_mesh(saved("b.xdmf", path.read_text().replace(">3 4 0", ">6 4 0")))
+    with pytest.raises(MeshError, match="XDMF type 16"):
+        read_mesh(saved("b.xdmf", path.read_text().replace(">3 4 0", ">16 4 0")))
 
 
 @pytest.mark.parametrize("form", ["HDF", "Binary"])

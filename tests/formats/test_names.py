@@ -125,7 +125,7 @@ def test_nastran_fields_includes_and_systems(saved, read, named):
     assert (named(mesh.regions), named(mesh.boundaries)) == ({"3": [0]}, {"8": [[1, 2]]})
     for end, cause in [
         ("GRID,6,2,1.,90.\nCORD2C,2\nENDDATA\n", "GRID 6 is in the coordinate system 2"),
-        ("CHEXA,3,1\nENDDATA\n", "CHEXA"),
+        ("CHEXAL,3,1\nENDDATA\n", "CHEXAL"),
         ("", "cut short"),
     ]:
         with pytest.raises(MeshError, match=cause):
