@@ -17,8 +17,9 @@ def __dir__() -> list[str]:
 def flux(part: Any) -> Goal:
     """The exact solution's flux through a part, as `Function.flux` defines it.
 
-    part: a name, or a predicate of x and y. It may be on the boundary, or a curve on which
-        `dirichlet` gives u. Its Dirichlet edges must not touch any other Dirichlet edge.
+    part: a name, or a predicate of the coordinates. It may be on the boundary, or a curve or
+        surface on which `dirichlet` gives u. Where it has a Dirichlet condition, it must not touch
+        any other part that has one.
 
     >>> mesh = rbvem.voronoi_mesh(9, seed=0)
     >>> u = rbvem.solve(mesh, source=1, dirichlet={"left": 0, "right": 2}, order=2)
@@ -32,7 +33,7 @@ def integral(region: Any = None) -> Goal:
     """The exact solution's integral.
 
     region: the cells to integrate over, as a name in `mesh.regions`, their indices, a mask, or a
-        predicate of x and y, which is asked at the centroids. By default, all.
+        predicate of the coordinates, which is asked at the centroids. By default, all.
 
     >>> u = rbvem.solve(rbvem.voronoi_mesh(9, seed=0), source=1, order=4)
     >>> print("%.5f %.5f" % u.bracket(rbvem.goals.integral()))
@@ -42,7 +43,7 @@ def integral(region: Any = None) -> Goal:
 
 
 def value(point: ArrayLike) -> Goal:
-    """The exact solution's value at a point.
+    """The exact solution's value at a point, in two dimensions.
 
     point: (x, y), inside the mesh. Around it, the diffusion and the reaction must be constant.
 

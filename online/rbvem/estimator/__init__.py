@@ -9,7 +9,8 @@ flux            the equilibrated flux: `network` between cells, `local` in each,
 bounds          Prager and Synge's bound, for any combination of the functions
 certificate     that of one function, as the user sees it
 
-`brackets` does the same for a solution and its dual, and `adaptive` refines for either.
+`brackets` does the same for a solution and its dual, and `adaptive` refines for either. On
+polyhedra, `solid` takes the place of `residual`, `flux` and `bounds`: see `interface`.
 
 All modules use these letters:
 

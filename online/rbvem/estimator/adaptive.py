@@ -13,11 +13,11 @@ from rbvem_shared.errors import RbvemError
 from ..base.notices import warn
 from ..base.progress import stage
 from ..space import Function
-from .bounds import ErrorBounds
 from .brackets import estimate_goal
 from .certificate import (
     Estimate,
     certificate_of,
+    error_bounds,
     estimate_energy,
     require_certifiable,
     rounded_up,
@@ -127,7 +127,7 @@ def _solve(problem: Any, accuracy: Accuracy) -> _Round:
     def packed() -> Array:
         if not problem.linear_solver.first:
             return np.zeros(4 + 2 * count)
-        bounds, ends = ErrorBounds(*zip(*pairs, strict=True)), (0.0, 0.0)
+        bounds, ends = error_bounds(*zip(*pairs, strict=True)), (0.0, 0.0)
         if problem.dual:
             ends, own = estimate_goal(bounds, problem.dual)
         else:

@@ -9,37 +9,35 @@ any v is at most  (gradient term) |grad v|_K + (value term) |v|,  where |v| is t
 Robin's alpha. The two terms add in squares. docs/certificates.md lists their parts.
 """
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
 from rbvem_shared.arrays import Array
 
-from ..algebra import choose_solver
+from .boundary import dirichlet_work
 from .cells import CellResiduals, diagonal
 from .compatibility import FloatingPieces
+from .dual import MEASURED
 from .flux import EquilibratedFluxes
+from .interface import EnergyTerms, GoalTerms
 from .local import CellFluxes
-from .problem import Approximations, SteadyProblem, UnitsError
+from .problem import Approximations
 from .residual import Residuals
 
 
 class ErrorBounds:
-    """Bounds on the errors of J functions, and of their combinations, in the units of `given`.
+    """The `Bounds` of the plane.
 
     `residuals`, `floating` and `fluxes` are the steps to them. `unproven` (cells,) marks where
-    the data are not known well enough for a bound. Under MPI each process computes all alone.
+    the data are not known well enough for a bound.
     """
 
-    def __init__(self, problems: Sequence[SteadyProblem], unknowns: Sequence[Array]) -> None:
-        try:
-            residuals = Residuals(Approximations(problems, unknowns))
-        except UnitsError:
-            residuals = Residuals(Approximations(problems, unknowns, least_unit=1.0))
-        self.given, self.residuals = residuals.given, residuals
-        self.floating = FloatingPieces(residuals)
-        solver = choose_solver("auto" if problems[0].solver == "petsc" else problems[0].solver)
-        self.fluxes = EquilibratedFluxes(residuals, self.floating, solver)
+    def __init__(self, given: Approximations) -> None:
+        self.given, self.residuals = given, (residuals := Residuals(given))
+        self.floating = FloatingPieces(given, residuals.budgets())
+        self.fluxes = EquilibratedFluxes(residuals, self.floating, given.solver)
+        self.liftings, self.jumps = residuals.liftings, residuals.by_cell(lambda b: b.data.jumps)
 
         fluxes = dict(zip(residuals.batches, self.fluxes.batches, strict=True))
         self._products = residuals.by_cell(lambda b: fluxes[b].products())
@@ -54,13 +52,42 @@ class ErrorBounds:
         self.unproven[sides.cells[sides.natural[residuals.natural.unresolved]]] = True
 
     def squares(self, *factors: float) -> Array:
-        """Terms (cells,) whose sum bounds the squared error of the combination of the functions
-        with J `factors`, but for what they miss of the Dirichlet data. They may be infinite."""
         weights, sizes = np.array(factors), np.abs(factors)
         distances = np.einsum("i,j,ijc->c", weights, weights, self._products).clip(0)
         distances = np.sqrt(distances + (sizes @ self._product_errors) ** 2)
         result = (distances + sizes @ self._gradient_terms) ** 2 + (sizes @ self._value_terms) ** 2
         return np.where(self.unproven | np.isnan(result), np.inf, result)
+
+    def energy_terms(self) -> EnergyTerms:
+        natural, batches = self.residuals.natural, self.residuals.batches
+        pairing = (natural.pairing - natural.pairing_errors)[0, 0].sum()
+        pairing += sum((b.pairing - b.pairing_errors)[0, 0].sum() for b in batches)
+        return EnergyTerms(
+            bool(natural.fluxes[0].any() or any(batch.data.loaded for batch in batches)),
+            math.sqrt(sum((batch.rounding[0] ** 2).sum() for batch in batches)),
+            natural.squared_norms[0] + sum(batch.squared_norms[0].sum() for batch in batches),
+            pairing if self.residuals.homogeneous else 0.0,
+        )
+
+    def goal_terms(self) -> GoalTerms:
+        residuals, fluxes, removed = self.residuals, self.fluxes, self.floating.removed
+        sides, natural = residuals.sides, residuals.natural
+        integrals = residuals.by_cell(lambda b: b.calculus.integrals(b.polynomials))
+        work, errors = dirichlet_work(self.given, sides, fluxes.outflows[1], fluxes.stream[1])
+        centre = residuals.by_cell(lambda b: b.pairing[0, 1]).sum() + natural.pairing[0, 1].sum()
+        centre -= (removed * integrals[::-1]).sum() + work.sum()
+        errors[sides.natural] += natural.pairing_errors[0, 1]
+        margins = residuals.by_cell(lambda b: b.pairing_errors[0, 1])
+        parts = [p for p in self.given.problems[1].conditions.parts if p.label == MEASURED]
+        measured = np.isin(sides.natural, np.concatenate([[], *map(sides.of, parts)]))
+        doubts = natural.total_errors[0] * measured
+        return GoalTerms(
+            float(centre),
+            margins + np.bincount(sides.cells, errors),
+            sum(batch.pairing_rounding[0, 1].sum() for batch in residuals.batches),
+            natural.totals[0] @ measured,
+            np.bincount(sides.cells[sides.natural], doubts, len(margins)),
+        )
 
     def _side_terms(self) -> tuple[Array, Array]:
         """The squares (J, cells) that the sides add to the gradient term and to the value term."""

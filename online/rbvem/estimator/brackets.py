@@ -19,10 +19,9 @@ import numpy as np
 
 from rbvem_shared.arrays import Array
 
-from .boundary import dirichlet_work
-from .bounds import ErrorBounds
-from .certificate import Estimate, warn_if_infinite
-from .dual import MEASURED, DualProblem, Goal, dual_of, no_bracket
+from .certificate import Estimate, error_bounds, warn_if_infinite
+from .dual import DualProblem, Goal, dual_of, no_bracket
+from .interface import Bounds
 from .problem import EPSILON, SteadyProblem
 
 
@@ -33,65 +32,47 @@ def bracket(problem: SteadyProblem, unknowns: Array, goal: Goal) -> tuple[float,
     if dual.last and np.array_equal(dual.last[0], unknowns, equal_nan=True):
         return dual.last[1]
     adjoint, influence = dual.solve(problem)
-    result, estimate = estimate_goal(ErrorBounds([problem, adjoint], [unknowns, influence]), dual)
+    result, estimate = estimate_goal(error_bounds([problem, adjoint], [unknowns, influence]), dual)
     warn_if_infinite(estimate)
     return result
 
 
-def estimate_goal(bounds: ErrorBounds, dual: DualProblem) -> tuple[tuple[float, float], Estimate]:
+def estimate_goal(bounds: Bounds, dual: DualProblem) -> tuple[tuple[float, float], Estimate]:
     """The bracket, from the bounds of a solution and of its dual.
 
     The estimate is that of the root of its half-width, which behaves like an energy norm.
     """
-    given, residuals = bounds.given, bounds.residuals
+    given, jumps = bounds.given, bounds.jumps
     if bounds.floating.pinned:
         raise no_bracket(
             dual.goal,
             "the value at a lone vertex fixes the solution's constant, and no energy bounds the "
             "error there. Leave it out, so that u has mean 0",
         )
-    unit, jumps = given.units[1] * given.load_units[0], residuals.by_cell(lambda b: b.data.jumps)
+    unit = given.units[1] * given.load_units[0]
     own, other = bounds.squares(1, 0), bounds.squares(0, 1)
     if np.isinf(own + other).any() or math.isinf(dual.error):
         cells = np.where(np.isinf(own + other), np.inf, 0)
         cells[dual.cell] += dual.error
         return (-math.inf, math.inf), Estimate(math.inf, cells, False, jumps)
 
-    centre, margins = _known_terms(bounds)
+    centre, margins, rounding, measured, errors = bounds.goal_terms()
     above = below = np.zeros(len(margins))
     if own.any() and other.any():
         scale = (other.sum() / own.sum()) ** 0.25
         above, below = (bounds.squares(scale, sign / scale) / 4 for sign in (1, -1))
-    if (liftings := residuals.liftings[0]).any():  # |z - z_h| times the lifting's norm
+    if (liftings := bounds.liftings[0]).any():  # |z - z_h| times the lifting's norm
         margins += liftings * math.sqrt(other.sum() / liftings.sum())
     ends = centre + np.array([-1, 1]) * margins.sum() + [-below.sum(), above.sum()]
 
-    sides, natural = residuals.sides, residuals.natural
-    parts = [part for part in dual.conditions.parts if part.label == MEASURED]
-    measured = np.isin(sides.natural, np.concatenate([[], *map(sides.of, parts)]))
     removed = bounds.floating.removed[0, dual.cell] * dual.per_source
-    constant = dual.constant + given.load_units[0] * (natural.totals[0] @ measured - removed)
-    errors = given.load_units[0] * natural.total_errors[0] * measured
-    halves = unit * (margins + (above + below) / 2)
-    halves += np.bincount(sides.cells[sides.natural], errors, len(halves))
+    constant = dual.constant + given.load_units[0] * (measured - removed)
+    errors = given.load_units[0] * errors
+    halves = unit * (margins + (above + below) / 2) + errors
     error = dual.error + errors.sum() + 4 * EPSILON * (abs(constant) + unit * abs(centre))
     low, high = np.sort(dual.sign * unit * ends) + constant + [-error, error]
 
     size = min(abs(low), abs(high)) if np.sign(low) == np.sign(high) else 0.0
     relative = math.sqrt((high - low) / 2 / size) if size else math.inf if high > low else 0.0
-    rounding = dual.error + unit * sum(b.pairing_rounding[0, 1].sum() for b in residuals.batches)
-    settled = bool(high - low <= 4 * rounding)
+    settled = bool(high - low <= 4 * (dual.error + unit * rounding))
     return (float(low), float(high)), Estimate(relative, np.sqrt(halves), settled, jumps)
-
-
-def _known_terms(bounds: ErrorBounds) -> tuple[float, Array]:
-    """Their sum, and each cell's share (cells,) of how well that is known."""
-    residuals, fluxes, removed = bounds.residuals, bounds.fluxes, bounds.floating.removed
-    sides, natural = residuals.sides, residuals.natural
-    integrals = residuals.by_cell(lambda b: b.calculus.integrals(b.polynomials))
-    work, errors = dirichlet_work(bounds.given, sides, fluxes.outflows[1], fluxes.stream[1])
-    centre = residuals.by_cell(lambda b: b.pairing[0, 1]).sum() + natural.pairing[0, 1].sum()
-    centre -= (removed * integrals[::-1]).sum() + work.sum()
-    errors[sides.natural] += natural.pairing_errors[0, 1]
-    margins = residuals.by_cell(lambda b: b.pairing_errors[0, 1]) + np.bincount(sides.cells, errors)
-    return float(centre), margins

@@ -1,6 +1,7 @@
 """The certificate of a solution: the bound on its error, in the user's units."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,8 +12,10 @@ from rbvem_shared.arrays import Array
 from ..base.notices import warn
 from .bounds import ErrorBounds
 from .compatibility import FloatingPieces
-from .problem import Approximations, SteadyProblem
+from .interface import Bounds
+from .problem import Approximations, SteadyProblem, UnitsError
 from .residual import Residuals
+from .solid import SolidBounds
 
 # A norm below this, in the estimator's units, may have lost its square to underflow.
 _UNDERFLOW = 1e-140
@@ -69,13 +72,22 @@ def rounded_up(bound: float) -> str:
 
 def certify(problem: SteadyProblem, unknowns: Array) -> Certificate:
     """The certificate of any function of the problem's space that has the Dirichlet values."""
-    estimate = estimate_energy(ErrorBounds([problem], [unknowns]))
+    estimate = estimate_energy(error_bounds([problem], [unknowns]))
     warn_if_infinite(estimate)
     return certificate_of(problem, estimate)
 
 
+def error_bounds(problems: Sequence[SteadyProblem], unknowns: Sequence[Array]) -> Bounds:
+    """Those of J functions, which approximately solve J problems with the same operator."""
+    kind = ErrorBounds if problems[0].space.mesh.dimension == 2 else SolidBounds
+    try:
+        return kind(Approximations(problems, unknowns))
+    except UnitsError:
+        return kind(Approximations(problems, unknowns, least_unit=1.0))
+
+
 def require_certifiable(problem: SteadyProblem) -> None:
-    """Raise what `certify` would raise for the problem's solution, without solving."""
+    """Raise what `certify` would raise for the solution of a plane problem, without solving."""
     if problem.space.order > 2:  # The causes do not depend on the order, and the cost does.
         mesh = problem.space.mesh
         problem = problem.refined(mesh, np.arange(len(mesh.areas)), order=2, enriched=False)
@@ -84,23 +96,24 @@ def require_certifiable(problem: SteadyProblem) -> None:
     # The solution's size is not known yet, and data that are mere rounding must not look rough.
     given = Approximations([problem], [values], least_unit=1.0)
     given.ranges = np.maximum(given.ranges, 1 / given.units)
-    FloatingPieces(Residuals(given))
+    FloatingPieces(given, Residuals(given).budgets())
 
 
-def estimate_energy(bounds: ErrorBounds) -> Estimate:
+def estimate_energy(bounds: Bounds) -> Estimate:
     """The bound on the first function's error in energy, in the user's units."""
-    given, residuals = bounds.given, bounds.residuals
-    squares = bounds.squares(*np.eye(len(given.problems))[0]) + residuals.liftings[0]
-    if residuals.natural.fluxes[0].any() or any(batch.data.loaded for batch in residuals.batches):
-        squares += _UNDERFLOW**2
+    given, terms = bounds.given, bounds.energy_terms()
+    squares = bounds.squares(*np.eye(len(given.problems))[0]) + bounds.liftings[0]
+    squares += terms.loaded * _UNDERFLOW**2
     bound = math.sqrt(squares.sum())
-    norm = _least_norm(residuals, bound)
+    # Two lower bounds on the norm of the exact solution u. If u_h is a test function, then
+    # 2 l(u_h) - a(u_h, u_h) is |u|^2 less the squared error.
+    norm = math.sqrt(terms.squared_norm) - bound
+    if bound < math.inf:
+        norm = max(norm, math.sqrt(max(terms.pairing, 0)))
     relative = bound / norm if norm > 0 else math.inf if bound else 0.0
     unit = given.units[0] * math.sqrt(given.conductivity)
     cells = np.maximum(np.sqrt(squares) * unit, (squares > 0) * np.finfo(float).tiny)
-    rounding = math.sqrt(sum((batch.rounding[0] ** 2).sum() for batch in residuals.batches))
-    jumps = residuals.by_cell(lambda batch: batch.data.jumps)
-    return Estimate(relative, cells, bound <= _SETTLED * rounding, jumps)
+    return Estimate(relative, cells, bound <= _SETTLED * terms.rounding, bounds.jumps)
 
 
 def certificate_of(problem: SteadyProblem, estimate: Estimate) -> Certificate:
@@ -132,16 +145,3 @@ def warn_if_infinite(estimate: Estimate) -> None:
             f"no finite bound holds for cell {unproven.argmax()} ({unproven.sum():,} in all): "
             f"{cause}"
         )
-
-
-def _least_norm(residuals: Residuals, bound: float) -> float:
-    """A lower bound on the energy norm of the exact solution u."""
-    natural, batches = residuals.natural, residuals.batches
-    square = natural.squared_norms[0] + sum(batch.squared_norms[0].sum() for batch in batches)
-    result = math.sqrt(square) - bound
-    if residuals.homogeneous and bound < math.inf:
-        # u_h is a test function, so 2 l(u_h) - a(u_h, u_h) is |u|^2 less the squared error.
-        square = (natural.pairing - natural.pairing_errors)[0, 0].sum()
-        square += sum((b.pairing - b.pairing_errors)[0, 0].sum() for b in batches)
-        result = max(result, math.sqrt(max(square, 0)))
-    return result

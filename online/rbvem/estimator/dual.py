@@ -127,7 +127,7 @@ class Integral(Goal):
 
     def _dual(self, problem: SteadyProblem) -> DualProblem:
         mesh = problem.space.mesh
-        weights = np.zeros(len(mesh.areas))
+        weights = np.zeros(len(mesh.volumes))
         weights[region_cells(mesh, self._argument)] = 1
         return DualProblem(
             self, Scalars(weights, mesh, "the goal"), homogeneous(problem.conditions)
@@ -137,30 +137,30 @@ class Integral(Goal):
 class Flux(Goal):
     """See `rbvem.goals.flux`.
 
-    By Green's formula, the flux through Dirichlet edges is a(u, z) - l(z) for any z that is 1 there
-    and 0 on the other Dirichlet edges. For a periodic side, z jumps by 1. Through Neumann and Robin
-    edges, the flux is the integral of g - alpha u.
+    By Green's formula, the flux through Dirichlet facets is a(u, z) - l(z) for any z that is 1
+    there and 0 on the other Dirichlet facets. For a periodic side, z jumps by 1. Through Neumann
+    and Robin facets, the flux is the integral of g - alpha u.
     """
 
     def _dual(self, problem: SteadyProblem) -> DualProblem:
         conditions, mesh = problem.conditions, problem.space.mesh
         rows, curve, _ = Places(mesh).find(self._argument, repr(self))
         fixed = [part for part in conditions.parts if part.kind == "dirichlet"]
-        edges = np.vstack([curve[:0], *(part.all_facets for part in fixed)])
-        if (EdgeTable(edges).find(curve) < 0).any() or not (len(rows) or len(curve)):
+        held = np.vstack([curve[:0], *(part.all_facets for part in fixed)])
+        if (EdgeTable(held).find(curve) < 0).any() or not (len(rows) or len(curve)):
             raise no_bracket(
                 self,
                 "it is a set of vertices, or a curve on which dirichlet does not give u. Ask for "
                 "the flux through a part of the boundary",
             )
-        chosen = EdgeTable(np.vstack([mesh._topology.boundary_edges[rows], curve]))
-        inside = chosen.find(edges) >= 0
-        if len(shared := np.intersect1d(edges[inside], edges[~inside])):
+        chosen = EdgeTable(np.vstack([mesh._complex.boundary_facets[rows], curve]))
+        inside, vertices = chosen.find(held) >= 0, mesh._complex.facet_vertices(held)
+        if len(shared := np.intersect1d(vertices[inside], vertices[~inside])):
             raise no_bracket(self, _touching(mesh.points[shared[0]]))
 
         parts = []
         for part in conditions.parts:
-            part = part._replace(vertices=np.setdiff1d(part.vertices, edges))
+            part = part._replace(vertices=np.setdiff1d(part.vertices, vertices))
             own, along = chosen.find(part.facets) >= 0, chosen.find(part.curve) >= 0
             if along.any() != along.all() and len(along):
                 raise no_bracket(
@@ -179,7 +179,7 @@ class Flux(Goal):
         )
 
     def _jumps(self, periodic: Periodic | None, rows: Array) -> dict[int, float]:
-        """The dual's jump across each link, for a part with these boundary edges."""
+        """The dual's jump across each link, for a part with these boundary facets."""
         result = {}
         for k, link in enumerate(periodic.links if periodic else []):
             first, second = np.isin(link.first, rows), np.isin(link.second, rows)
@@ -214,8 +214,9 @@ def _with_jumps(periodic: Periodic | None, jumps: dict[int, float]) -> Periodic 
 
 
 def _touching(point: Array) -> str:
+    facets = "edges" if len(point) == 2 else "faces"
     return (
-        f"the part ends at {place(point)}, on other edges where u is given. The energy of the "
-        "error does not bound such a flux. Ask for that through all the Dirichlet edges that "
+        f"the part ends at {place(point)}, on other {facets} where u is given. The energy of the "
+        f"error does not bound such a flux. Ask for that through all the Dirichlet {facets} that "
         "touch, or through a part that stands apart"
     )

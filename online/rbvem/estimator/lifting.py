@@ -21,7 +21,7 @@ from ..problem.parts import Part
 from .edges import trace_tables
 from .integrands import edge_integrands
 from .metric import Metric
-from .problem import EPSILON, Approximations, place, refusal
+from .problem import EPSILON, Approximations, jump_refusal, place, refusal
 from .sides import Sides
 from .triangles import EdgeTriangles
 
@@ -114,11 +114,7 @@ def lifting_norms(
 def _require_met(part: Part, misses: Array, floors: Array, points: Array, unit: float) -> None:
     """The function must have the data's values at the ends (E, 2) of the edges."""
     if (bad := np.abs(misses) > floors[:, None]).any():
-        raise refusal(
-            f"the Dirichlet values jump by {unit * abs(misses[bad][0]):.3g} at "
-            f"{place(points[bad][0])}, where the function does not meet {part.label}. The "
-            "solution for values that jump has infinite energy: make them continuous"
-        )
+        raise jump_refusal(part, unit * misses[bad][0], points[bad][0])
 
 
 def _energies(

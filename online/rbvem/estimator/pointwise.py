@@ -52,12 +52,20 @@ class Value(Goal):
 
     def __init__(self, point: ArrayLike) -> None:
         array = real_array(point, "point")
-        if array.shape != (2,) or not np.isfinite(array).all():
+        if array.shape not in ((2,), (3,)) or not np.isfinite(array).all():
             raise RbvemError(f"point must be a pair (x, y) of finite numbers, not {point!r:.60}")
         super().__init__(tuple(array.tolist()))
 
     def _dual(self, problem: SteadyProblem) -> DualProblem:
         mesh, point = problem.space.mesh, np.array(self._argument)
+        if mesh.dimension == 3:
+            raise no_bracket(
+                self,
+                "a value at a point has one only in two dimensions. Ask for the integral over a "
+                "small region",
+            )
+        if len(point) == 3:
+            raise RbvemError(f"{self!r}: the mesh is plane, so the point must be a pair (x, y)")
         cell = int(problem.conditions.dofs.basis.locator.find(point, None)[1][0])
         advice = "Ask for the integral over a small region, or for a point nearby"
         for datum in (problem.diffusion, problem.reaction):

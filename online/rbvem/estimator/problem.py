@@ -9,13 +9,17 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 
+from ..algebra import Solver, choose_solver
+from ..base.arguments import format_point
 from ..data.coefficients import Scalars, Tensors, Vectors
 from ..mesh import Mesh
 from ..problem.conditions import Conditions
+from ..problem.parts import Part
 from ..problem.points import PointSources
 from ..space import Space
 
 EPSILON = float(np.finfo(float).eps)
+ROUNDING = 8 * EPSILON  # what a value or a flow may have gathered in the steps that make it
 # Roughness of a datum is taken for noise if it would change the solution by less than this share.
 NEGLIGIBLE = 1e-10
 # If a function's unit is below _TINY, and a datum is over _HUGE times that unit, the datum's square
@@ -47,20 +51,39 @@ def refusal(reason: str) -> RbvemError:
 
 def place(point: Any) -> str:
     """A point, for a message."""
-    return f"({point[0]:.9g}, {point[1]:.9g})"
+    return format_point(point)
+
+
+def jump_refusal(part: Part, jump: float, point: Array) -> RbvemError:
+    """The error for a function that misses a part's Dirichlet value at one of its vertices."""
+    return refusal(
+        f"the Dirichlet values jump by {abs(jump):.3g} at {place(point)}, where the function does "
+        f"not meet {part.label}. The solution for values that jump has infinite energy: make them "
+        "continuous"
+    )
+
+
+def periodic_refusal(miss: float, point: Array) -> RbvemError:
+    """The error for a function that misses a periodic condition."""
+    return refusal(
+        f"the function misses the periodic condition by {miss:.3g} at {place(point)}, and such a "
+        "jump has infinite energy. Do the Dirichlet values agree with that condition?"
+    )
 
 
 def require_energy(problem: SteadyProblem) -> None:
     """Refuse the terms with which the problem has no energy norm, or an infinite one."""
+    plane = problem.space.mesh.dimension == 2
     if problem.point_sources is not None:
         raise refusal(
             "the solution for a point source has infinite energy, and so has its error. Make a "
-            "well a hole of its radius (Outline.circle), and give its rate or its head there"
+            f"well a hole of its radius{' (Outline.circle)' * plane}, and give its rate or its "
+            "head there"
         )
     if problem.advection is not None:
         raise refusal("the bound needs a symmetric problem, and advection makes it unsymmetric")
     for part in problem.conditions.parts:
-        if part.kind != "dirichlet" and part.curve.size:
+        if plane and part.kind != "dirichlet" and part.curve.size:
             raise refusal(
                 f"{part.label} acts on a curve inside the mesh, which the bound does not cover. "
                 "Mesh the curve as a slit or as a narrow zone"
@@ -78,7 +101,7 @@ class Approximations:
 
     unknowns (J, size): the functions.
     sizes, ranges (J,): the largest of their values, and the spread of them.
-    typical (cells, 2, 2): K at a point of each cell.
+    typical (cells, d, d): K at a point of each cell.
     """
 
     def __init__(
@@ -89,7 +112,7 @@ class Approximations:
         self.reaction, space = problems[0].reaction, problems[0].space
         self.mesh, self.order = space.mesh, space.order
         self.numbering, self.elements = space._dofs.basis.numbering, space._dofs.basis.elements
-        self.area = float(self.mesh.areas.sum())
+        self.area = float(self.mesh.volumes.sum())
 
         self.unknowns = np.array(unknowns)
         self.unknowns[:, self.numbering.unused] = 0
@@ -105,7 +128,8 @@ class Approximations:
 
         typical = self._typical_diffusion()
         self.conductivity = _power_of_two(np.abs(typical).max())
-        self.typical = np.broadcast_to(typical / self.conductivity, (len(self.mesh.areas), 2, 2))
+        shape = len(self.mesh.volumes), *typical.shape[1:]
+        self.typical = np.broadcast_to(typical / self.conductivity, shape)
         self.load_units = self.units * self.conductivity
 
     @property
@@ -113,14 +137,20 @@ class Approximations:
         """A difference (J,) of two values that is taken for rounding."""
         return NEGLIGIBLE * self.ranges + 256 * EPSILON * self.sizes
 
+    @property
+    def solver(self) -> Solver:
+        """For the solves that sharpen a bound. Under MPI each process does them all alone."""
+        name = self.problems[0].solver
+        return choose_solver("auto" if name == "petsc" else name)
+
     def _typical_diffusion(self) -> Array:
         if not self.diffusion.varies:
-            return self.diffusion.of(np.arange(len(self.mesh.areas)))
+            return self.diffusion.of(np.arange(len(self.mesh.volumes)))
         parts = []
         for element in self.elements.batches:
-            points, weights = element.polygons.quadrature(1)
+            points, weights = element.shapes.quadrature(1)
             inner = points[np.arange(len(points)), weights.argmax(axis=1), None]
-            parts.append(self.diffusion.at(inner, element.polygons.cells)[:, 0])
+            parts.append(self.diffusion.at(inner, element.shapes.cells)[:, 0])
         return self.elements.by_cell(parts)
 
 

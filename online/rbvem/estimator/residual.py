@@ -8,10 +8,12 @@ from rbvem_shared.arrays import Array
 
 from ..base.threads import thread_map
 from .boundary import NaturalData
+from .calculus import norms
 from .cells import CellResiduals
+from .compatibility import Budgets
 from .lifting import lifting_norms
 from .metric import Metric
-from .problem import Approximations, place, refusal
+from .problem import Approximations, periodic_refusal
 from .sides import Sides
 from .triangles import EdgeTriangles
 
@@ -72,6 +74,30 @@ class Residuals:
             result[..., slots] = part
         return result
 
+    def budgets(self) -> Budgets:
+        """What enters each cell, and where it can go."""
+        sides, natural, areas = self.sides, self.natural, self.given.mesh.areas
+
+        def gathered(*by_side: Array) -> Array:
+            return np.stack(
+                [np.bincount(sides.cells[sides.natural], a, len(areas)) for a in by_side]
+            )
+
+        def sizes() -> Array:
+            sources = self.by_cell(lambda b: norms(b.calculus.orthonormal(b.data.source[0])))
+            sources += self.by_cell(lambda b: b.data.source_misses[0])
+            fluxes = norms(natural.fluxes[0]) + natural.misses[0]
+            return sources * np.sqrt(areas) + gathered(fluxes)[0]
+
+        return Budgets(
+            sides.cells[sides.pairs],
+            sides.ends[sides.fixed],
+            sides.cells[sides.fixed],
+            self.rates + gathered(*natural.conductances),
+            self.supplies + gathered(*natural.fluxes[..., 0]),
+            sizes,
+        )
+
     def trace_constants(self, sides: Array, degree: int) -> Array:
         """Bounds (E,) on the norm of a flux with no divergence, in the triangles over some sides.
 
@@ -104,11 +130,7 @@ class Residuals:
         unknowns, unit = given.unknowns[0], given.units[0]
         misses = np.abs(unknowns[second] - unknowns[first] - self.sides.jumps[:, None] / unit)
         if (bad := misses > given.noise[0]).any():
-            raise refusal(
-                f"the function misses the periodic condition by {unit * misses[bad][0]:.3g} at "
-                f"{place(given.numbering.points[first[bad][0]])}, and such a jump has infinite "
-                "energy. Do the Dirichlet values agree with that condition?"
-            )
+            raise periodic_refusal(unit * misses[bad][0], given.numbering.points[first[bad][0]])
 
     def _lift(self, j: int) -> Array:
         given, sides, highest = self.given, self.sides, self.by_cell(lambda b: b.data.highest)
