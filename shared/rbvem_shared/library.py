@@ -1,4 +1,4 @@
-"""The files of a basis library. docs/library-format.md is their specification."""
+"""The files of a basis library. docs/offline.md has their specification."""
 
 import hashlib
 import io

@@ -1,6 +1,6 @@
 """Guaranteed bounds on the error of a solution, from an equilibrated flux.
 
-docs/certificates.md has the proof. `certify` runs through these modules:
+docs/method.md has the proof. `certify` runs through these modules:
 
 problem         the functions and their problems, in units near 1
 residual        those set against the data: `cells` inside, `boundary` and `lifting` on the sides

@@ -6,7 +6,7 @@ For any flux sigma that balances the source and has the Neumann data,
 
 (W. Prager and J. L. Synge, Quart. Appl. Math. 5, 1947). On a cell, the residual of u_h against
 any v is at most  (gradient term) |grad v|_K + (value term) |v|,  where |v| is the norm in c and in
-Robin's alpha. The two terms add in squares. docs/certificates.md lists their parts.
+Robin's alpha. The two terms add in squares. docs/method.md lists their parts.
 """
 
 import math
