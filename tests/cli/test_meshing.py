@@ -26,7 +26,7 @@ def save(*features, name="site.geojson", encoding="utf-8"):
 
 
 def test_the_manuals_site_is_meshed_and_solved(run):
-    page = (Path(__file__).parents[2] / "docs" / "meshing.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "meshes.md").read_text()
     Path("site.geojson").write_text(re.search(r"(?s)```json\n(.*?)```", page)[1])
     meshing, solving = re.findall(r"(?m)^rbvem (.*)", page)
     assert "regions: clay, rest\ncurves: river" in run(meshing)
