@@ -32,7 +32,7 @@ NOT_RUN = {
     r"python examples/\w+\.py --full": "takes minutes: test_examples.py runs the quick size",
 }
 # These come after a page's own options, and so override them.
-TINY_BUILD = "--vertices 6 --polygons 4 --test-polygons 2 --modes 2 --mesh-size 0.2".split()
+TINY_BUILD = "--vertices 6 --polygons 4 --test-polygons 2 --modes 2 --mesh-size 0.2"
 HAS_ENGINE = not engine.needs_engine.args[0]
 matplotlib.use("Agg")
 
@@ -62,7 +62,7 @@ def run_python(code, names):
 
 def run_on_ranks(ranks, program, words, variables):
     if program == "rbvem-offline" and HAS_ENGINE:
-        engine.offline(ranks, *words, *TINY_BUILD)
+        engine.offline(ranks, *words, *TINY_BUILD.split())
     elif program == "rbvem-offline":  # The shipped library stands in, so that the page can go on.
         output = words[words.index("--output") + 1]
         shutil.copytree(Path(rbvem.__file__).parent / "libraries" / "joint", output)
