@@ -19,6 +19,10 @@ _LARGEST = 1e75
 _DTYPE = operator.attrgetter("dtype")
 
 
+class NotPlanarError(MeshError):
+    """The vertices of polygons have different z."""
+
+
 def as_numbers(values: Any, label: str, kinds: str = "iuf") -> Array:
     """`values` as an array, by default of integers or floats, or else a MeshError."""
     return numbers(values, label, kinds, MeshError)
@@ -42,7 +46,7 @@ def as_points(points: Any, label: str = "points", dimension: int = 2) -> Array:
     level = np.median(z)
     vertex = np.argmax(np.abs(z - level))
     if abs(z[vertex] - level) > 1e-10 * np.ptp(array, axis=0).max() + 1e-15 * abs(level):
-        raise MeshError(
+        raise NotPlanarError(
             f"{label}: not planar: vertex {vertex} has z = {z[vertex]:.12g}, "
             f"off the plane z = {level:.12g}"
         )

@@ -15,7 +15,7 @@ from rbvem_shared.files import PathLike
 from ..base.notices import warn
 from ..formats import Contents, Lists, write_contents
 from ..geometry.arcs import edge_points
-from .arguments import flatten
+from .arguments import NotPlanarError, flatten
 from .building import build
 from .complex import CellComplex
 from .named import WithParts, as_arrays, frozen
@@ -23,7 +23,7 @@ from .parts import Parts
 from .picture import plot_cells
 from .refinement import Refinement
 from .selections import select
-from .solid.arguments import flatten_cells, has_faces
+from .solid.arguments import HOW_TO_GIVE_FACES, flatten_cells, is_nested
 from .solid.building import build_polyhedra
 from .solid.topology import SolidTopology
 from .topology import Topology, centroids
@@ -53,8 +53,8 @@ class Mesh(WithParts):
     A cell with an arc must be star-shaped too.
 
     Degenerate, self-intersecting and overlapping cells raise a MeshError. Duplicate vertices,
-    and hanging nodes that a cell does not list, leave a slit between cells: they give an
-    RbvemWarning, or are mended if `repair` is true.
+    and hanging nodes that a cell does not list, leave a slit between cells, and so does a face
+    that lies on others: they give an RbvemWarning, or are mended if `repair` is true.
 
     >>> points = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 0]]
     >>> rbvem.Mesh(points, [[0, 1, 2, 3], [1, 4, 2]], regions={"sand": [0]})
@@ -77,8 +77,11 @@ class Mesh(WithParts):
     ) -> None:
         named = boundaries, regions, curves, vertex_sets, cell_data, periodic
         cells = list(cells) if isinstance(cells, Iterator) else cells
-        if not has_faces(cells):
-            self._adopt(*build(points, *flatten(cells), arcs, named, repair))
+        if not is_nested(cells, 3):
+            try:
+                self._adopt(*build(points, *flatten(cells), arcs, named, repair))
+            except NotPlanarError as error:
+                raise MeshError(f"{error}. {HOW_TO_GIVE_FACES}") from None
         elif arcs is not None:
             raise MeshError("arcs are for meshes in the plane: the faces of polyhedra are straight")
         else:
@@ -221,7 +224,7 @@ class Mesh(WithParts):
         >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).volumes
         array([4.5])
         """
-        return self._complex.volumes
+        return frozen(self._complex.volumes)
 
     @property
     def areas(self) -> Array:
@@ -242,7 +245,7 @@ class Mesh(WithParts):
         array([[1., 1.]])
         """
         if self.dimension == 3:
-            return self._solid.centroids
+            return frozen(self._solid.centroids)
         return frozen(centroids(self._points, self._topology))
 
     @cached_property

@@ -11,6 +11,7 @@ import numpy as np
 from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError
 
+from ..base.arguments import coordinate_names
 from .arguments import as_numbers
 from .complex import CellComplex
 from .selections import as_indices, select
@@ -110,7 +111,11 @@ class PartReader(ABC):
 
     def _add_field(self, name: str, values: Any, label: str) -> None:
         count = len(self._complex.volumes)
-        given = values(*self._centroids().T.copy()) if callable(values) else values
+        try:
+            given = values(*self._centroids().T.copy()) if callable(values) else values
+        except TypeError as error:
+            names = coordinate_names(self._points.shape[1])
+            raise MeshError(f"{label}: the function failed on arrays {names} ({error})") from error
         array = as_numbers(given, label, "biuf")
         if not array.ndim:
             array = np.full(count, array)

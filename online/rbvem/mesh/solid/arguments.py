@@ -15,14 +15,24 @@ from ..arguments import as_numbers, flatten
 from ..topology import cells_of
 
 _MOST_NAMED = 8  # vertices of a face that a message lists
+HOW_TO_GIVE_FACES = (
+    "In three dimensions each cell is a list of its faces: for an array (n, 4) of tetrahedra, pass "
+    "tetrahedra[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]]"
+)
 
 
-def has_faces(cells: Any) -> bool:
-    """Whether the first of a user's cells is a list of faces, and not of vertices."""
-    try:
-        return len(next(iter(cells[0]))) >= 0
-    except (TypeError, LookupError, StopIteration):
-        return False
+def is_nested(given: Any, depth: int) -> bool:
+    """Whether a user's lists go so deep, judged by the first of each: 2 for faces, and 3 for cells
+    of faces. Iterators are left alone, since looking would use them up."""
+    for _ in range(depth - 1):
+        given = next(iter(given), None) if _is_list(given) else None
+    return _is_list(given)
+
+
+def _is_list(given: Any) -> bool:
+    if isinstance(given, np.ndarray):
+        return given.ndim > 0
+    return hasattr(given, "__len__") and hasattr(given, "__iter__") and not isinstance(given, str)
 
 
 def face_name(vertices: Array) -> str:
@@ -35,7 +45,7 @@ def flatten_cells(cells: Any) -> tuple[Lists, Lists]:
     """The faces of all cells, as they come, and each cell's faces among them."""
     faces: Any
     try:
-        if isinstance(cells, np.ndarray) and cells.ndim == 3:
+        if isinstance(cells, np.ndarray) and cells.ndim == 3 and cells.size:
             sizes, faces = np.full(len(cells), cells.shape[1]), cells.reshape(-1, cells.shape[2])
         else:
             sizes = np.fromiter(map(len, cells), np.intp, len(cells))
@@ -64,13 +74,19 @@ def as_faces(faces: Lists, count: int, label: Callable[[int], str]) -> Lists:
         )
     result = Lists(offsets, given.astype(np.intp))
     if result.sizes.min() > 0:
-        ends = offsets[1:] - 1
-        if (closed := result.values[offsets[:-1]] == result.values[ends]).any():
-            result = Lists.of_sizes(result.sizes - closed, np.delete(result.values, ends[closed]))
+        result = unclosed(result)
     if (short := result.sizes < 3).any():
         k = int(short.argmax())
         raise MeshError(f"{label(k)} is degenerate: it needs 3 vertices and has {result.sizes[k]}")
     return result
+
+
+def unclosed(faces: Lists) -> Lists:
+    """Faces, none of them empty, without a last vertex that repeats the first."""
+    ends = faces.offsets[1:] - 1
+    if not (closed := faces.values[faces.offsets[:-1]] == faces.values[ends]).any():
+        return faces
+    return Lists.of_sizes(faces.sizes - closed, np.delete(faces.values, ends[closed]))
 
 
 def face_keys(faces: Lists) -> Array:

@@ -17,7 +17,9 @@ from .fans import Fans
 # The least distance of an apex from the planes of the triangles, over 3 volume / surface. Below the
 # first figure a better point than the centroid is sought. Below the second the cell is refused.
 _CLEAR, _LEAST_CLEARANCE = 0.15, 1e-7
-_FLAT = 1e-14  # a smaller volume, over the cube of the cell's size, is rounding
+_FLAT = 1e-14  # a smaller volume, over the cell's surface and its size, is rounding
+_PIECES = "is not star-shaped: it has a cavity, or is in several pieces. Split it"
+_TUNNEL = "is not star-shaped: it has a tunnel, or touches itself at a vertex. Split it"
 
 
 class CellError(Exception):
@@ -87,11 +89,9 @@ def make_cells(points: Array, fans: Fans, cells: Array, facets: Array) -> CellTa
         signs[rows] = _orient(cells[rows], numbers[rows], tails[rows], heads[rows], local)
         signs[(signs * heights).sum(axis=1) < 0] *= -1
     count = 2 + tails.shape[1] // 2 - facets.shape[1]  # the vertices, by Euler's formula
-    if (odd := fresh.sum(axis=1) != count).any():
-        raise CellError(
-            cells[odd.argmax()],
-            "is not star-shaped: it has a tunnel, or touches itself at a vertex. Split it",
-        )
+    if (surplus := fresh.sum(axis=1) - count).any():
+        row = np.flatnonzero(surplus)[0]
+        raise CellError(cells[row], _PIECES if surplus[row] > 0 else _TUNNEL)
     vertices = ordered[fresh].reshape(len(cells), count)
     table = CellTable(cells, vertices, facets, signs, tails, heads, means, means, means[:, 0])
     return _with_apexes(table, table.polyhedra(0, points, fans, np.s_[:]), fans)
@@ -151,8 +151,7 @@ def _orient(cells: Array, numbers: Array, tails: Array, heads: Array, owners: Ar
     if (twisted := (kept == reversed_).any(axis=1)).any():
         raise CellError(cells[twisted.argmax()], "intersects itself: it has no inside and outside")
     if (apart := np.ptp(np.minimum(kept, reversed_), axis=1) > 0).any():
-        cause = "is not star-shaped: it has a cavity, or is in several pieces. Split it"
-        raise CellError(cells[apart.argmax()], cause)
+        raise CellError(cells[apart.argmax()], _PIECES)
     return np.where(kept < reversed_, 1, -1)
 
 
@@ -162,7 +161,7 @@ def _with_apexes(table: CellTable, shapes: Polyhedra, fans: Fans) -> CellTable:
     normals = sectors.normals()
     determinants, areas = dot3(normals, sectors.hubs), norm3(normals)
     volumes, surfaces = determinants.sum(axis=1) / 6, areas.sum(axis=1) / 2
-    if (flat := ~(volumes > _FLAT * np.abs(shapes.corners).max(axis=(1, 2)) ** 3)).any():
+    if (flat := ~(volumes > _FLAT * surfaces * np.abs(shapes.corners).max(axis=(1, 2)))).any():
         raise CellError(table.cells[flat.argmax()], "is degenerate: it has no volume")
     sums = sectors.hubs + sectors.tails + sectors.heads
     centroids = np.einsum("kct,ct->kc", sums, determinants) / (24 * volumes)

@@ -15,7 +15,7 @@ from ..arguments import flatten
 from ..parts import PartReader
 from ..selections import as_indices, select_points
 from ..topology import find, next_slots
-from .arguments import face_keys, face_name, has_faces
+from .arguments import face_keys, face_name, is_nested, unclosed
 from .joining import Draft, matches
 from .topology import SolidTopology
 
@@ -45,7 +45,7 @@ class FaceReader(PartReader):
     def _add(self, name: str, part: Any, label: str, outer: bool) -> None:
         """Add faces to the boundary part or the curve `name`, as each lies."""
         topology, where = self._topology, "boundary" if outer else "interior"
-        if isinstance(part, Lists) or has_faces(part):
+        if isinstance(part, Lists) or is_nested(part, 2):
             sides, was_outer = self._listed(part, label)
             lies_outside = self._outer[sides // 2]
             if self._strict and (wrong := (lies_outside != outer) & (was_outer != outer)).any():
@@ -90,7 +90,7 @@ class FaceReader(PartReader):
         topology, given = self._topology, part if isinstance(part, Lists) else None
         with suppress(MeshError):
             given = given or Lists(*flatten(part))
-        if given is None or (given.sizes < 3).any():
+        if given is None or given.values.ndim != 1 or (given.sizes < 3).any():
             raise MeshError(
                 f"{label} must be a list of faces with at least 3 vertices each, a list of "
                 "vertices, or a predicate of x, y and z"
@@ -98,6 +98,7 @@ class FaceReader(PartReader):
         if not len(given.sizes):
             return np.zeros(0, np.intp), np.zeros(0, bool)
         given = Lists(given.offsets, as_indices(given.values, len(self._points), label))
+        given = unclosed(given)
         faces = find(self._keys, face_keys(given))
         if (lost := faces < 0).any():
             face = face_name(given.picked(np.flatnonzero(lost)[:1]).values)

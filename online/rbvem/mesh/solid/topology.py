@@ -131,7 +131,8 @@ def build_solid(points: Array, faces: Lists, neighbours: Array, count: int) -> S
     fans = make_fans(points, faces, label)
     own = faces_of_cells(neighbours[fans.faces], count)
     if (few := own.sizes < 4).any():
-        cell = few.argmax()
+        if not own.sizes[cell := few.argmax()]:
+            raise MeshError(f"cell {cell} has no faces: cells are numbered from 0 without gaps")
         raise MeshError(f"cell {cell} is open: it needs 4 faces and has {own.sizes[cell]}")
     sizes, warped = fans.rings.sizes[own.values], ~fans.planar[own.values]
     sums = [
@@ -163,8 +164,6 @@ def build_solid(points: Array, faces: Lists, neighbours: Array, count: int) -> S
             + face_name(faces.picked(face).values)
         )
     arrays = offsets, vertices, volumes, centroids, apexes
-    for array in arrays:
-        array.flags.writeable = False
     return SolidTopology(faces, fans, side_cells, kinds, tables, *arrays)
 
 
