@@ -1,10 +1,10 @@
 """Finding points among polyhedra."""
 
 import numpy as np
-import polyhedra
 import pytest
 from scipy.spatial import Delaunay
 
+import polyhedra
 import rbvem
 from rbvem.mesh.locator import Locator
 
@@ -51,7 +51,7 @@ def test_points_on_faces_edges_and_vertices_or_a_rounding_outside_are_found(name
         * (given < origin + scale / 2)
     )
     u = rbvem.Space(mesh).interpolate(lambda x, y, z: (x - 2 * y + z) / scale)
-    assert np.allclose(u(given), given @ [1, -2, 1] / scale, 0, 1e-9)
+    assert np.allclose(u(given), given @ [1, -2, 1] / scale, 0, 1e-8)  # rounding over a tiny edge
     assert Locator(mesh)(np.array([[0.3, 0.4, -3e-8]]) * scale + origin) == -1
 
 

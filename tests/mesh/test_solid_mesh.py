@@ -4,12 +4,12 @@ import copy
 import pickle
 
 import numpy as np
-import polyhedra
 import pytest
-from polyhedra import HEXAHEDRON, SIDES
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
+import polyhedra
+from polyhedra import HEXAHEDRON, SIDES
 from rbvem import Mesh, MeshError
 
 pytestmark = pytest.mark.filterwarnings("error")

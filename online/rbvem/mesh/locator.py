@@ -34,6 +34,9 @@ class CellTests(Protocol):
         """Zero where a point (P, d) is in its cell (P,); elsewhere its `distance`, or just 1. For
         more than 1e-5 of the cell's size, a lower bound that is more than that will do."""
 
+    def approach(self, points: Array, cells: Array) -> Array:
+        """Cells (P,) that are at least as likely to hold the points (P, d) as these nearby ones."""
+
     def boundary(self) -> tuple[NearestTree, Array]:
         """The pieces of the mesh's boundary, and the cell of each."""
 
@@ -58,7 +61,7 @@ class Locator:
         self._reach += 2e-15 * np.maximum(np.abs(low), np.abs(high)).max(axis=1)
         margin = self._reach[:, None]
         # Finer is quicker to search, and slower to build.
-        fineness = 3 if count < (100_000 if mesh.dimension == 2 else 5_000) else 1.2
+        fineness = 3 if count < 100_000 and mesh.dimension == 2 else 1.2
         self._tree = BoxTree(low - margin, high + margin, np.zeros(count, int), fineness)
 
     def __call__(self, points: Array) -> Array:
@@ -117,8 +120,11 @@ class Locator:
         starts, counts = self._tree.lookup(points, np.zeros(1, int))
         cells, open_ = np.full(len(points), -1), np.flatnonzero(counts)
         for k in range(_QUICK_TRIES):
-            candidates = self._tree.items[starts[open_] + k]
-            inside = self._measure(points.take(open_, axis=0), candidates, False) == 0
+            if not len(open_):
+                break
+            here, candidates = points.take(open_, axis=0), self._tree.items[starts[open_] + k]
+            candidates = candidates if k else self._tests.approach(here, candidates)
+            inside = self._measure(here, candidates, False) == 0
             cells[open_[inside]] = candidates[inside]
             open_ = open_[~inside & (counts[open_] > k + 1)]
         lost = np.flatnonzero(cells < 0)

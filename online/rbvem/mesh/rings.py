@@ -43,6 +43,10 @@ class PlaneRings:
             rings[:, 2:] *= (steps < sizes[cells, None])[:, None]
             self._rings.append(rings)
 
+    def approach(self, points: Array, cells: Array) -> Array:
+        """See `CellTests`. In the plane so few boxes overlap that the first guess is kept."""
+        return cells
+
     def boundary(self) -> tuple[NearestTree, Array]:
         """See `CellTests`."""
         topology = self._topology

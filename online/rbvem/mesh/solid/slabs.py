@@ -22,6 +22,7 @@ from .topology import SolidTopology
 
 _PAIRS_AT_ONCE = 30_000  # of a point and a facet or sector, whose temporaries the cache should hold
 _ROUNDING = 2e-15  # of coordinates, relative to their size
+_MOST_STEPS = 10  # of a walk, which starts a few cells from its end but might go in circles
 _NEAR = 2e-5  # of a cell's size: greater distances from it need not be exact
 
 
@@ -34,8 +35,11 @@ class SolidSlabs:
         self._offsets = offsets_of(counts)
         self.low, self.high = np.empty((2, len(counts), 3))
         self._near = np.empty(len(counts))
-        # For each facet of each cell: the outward normal, and the planes' distances from the apex.
-        self._planes = np.empty((self._offsets[-1], 5))
+        # For each facet of each cell: the outward normal; the distances from the apex of its two
+        # planes, and of that through its hub; and the cell beyond it, or else its own.
+        self._normals = np.empty((total := self._offsets[-1], 3))
+        self._inner, self._middle, self._outer = np.empty((3, total))
+        self._beyond = np.empty(total, np.intp)
         jobs = [
             table.cells[part]
             for table in topology.tables
@@ -55,10 +59,14 @@ class SolidSlabs:
         own = shapes.by_sector(np.broadcast_to(np.arange(normals.shape[1]), shapes.facets.shape))
         rims = heights[np.arange(len(cells))[:, None], shapes.tails, own].ravel()
         inner = np.minimum.reduceat(rims, offsets_of(shapes.sizes.ravel())[:-1])
-        inner = np.minimum(inner.reshape(len(cells), -1), (normals * shapes.hubs).sum(axis=2))
+        middle = np.einsum("cfk,cfk->cf", normals, shapes.hubs)
+        inner = np.minimum(inner.reshape(middle.shape), middle)
         inner = np.where(inner > 0, inner + rounding[:, None], -np.inf)
         rows = self._offsets[cells, None] + np.arange(normals.shape[1])
-        self._planes[rows] = np.dstack([normals, inner, heights.max(axis=1)])
+        self._normals[rows], self._outer[rows] = normals, heights.max(axis=1)
+        self._inner[rows], self._middle[rows] = inner, middle + rounding[:, None]
+        beyond = self._topology.side_cells[2 * shapes.facets + (shapes.signs > 0)]
+        self._beyond[rows] = np.where(beyond < 0, cells[:, None], beyond)
         self.low[cells], self.high[cells] = low, high
         self._near[cells] = _NEAR * (high - low).max(axis=1) + 2 * rounding
 
@@ -74,18 +82,30 @@ class SolidSlabs:
 
         return NearestTree(corners, 0.0, feet), self._topology.side_cells[sides[owners]]
 
+    def approach(self, points: Array, cells: Array) -> Array:
+        """See `CellTests`. Each point walks through the facet that it is farthest beyond."""
+        cells, walking = cells.copy(), np.arange(len(cells))
+        for _ in range(_MOST_STEPS):
+            here = cells[walking]
+            ahead = here.copy()
+            for part, rows, firsts, heights in self._heights(points.take(walking, axis=0), here):
+                heights -= self._middle.take(rows)
+                farthest = np.maximum(np.maximum.reduceat(heights, firsts), 0)
+                exits = np.flatnonzero(
+                    heights == farthest.repeat(np.diff(firsts, append=len(rows)))
+                )
+                ahead[part][firsts.searchsorted(exits, "right") - 1] = self._beyond[rows[exits]]
+            cells[walking] = ahead
+            if not len(walking := walking[ahead != here]):
+                break
+        return cells
+
     def measure(self, points: Array, cells: Array, distance: bool) -> Array:
         """See `CellTests`."""
         inside, gaps = np.empty(len(cells), bool), np.empty(len(cells))
-        starts = self._offsets[cells]
-        counts = self._offsets[cells + 1] - starts
-        offsets = points - self._topology.apexes.take(cells, axis=0)
-        for part in slices(len(cells), _PAIRS_AT_ONCE * len(cells) // max(counts.sum(), 1)):
-            planes = self._planes.take(ranges(starts[part], counts[part]), axis=0)
-            heights = np.einsum("pk,pk->p", planes[:, :3], offsets[part].repeat(counts[part], 0))
-            firsts = offsets_of(counts[part])[:-1]
-            inside[part] = np.logical_and.reduceat(heights <= planes[:, 3], firsts)
-            gaps[part] = np.maximum.reduceat(heights - planes[:, 4], firsts)
+        for part, rows, firsts, heights in self._heights(points, cells):
+            inside[part] = np.logical_and.reduceat(heights <= self._inner.take(rows), firsts)
+            gaps[part] = np.maximum.reduceat(heights - self._outer.take(rows), firsts)
         for rows, shapes in self._batches(cells, ~inside & (gaps <= 0)):
             rho = shapes.locate(np.arange(len(rows)), points[rows])[1].sum(axis=1)
             inside[rows] = rho <= 1 + 1e-14
@@ -93,9 +113,20 @@ class SolidSlabs:
             return ~inside
         for rows, shapes in self._batches(cells, ~inside & (gaps <= self._near[cells])):
             hubs, tails, heads, _ = shapes.tetrahedra()
-            here = offsets[rows].T[..., None]
+            here = (points[rows] - shapes.apexes).T[..., None]
             gaps[rows] = norm3(nearest_on_triangles(hubs, tails, heads, here) - here).min(axis=1)
         return np.where(inside, 0, gaps)
+
+    def _heights(self, points: Array, cells: Array) -> Iterator[tuple[slice, Array, Array, Array]]:
+        """In parts of the points (P, 3) and their cells (P,): the part; the rows of all their
+        facets; where each point's start among these; and its height over the apex along each."""
+        starts = self._offsets[cells]
+        counts = self._offsets[cells + 1] - starts
+        offsets = points - self._topology.apexes.take(cells, axis=0)
+        for part in slices(len(cells), _PAIRS_AT_ONCE * len(cells) // max(counts.sum(), 1)):
+            rows = ranges(starts[part], counts[part])
+            pairs = self._normals.take(rows, axis=0), offsets[part].repeat(counts[part], axis=0)
+            yield part, rows, offsets_of(counts[part])[:-1], np.einsum("pk,pk->p", *pairs)
 
     def _batches(self, cells: Array, chosen: Array) -> Iterator[tuple[Array, Polyhedra]]:
         """The rows of the `chosen` among the `cells` (P,), and their polyhedra, kind by kind."""
