@@ -1,8 +1,6 @@
 """The mesh that users hold."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,22 +12,20 @@ from rbvem_shared.files import PathLike
 
 from ..base.notices import warn
 from ..formats import Contents, Lists, write_contents
-from ..geometry.arcs import edge_points
-from .arguments import NotPlanarError, flatten
+from .arguments import NotPlanarError, as_numbers, flatten
 from .building import build
 from .complex import CellComplex
-from .named import WithParts, as_arrays, frozen
+from .measures import WithCells
+from .named import WithParts, frozen
 from .parts import Parts
 from .picture import plot_cells
 from .refinement import Refinement
 from .selections import select
 from .solid.arguments import HOW_TO_GIVE_FACES, flatten_cells, is_nested
 from .solid.building import build_polyhedra
-from .solid.topology import SolidTopology
-from .topology import Topology, centroids
 
 
-class Mesh(WithParts):
+class Mesh(WithCells, WithParts):
     """A checked mesh of polygons, whose edges may be circular arcs, or of polyhedra.
 
     `points` is (n, 2), or (n, 3) with a constant z. `cells` is a list of sequences of vertex
@@ -82,6 +78,11 @@ class Mesh(WithParts):
                 self._adopt(*build(points, *flatten(cells), arcs, named, repair))
             except NotPlanarError as error:
                 raise MeshError(f"{error}. {HOW_TO_GIVE_FACES}") from None
+        elif (points := as_numbers(points, "points")).shape[1:] == (2,):
+            raise MeshError(
+                "in the plane each cell must be a flat sequence of vertex indices, and for cells "
+                "of faces the points must have shape (n, 3)"
+            )
         elif arcs is not None:
             raise MeshError("arcs are for meshes in the plane: the faces of polyhedra are straight")
         else:
@@ -171,109 +172,6 @@ class Mesh(WithParts):
 
     def __setstate__(self, state: tuple[Array, CellComplex, Parts]) -> None:
         self._adopt(*state)
-
-    @property
-    def _topology(self) -> Topology:
-        """The cells, for code that works only in the plane."""
-        if not isinstance(self._complex, Topology):
-            raise RbvemError("this works only in two dimensions, and the mesh has three")
-        return self._complex
-
-    @property
-    def _solid(self) -> SolidTopology:
-        """The cells, for code that works only in three dimensions."""
-        assert isinstance(self._complex, SolidTopology)
-        return self._complex
-
-    @property
-    def dimension(self) -> int:
-        """2 for polygons, and 3 for polyhedra.
-
-        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).dimension
-        2
-        """
-        return int(self._points.shape[1])
-
-    @property
-    def points(self) -> Array:
-        """The coordinates of the vertices, (n, dimension).
-
-        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).points[1]
-        array([3., 0.])
-        """
-        return self._points
-
-    @cached_property
-    def cells(self) -> list[Any]:
-        """The vertices of each cell, counter-clockwise from the one that was given first. In three
-        dimensions a cell is a list of its faces, each counter-clockwise seen from outside.
-
-        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 2, 1]]).cells
-        [array([0, 1, 2])]
-        """
-        if self.dimension == 2:
-            return as_arrays(Lists(self._topology.offsets, self._topology.vertices))
-        lists, offsets = self._solid.cell_faces()
-        faces = as_arrays(lists)
-        return [faces[start:stop] for start, stop in pairwise(offsets.tolist())]
-
-    @property
-    def volumes(self) -> Array:
-        """The volume of each cell, or in the plane its area, (cells,).
-
-        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).volumes
-        array([4.5])
-        """
-        return frozen(self._complex.volumes)
-
-    @property
-    def areas(self) -> Array:
-        """The area of each cell of a mesh in the plane, (cells,).
-
-        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).areas
-        array([4.5])
-        """
-        if self.dimension == 3:
-            raise RbvemError("a mesh of polyhedra has no areas: ask for mesh.volumes")
-        return self._topology.areas
-
-    @cached_property
-    def centroids(self) -> Array:
-        """The centre of mass of each cell, (cells, dimension).
-
-        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).centroids
-        array([[1., 1.]])
-        """
-        if self.dimension == 3:
-            return frozen(self._solid.centroids)
-        return frozen(centroids(self._points, self._topology))
-
-    @cached_property
-    def arcs(self) -> tuple[Array, Array]:
-        """The curved edges (E, 2), and the middle point of each (E, 2). Both may be empty.
-
-        >>> rim = [[1, 2]], [[0.6, 0.8]]  # Any point of the arc will do.
-        >>> quarter = rbvem.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], arcs=rim)
-        >>> edges, middles = quarter.arcs
-        >>> print(edges, middles.round(4), f"{4 * quarter.areas[0]:.6f}")
-        [[1 2]] [[0.7071 0.7071]] 3.141593
-        """
-        if self.dimension == 3:
-            return frozen(np.empty((0, 2), np.intp)), frozen(np.empty((0, 3)))
-        table = self._topology.arcs
-        edges = np.empty((0, 2), np.intp) if table is None else table.edges
-        tails, heads = self._points[edges.T]
-        middles = edge_points(tails, heads, self._topology.angles_of(edges), 0.5)
-        return frozen(edges), frozen(middles)
-
-    @cached_property
-    def boundary_vertices(self) -> Array:
-        """The vertices on the boundary, ascending.
-
-        >>> rbvem.Mesh([[0, 0], [3, 0], [0, 3]], [[0, 1, 2]]).boundary_vertices
-        array([0, 1, 2])
-        """
-        return frozen(np.unique(self._complex.facet_vertices(self._complex.boundary_facets)))
 
     def refine(self, marked: Any = None) -> "Mesh":
         """A mesh in which all cells are split, or only the `marked` ones.
