@@ -19,7 +19,10 @@ from ...geometry.shapes import Shapes
 from .law import IDENTITY, PACKED_LENGTHS, STRAIN_COUNTS, Law, anisotropic, isotropic
 
 PLANES = ("stress", "strain", "axisymmetric")
-# Simplices of order 1 lock above this ratio, if they are more than this share of those cells.
+# By dimension, the cells with too few vertices for their one constraint at order 1: triangles, and
+# tetrahedra, pyramids and wedges.
+_LOCKING_VERTICES = {2: 3, 3: 6}
+# They lock above this Poisson's ratio, if they are more than this share of the cells that have one.
 _LOCKING_RATIO, _LOCKING_SHARE = 0.45, 0.1
 _POINTS_AT_ONCE = 50_000  # at which a law that varies is held, with up to 62 numbers at each
 
@@ -102,7 +105,9 @@ class Material:
             self.spreads = np.broadcast_to(0.0, (count, packed.shape[2]))
             self.roots = np.broadcast_to(np.sqrt(law.bulk)[..., None], (count, 1, 1))
         if self.lowest or (self.dimension == 3 and basis.order == 1):
-            self._warn_of_locking(np.diff(mesh._complex.offsets) == self.dimension + 1)
+            self._warn_of_locking(
+                np.diff(mesh._complex.offsets) <= _LOCKING_VERTICES[self.dimension]
+            )
 
     def at(self, points: Array, cells: Array) -> Law:
         """The law, whose arrays broadcast to (G, Q, ...), at points (G, Q, d) in `cells` (G,)."""
@@ -167,9 +172,9 @@ class Material:
         squares, axes = np.linalg.eigh((tests * bulk[:, None]) @ table.swapaxes(1, 2))
         self.roots[cells] = np.sqrt(squares.clip(0))[..., None] * axes.swapaxes(1, 2)
 
-    def _warn_of_locking(self, simplices: Array) -> None:
-        """For the mask (cells,) of the triangles or tetrahedra."""
-        if not simplices.any():
+    def _warn_of_locking(self, prone: Array) -> None:
+        """For the mask (cells,) of those that are prone to it."""
+        if not prone.any():
             return
         law = Law.unpacked(self.series[:, 0])
         shear = law.rest[:, 2, 2]
@@ -177,12 +182,12 @@ class Material:
         sums = law.bulk + shear * (self.revolved / 3 if self.lowest else 1)
         ratios = (1 - shear / sums) / 2
         stiff = ratios > _LOCKING_RATIO + 1e-12
-        if stiff[simplices].sum() > _LOCKING_SHARE * stiff.sum():
-            cells, where = (
-                ("triangles", " in plane strain") if self.dimension == 2 else ("tetrahedra", "")
-            )
+        if stiff[prone].sum() > _LOCKING_SHARE * stiff.sum():
+            cells, where = "tetrahedra and wedges", ""
+            if self.dimension == 2:
+                cells, where = "triangles", " in plane strain"
             warn(
-                f"{cells} of order 1 lock at poisson={ratios[simplices].max():.9g}{where}: the "
+                f"{cells} of order 1 lock at poisson={ratios[prone].max():.9g}{where}: the "
                 "displacements may be far too small. Use order=2"
             )
 
