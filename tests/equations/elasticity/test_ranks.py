@@ -23,6 +23,13 @@ for order, poisson in [(1, 0.3), (3, 0.4999)]:
 body.update(order=1, poisson=0.3, density=2)
 a, b = (vibrations(mesh, 3, **body, solver=s)[0] for s in ("direct", "petsc"))
 misses.append(np.abs(a / b - 1).max())
+mesh = rbvem.voronoi_mesh(12, box=([0, 0, 0], [1, 1, 1]), lloyd=3, seed=0)
+for order in (1, 2):
+    body = dict(young=1, poisson=0.3, order=order, displacement={"left": 0}, pressure={"top": 1})
+    a, b = (solve(mesh, **body, solver=s) for s in ("direct", "petsc"))
+    misses.append(np.abs(a.values - b.values).max() / np.abs(a.values).max())
+    misses.append(np.abs(b.reaction("left") - [0, 0, 1]).max())
+    misses.append(np.abs(a.stress(mesh.centroids) - b.stress(mesh.centroids)).max() / 100)
 with open(f"{sys.argv[1]}/{MPI.COMM_WORLD.rank}.json", "w") as file:
     json.dump(misses, file)
 """

@@ -105,9 +105,8 @@ def _from_products(element: Element, tensor: Array) -> tuple[Array, Array]:
     polynomials = polynomials_on(shapes, element.order - 1)
 
     def integrals(table: Table) -> Array:
-        slopes = table.gradients.transpose(0, 3, 1, 2).reshape(
-            len(table.rows), -1, table.weights.shape[1]
-        )
+        groups, points = table.weights.shape
+        slopes = table.gradients.transpose(0, 3, 1, 2).reshape(groups, -1, points)
         tests = np.concatenate([slopes, polynomials.values(table.points, table.rows)], axis=1)
         tests *= table.weights[:, None]
         return tests @ slopes.swapaxes(1, 2)
