@@ -6,6 +6,7 @@ vertices each. A cell has n basis functions, of which m vanish on its boundary.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..data.coefficients import Scalars, Tensors
 from ..geometry.polygons import Polygons
 from ..geometry.polynomials import dimension, polynomials_on
 from ..geometry.shapes import Shapes
-from .sparse import Support, add_by_cell
+from .sparse import CellSums, Support, add_by_cell
 
 _PIECE = 200_000  # numbers in the largest array of one piece of work, which the cache should hold
 
@@ -175,7 +176,19 @@ class Element(CellFunctions):
         """The same for matrices (G, d n + r, d n + c). Their first rows and columns belong to the
         functions times the d unit vectors, interleaved, and the others to anything else. A table
         may leave out the functions that vanish on it, which is far cheaper on polyhedra."""
-        return self.integrate(integrals, points)
+        sums, d = CellSums(len(self.shapes)), self.shapes.dimension
+        for table, support in self.sparse_tables(points):
+            parts, size = integrals(table), d * table.values.shape[2]
+            if support is None:
+                sums.add((0, 0), table.rows, parts, None, None)
+                continue
+            sides = (support.of_vectors(d), np.s_[:size]), (None, np.s_[size:])
+            for (i, (down, rows)), (j, (across, columns)) in product(enumerate(sides), repeat=2):
+                sums.add((i, j), table.rows, parts[:, rows, columns], down, across)
+        blocks = sums.totals()
+        if len(blocks) == 1:
+            return blocks[0, 0]
+        return np.block([[blocks[i, j] for j in (0, 1)] for i in (0, 1)])
 
     def tables_of(self, values: Array, points: int) -> Iterator[Table]:
         """The `tables` of the k functions with the unknowns (B, n, k)."""

@@ -24,6 +24,12 @@ class Support(NamedTuple):
     columns: Array  # (G, l)
     size: int
     bubbles: Array | None = None
+    components: int = 1  # For vectors, `columns` and `size` count so many of each function.
+
+    def of_vectors(self, count: int) -> "Support":
+        """That of the functions times `count` unit vectors, interleaved."""
+        columns = (count * self.columns[..., None] + np.arange(count)).reshape(len(self.rows), -1)
+        return Support(self.rows, columns, count * self.size, self.bubbles, count)
 
     def coefficients(self, values: Array) -> Array:
         """Those (G, l, k) of the table's functions, from the unknowns (G, n, k) of its cells."""
@@ -36,8 +42,9 @@ class Support(NamedTuple):
         """Linear forms (B, k, n) of the element's functions, from those (B, k, N)."""
         if self.bubbles is None:
             return forms
-        nodes = self.size - self.bubbles.shape[1]
-        result = forms[..., nodes:] @ self.bubbles
+        bubbles = np.kron(self.bubbles, np.eye(self.components))
+        nodes = self.size - bubbles.shape[1]
+        result = forms[..., nodes:] @ bubbles
         result[..., :nodes] += forms[..., :nodes]
         return result
 

@@ -1,6 +1,6 @@
 """Elements whose functions are combinations of the cone functions."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -85,20 +85,6 @@ class CombinedCones(Element):
                 values=self._restrict(table.values, table.rows),
                 gradients=gradients.reshape(count, axes, places, -1),
             )
-
-    def integrate_vectors(self, integrals: Callable[[Table], Array], points: int) -> Array:
-        if not self._moderate or (d := self.shapes.dimension) == 2:
-            return self.integrate(integrals, points)
-        bubbles = np.kron(self.bubbles, np.eye(d))
-        nodes, count = d * self._nodes, bubbles.shape[1]
-
-        def restricted(rows: Array) -> Array:
-            own = bubbles.swapaxes(1, 2) @ rows[:, nodes : nodes + count]
-            own[:, :nodes] += rows[:, :nodes]
-            return np.concatenate([own, rows[:, nodes + count :]], axis=1)
-
-        sums = self.cones.integrate_vectors(integrals, points)
-        return restricted(restricted(sums.swapaxes(1, 2)).swapaxes(1, 2))
 
     def tables_of(self, values: Array, points: int) -> Iterator[Table]:
         return self.cones.tables_of(self._extend(values), points)

@@ -108,20 +108,6 @@ class SolidCones(Element):
             for part in group.pieces(_PIECE // (8 * points**3 * values.shape[2])):
                 yield part.table(points, values[part.rows[:, None], part.columns])
 
-    def integrate_vectors(self, integrals: Callable[[Table], Array], points: int) -> Array:
-        result = None
-        for part in self.pyramids(9 * points**3):
-            local, count = integrals(part.table(points)), len(part.rows)
-            own = (3 * part.columns[..., None] + np.arange(3)).reshape(count, -1)
-            others = [3 * self.size + np.arange(n - own.shape[1]) for n in local.shape[1:]]
-            rows, columns = (np.hstack([own, np.tile(more, (count, 1))]) for more in others)
-            height, width = (3 * self.size + len(more) for more in others)
-            result = np.zeros((len(self.shapes), height, width)) if result is None else result
-            places = ((part.rows[:, None] * height + rows) * width)[..., None] + columns[:, None]
-            np.add.at(result.ravel(), places.ravel(), local.ravel())
-        assert result is not None
-        return result
-
     def samples(self, values: Array) -> Iterator[Samples]:
         for table in self.tables_of(values[..., None], max(self.degree + 1, self.order + 2)):
             yield Samples(*table[:3], table.values[..., 0], table.gradients[..., 0].swapaxes(1, 2))
