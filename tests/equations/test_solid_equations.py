@@ -148,7 +148,7 @@ def test_a_matrix_of_ones_own():
     "options", [{"accuracy": 0.1}, {"goal": rbvem.goals.flux("top")}, {"order": "auto"}]
 )
 def test_refinement_is_refused_before_any_work(options):
-    with pytest.raises(rbvem.RbvemError, match=f"{[*options][0]}.* only in two dimensions"):
+    with pytest.raises(rbvem.RbvemError, match=f"{next(iter(options))}.* only in two dimensions"):
         rbvem.solve(GRAINS, source=lambda x, y, z: 1 / 0, **options)
 
 

@@ -45,6 +45,23 @@ def test_gauss_theorem_between_two_spaces(mesh):
     assert abs(inside - outside).max() < 1e-12 * abs(outside).max()
 
 
+def test_forms_of_vectors():
+    space = rbvem.Space(WARPED, components=3)
+    expected = rbvem.elasticity.stiffness(rbvem.Space(WARPED), young=2, poisson=0)
+    linear = space.interpolate(lambda x, y, z: (y + z, 2 * x, z)).values
+
+    def strains(u, v, x):
+        return 2 * inner(sym_grad(u), v.grad)
+
+    # Dual numbers cannot follow `real`, so the second form is probed.
+    ours, probed = map(space.assemble, [strains, lambda u, v, x: strains(u, v, x).real])
+    assert abs(ours - probed).max() < 1e-12
+    np.testing.assert_allclose(ours @ linear, expected @ linear, atol=1e-12)
+    for wrong in (lambda u, v, x: div(u) ** 2 * div(v), lambda u, v, x: (1 + div(u)) * div(v)):
+        with pytest.raises(rbvem.RbvemError, match="not linear"):
+            space.assemble(wrong)
+
+
 def test_a_rubber_block_is_stretched():
     """Neo-Hookean, on rollers: the stretch is uniform, and the pull follows from it."""
 
@@ -127,7 +144,7 @@ def test_an_enclosure():
         0, abs=1e-10
     )
     np.testing.assert_allclose(sum(map(flow.force, SIDES)), 0, atol=1e-9)
-    with pytest.raises(rbvem.RbvemError, match="enclosed.* net 1 in"):
+    with pytest.raises(rbvem.RbvemError, match=r"enclosed.* net 1 in"):
         solve(GRAINS, viscosity=1, velocity=lid | {"left": (1, 0, 0)})
 
 

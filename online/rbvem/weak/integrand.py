@@ -3,10 +3,12 @@
 An integrand that is linear in its functions is called with each of their slots set to 1 in turn.
 That gives its coefficients, whatever the number of basis functions. One more call, with arbitrary
 numbers, checks that it is linear. A residual, which need not be linear in u, is called on dual
-numbers. If it does something that they cannot follow, its Jacobian comes from central differences.
+numbers, and so is a bilinear form with many slots. If a residual does something that they cannot
+follow, its Jacobian comes from central differences.
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from inspect import Parameter, signature
 from itertools import product
@@ -20,12 +22,15 @@ from rbvem_shared.errors import RbvemError
 from ..assembly import DofMap
 from ..base.arguments import format_point, number_array
 from ..base.times import arguments, parameters
-from .dual import DualArray, Tape
+from .dual import DualArray, Tape, UnsupportedError
 from .quadrature import NO_SLOT, Coefficients, Quadrature
 
 Field: TypeAlias = Callable[[Quadrature], Any]  # gives what the integrand gets for it at a rule
 
 _STEP = 6e-6  # of a central difference, over the slot's size: the cube root of the rounding error
+# Beyond this many calls of a bilinear form, one call on dual numbers is quicker. Vectors take 36 in
+# the plane, and 144 in space.
+_MOST_PROBES = 100
 
 
 class Jet(NamedTuple):
@@ -91,7 +96,13 @@ class Integrand:
 
     def coefficients(self, rule: Quadrature, test: DofMap, trial: DofMap) -> Coefficients:
         """Those of an integrand that is linear in all its functions."""
-        terms = self._probed(rule, self._context(rule), [trial, test][2 - self.rank :], [])
+        context, spaces = self._context(rule), [trial, test][2 - self.rank :]
+        probes = np.prod([len(dofs.components) * rule.width for dofs in spaces])
+        if self._duals and self.rank == 2 and probes > _MOST_PROBES:
+            with suppress(Exception):  # If the fault is the integrand's, probes will show it.
+                return _bilinear(rule, context, test, trial)
+            self._duals = False
+        terms = self._probed(rule, context, spaces, [])
         for values in terms.values():
             if not (finite := np.isfinite(values)).all():
                 point = rule.points.reshape(len(finite), -1)[finite.argmin()]
@@ -221,6 +232,22 @@ class Integrand:
         return RbvemError(
             message + ". For a nonlinear problem, use solve_form" * (functions == self.rank)
         )
+
+
+def _bilinear(rule: Quadrature, call: Any, test: DofMap, trial: DofMap) -> Coefficients:
+    """The finite coefficients of a bilinear integrand, by dual numbers; or else an exception."""
+    tape, count = Tape(), rule.weights.size
+
+    def argument(dofs: DofMap, zero: Array | None) -> Any:
+        numbers = np.arange(len(dofs.components) * rule.width).reshape(-1, rule.width)
+        return as_argument(dofs, numbers, lambda k: DualArray.variable(zero, k, count, tape))
+
+    result = call(argument(trial, np.zeros(1)), argument(test, None))
+    terms = {key: term for key, term in result.terms.items() if term.any()}
+    good = all(NO_SLOT not in key and np.isfinite(term).all() for key, term in terms.items())
+    if tape.nonlinear or result.shape != (count,) or not good:
+        raise UnsupportedError
+    return terms
 
 
 @lru_cache(maxsize=4)
