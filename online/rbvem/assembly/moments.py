@@ -54,12 +54,17 @@ class ChangeOfBasis:
             if k in self._changes:
                 inward = self._changes[k][1][rows]
                 _, m, width = inward.shape
+                inner: Any
+                all_: Any
                 inner, all_ = (index[:, None], positions[-m:]), (index[:, None], positions[-width:])
+                if len(index) == len(forms) and len(positions) == forms.shape[1]:
+                    inner, all_ = np.s_[:, -m:], np.s_[:, -width:]  # views, which spare the copies
                 changed = inward.swapaxes(1, 2) @ forms[inner]
                 if width > m:
                     forms[inner] = 0
-                    changed += forms[all_]
-                forms[all_] = changed
+                    forms[all_] += changed
+                else:
+                    forms[all_] = changed
 
     def _blocks(self, outward: bool) -> list[tuple[Array, Array]]:
         unknowns = self._elements.unknowns if self._elements else []

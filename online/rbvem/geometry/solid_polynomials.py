@@ -44,28 +44,29 @@ def whitening(polyhedra: Polyhedra) -> Array:
 
 class SolidPolynomials:
     """`Polynomials` in three dimensions: Gram and Schmidt's process on the monomials, in the order
-    of `factors`."""
+    of `factors`. The `coefficients` (B, M, M) take the monomials in the coordinates of `whitening`
+    to them."""
 
     def __init__(
         self, polyhedra: Polyhedra, degree: int, rule: tuple[Array, Array] | None = None
     ) -> None:
         self.degree, self._apexes, size = degree, polyhedra.apexes, len(factors(degree))
-        self._axes, self._coefficients = whitening(polyhedra), np.ones((len(polyhedra), size, size))
+        self._axes, self.coefficients = whitening(polyhedra), np.ones((len(polyhedra), size, size))
         each = size * polyhedra.simplices * (degree + 1) ** 2
         for rows in slices(len(polyhedra) * (degree > 0), _PIECE // each):
             gram = _mean_products(polyhedra[rows], self._axes[rows], degree)
-            self._coefficients[rows] = np.linalg.inv(np.linalg.cholesky(gram))
+            self.coefficients[rows] = np.linalg.inv(np.linalg.cholesky(gram))
         if rule is not None:
             self.means = self.values(rule[0]) * (rule[1] / polyhedra.volumes[:, None])[:, None]
 
     def values(self, points: Array, rows: Array | slice = np.s_[:]) -> Array:
         """The polynomials (G, M, Q) at points (G, Q, 3) of the cells `rows` (G,)."""
-        return self._coefficients[rows] @ self._monomials(points, rows)
+        return self.coefficients[rows] @ self._monomials(points, rows)
 
     def gradients(self, points: Array, rows: Array | slice = np.s_[:]) -> Array:
         """Their gradients (G, 3, M, Q)."""
-        slopes = np.einsum("gak,aij->gkij", self._axes[rows], _derivatives(self.degree))
-        return self._coefficients[rows, None] @ slopes @ self._monomials(points, rows)[:, None]
+        slopes = np.einsum("gak,aij->gkij", self._axes[rows], derivatives(self.degree))
+        return self.coefficients[rows, None] @ slopes @ self._monomials(points, rows)[:, None]
 
     def _monomials(self, points: Array, rows: Array | slice) -> Array:
         whitened = self._axes[rows] @ (points - self._apexes[rows, None]).swapaxes(1, 2)
@@ -84,7 +85,7 @@ def _mean_products(polyhedra: Polyhedra, axes: Array, degree: int) -> Array:
 
 
 @cache
-def _derivatives(degree: int) -> Array:
+def derivatives(degree: int) -> Array:
     """For each axis, the matrix (3, M, M) that takes the monomials to their derivatives."""
     listed = factors(degree)
     result = np.zeros((3, len(listed), len(listed)))

@@ -2,6 +2,7 @@
 the faces for their traces. The modules are, from the top:
 
     element     the element of all cone functions
+    stiffness   its stiffness matrix for a constant K
     pyramids    the functions in the pyramid over one facet
     traces      the functions on the facets
     lagrange    the polynomials on one triangle of a facet

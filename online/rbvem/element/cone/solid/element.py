@@ -9,10 +9,11 @@ from rbvem_shared.arrays import Array, slices
 from ....data.coefficients import Scalars, Tensors
 from ....geometry.polyhedra import Polyhedra
 from ....geometry.polynomials import dimension
-from ....geometry.solid_polynomials import SolidPolynomials, whitening
+from ....geometry.solid_polynomials import SolidPolynomials, solid_monomials, whitening
 from ...element import Element, Samples, Table, energies, masses
 from ...sparse import Support
 from .pyramids import Pyramids, pyramids_of
+from .stiffness import stiffness_and_moments
 from .traces import Traces
 
 _PIECE = 200_000  # numbers in the largest array of one piece of work, which then stays in the cache
@@ -32,7 +33,7 @@ class SolidCones(Element):
         self.shapes, self.order, self.degree = shapes, traces.order, max(alpha, traces.degree)
         self.traces, self.alpha, self.nodes = traces, alpha, nodes
         self.size, self.axes = nodes + dimension(alpha - 1, 3), whitening(shapes)
-        self._integrals: Array | None = None
+        self._low_moments = np.zeros((len(shapes), 0, self.size))  # see `_monomial_moments`
 
     def pyramids(self, each: int = 0) -> Iterator[Pyramids]:
         """All of them. With `each`, in pieces that have room for so many numbers in each sector
@@ -53,11 +54,10 @@ class SolidCones(Element):
 
     def energy(self, tensors: Array) -> Array:
         """The stiffness matrices (B, n, n) for any constant tensors (B or 1, 3, 3)."""
-        each = 4 * dimension(self.traces.degree)
-        return self.matrices(
-            (p, p.energy(tensors[p.rows] if len(tensors) > 1 else tensors))
-            for p in self.pyramids(each)
+        result, self._low_moments = stiffness_and_moments(
+            self.shapes, self.traces, self.alpha, self.axes, tensors
         )
+        return result
 
     def mass(self, rates: Scalars | None = None) -> Array:
         cells = self.shapes.cells
@@ -77,22 +77,18 @@ class SolidCones(Element):
         return self._against(values, 1, max(self.degree, self.order + 1) + extra)[:, 0]
 
     def integrals(self) -> Array:
-        if self._integrals is None:
-            self._integrals = self._against(lambda *_: np.ones((1, 1, 1)), 1, self.degree // 2 + 1)
-        return self._integrals[:, 0]
+        return self._monomial_moments(0)[:, 0]
 
     def moments(self, degree: int | None = None) -> Array:
         """The means (B, m, n) against the orthonormal polynomials of `degree`, by default the
         order."""
-        degree, volumes = self.order if degree is None else degree, self.shapes.volumes
-        if degree == 0:
-            return (self.integrals() / volumes[:, None])[:, None]
-        values, points = SolidPolynomials(self.shapes, degree).values, (self.degree + degree) // 2
-        return self._against(values, dimension(degree, 3), points + 1) / volumes[:, None, None]
+        degree = self.order if degree is None else degree
+        means = self._monomial_moments(degree) / self.shapes.volumes[:, None, None]
+        return SolidPolynomials(self.shapes, degree).coefficients @ means if degree else means
 
     def bubble_moments(self, degree: int) -> Array:
-        """The same (B, m, bubbles) of the bubbles alone."""
-        return self.moments(degree)[..., self.nodes :]
+        """The bubbles' integrals (B, m, bubbles) times the monomials of `degree`."""
+        return self._monomial_moments(degree)[..., self.nodes :]
 
     def sparse_tables(self, points: int) -> Iterator[tuple[Table, Support]]:
         for part in self.pyramids(points**3):
@@ -146,6 +142,20 @@ class SolidCones(Element):
     def _by_quadrature(self, integrals: Callable[[Table], Array]) -> Array:
         points = max(self.degree, self.order + 1)
         return self.matrices((p, integrals(p.table(points))) for p in self.pyramids(3 * points**3))
+
+    def _monomial_moments(self, degree: int) -> Array:
+        """The functions' integrals (B, m, n) times the monomials in the coordinates `axes`. A
+        stiffness matrix leaves the lowest ones behind."""
+
+        def monomials(points: Array, rows: Array) -> Array:
+            whitened = self.axes[rows] @ (points - self.shapes.apexes[rows, None]).swapaxes(1, 2)
+            return solid_monomials(whitened.swapaxes(0, 1), degree).swapaxes(0, 1)
+
+        known, count = self._low_moments, dimension(degree, 3)
+        if known.shape[1] < count:
+            known = self._against(monomials, count, (self.degree + degree) // 2 + 1)
+            self._low_moments = known
+        return known[:, :count]
 
     def _against(self, data: Callable[[Array, Array], Array], count: int, points: int) -> Array:
         """The integrals (B, count, n) of the functions times `count` others, whose values

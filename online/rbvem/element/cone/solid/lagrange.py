@@ -49,11 +49,12 @@ def profiles_on_rule(alpha: int, points: int) -> Profiles:
 
 
 @cache
-def stiffness_bricks(degree: int) -> Array:
-    """The integrals (3 x 3, l x 2 x 2 x l) over the triangle, for each pair of directions, of the
-    products of a test function's two parts and a trial function's."""
-    parts, weights = parts_on_rule(degree, degree + 1), triangle_rule(degree + 1)[1]
-    return np.einsum("saqi,tbqj,q->abistj", parts, parts, weights).reshape(9, -1)
+def stiffness_bricks(degree: int, alpha: int) -> Array:
+    """For each pair of directions (3 x 3, l x l), the integrals over the reference sector of the
+    products of those components of the gradients of rho^alpha times two polynomials."""
+    (radial, tangential), weights = parts_on_rule(degree, degree + 1), triangle_rule(degree + 1)[1]
+    parts = alpha * radial + tangential
+    return np.einsum("aqi,bqj,q->abij", parts, parts, weights).reshape(9, -1) / (2 * alpha + 1)
 
 
 @cache
@@ -64,8 +65,7 @@ def mass_brick(degree: int) -> Array:
 
 
 @cache
-def radial_products(alpha: int) -> tuple[Array, Array]:
-    """The integrals over rho^2 d rho of the products of two profiles: (2, 2, alpha + 1, alpha + 1)
-    for the factors of the two parts of a gradient, and (alpha + 1, alpha + 1) for their values."""
-    (values, *factors), weights = profiles_on_rule(alpha, alpha + 1), cone_rule(alpha + 1)[1]
-    return np.einsum("sri,trj,r->stij", factors, factors, weights), (values.T * weights) @ values
+def radial_products(alpha: int) -> Array:
+    """The integrals (alpha + 1, alpha + 1) over rho^2 d rho of the products of two profiles."""
+    values, weights = profiles_on_rule(alpha, alpha + 1).values, cone_rule(alpha + 1)[1]
+    return (values.T * weights) @ values

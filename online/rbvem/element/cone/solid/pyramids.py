@@ -21,7 +21,6 @@ from .lagrange import (
     parts_on_rule,
     profiles_on_rule,
     radial_products,
-    stiffness_bricks,
 )
 from .traces import Traces
 
@@ -53,23 +52,12 @@ class Pyramids(NamedTuple):
         result[0] = result.sum(axis=0)
         return result.transpose(2, 3, 0, 1)
 
-    def energy(self, tensors: Array) -> Array:
-        """The stiffness matrices (P, l, l) for constant tensors (P or 1, 3, 3)."""
-        count, size, nodes, width = self.nodal.shape
-        directions = self.directions()
-        turned = (directions.reshape(count, -1, 3) @ tensors).reshape(directions.shape)
-        turned *= self.sectors.determinants()[..., None, None]
-        weights = np.einsum("pnak,pnbk->pnab", turned, directions).reshape(-1, 9)
-        triangles = (weights @ stiffness_bricks(self.degree)).reshape(count, size, -1, nodes)
-        products = self._tested((triangles @ self.nodal).reshape(count, size * nodes, -1))
-        radial = radial_products(self.alpha)[0][..., self.profiles[:, None], self.profiles]
-        return np.einsum("pistj,stij->pij", products.reshape(count, width, 2, 2, width), radial)
-
     def unit_mass(self) -> Array:
         """The mass matrices (P, l, l)."""
         trial = mass_brick(self.degree) @ self.nodal * self.sectors.determinants()[..., None, None]
-        radial = radial_products(self.alpha)[1][self.profiles[:, None], self.profiles]
-        return self._tested(trial.reshape(len(trial), -1, trial.shape[3])) * radial
+        radial = radial_products(self.alpha)[self.profiles[:, None], self.profiles]
+        flat = len(trial), -1, trial.shape[3]
+        return self.nodal.reshape(flat).swapaxes(1, 2) @ trial.reshape(flat) * radial
 
     def rule(self, points: int) -> tuple[Array, Array]:
         """Points (P, Q, 3) and weights (P, Q), ordered as in `Polyhedra.quadrature`."""
@@ -120,32 +108,39 @@ class Pyramids(NamedTuple):
         components[:, :1] += heights * slopes
         return self.directions()[which, sectors].swapaxes(1, 2) @ components
 
-    def _tested(self, trial: Array) -> Array:
-        """The functions' nodal values, transposed, times an array (P, N nodes, ...)."""
-        return self.nodal.reshape(len(trial), -1, self.nodal.shape[3]).swapaxes(1, 2) @ trial
+
+def bases_of(
+    shapes: Polyhedra, traces: Traces, nodes: Array
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """The facets of a batch, whose cells have the `nodes` (B, .), in groups of P that are alike.
+
+    A group is their numbers (P,), their cells' rows (P,), their sectors (P, N) among all of the
+    batch, and their nodes (P, L) among those of their cell.
+    """
+    keys = (nodes + traces.nodes.count * np.arange(len(nodes))[:, None]).ravel()
+    facets, sizes = shapes.facets.ravel(), shapes.sizes.ravel()
+    starts = np.cumsum(sizes) - sizes
+    for chosen in traces.nodes.alike(facets):
+        rows = chosen // shapes.facets.shape[1]
+        wanted = traces.nodes.of_alike(facets[chosen]) + traces.nodes.count * rows[:, None]
+        columns = keys.searchsorted(wanted) - nodes.shape[1] * rows[:, None]
+        yield facets[chosen], rows, starts[chosen, None] + np.arange(sizes[chosen[0]]), columns
 
 
 def pyramids_of(shapes: Polyhedra, traces: Traces, alpha: int, axes: Array) -> Iterator[Pyramids]:
     """All pyramids of a batch. The bubbles' monomials are in the coordinates `axes` (B, 3, 3)."""
     nodes, sectors = traces.nodes.of_cells(shapes.cells), shapes.tetrahedra()
-    keys = (nodes + traces.nodes.count * np.arange(len(nodes))[:, None]).ravel()
-    facets, sizes, own = shapes.facets.ravel(), shapes.sizes.ravel(), degrees(alpha - 1)
-    starts = np.cumsum(sizes) - sizes
-    for chosen in traces.nodes.alike(facets):
-        rows, slots = (
-            chosen // shapes.facets.shape[1],
-            starts[chosen, None] + np.arange(sizes[chosen[0]]),
-        )
+    own = degrees(alpha - 1)
+    for facets, rows, slots, columns in bases_of(shapes, traces, nodes):
         part = Tetrahedra(*(a.reshape(*a.shape[:-2], -1).take(slots, axis=-1) for a in sectors))
-        wanted = traces.nodes.of_alike(facets[chosen]) + traces.nodes.count * rows[:, None]
-        count = wanted.shape[1]
-        columns = np.empty((len(rows), count + len(own)), np.intp)
-        columns[:, :count] = keys.searchsorted(wanted) - nodes.shape[1] * rows[:, None]
-        columns[:, count:] = nodes.shape[1] + np.arange(len(own))
+        count = columns.shape[1]
+        columns = np.hstack(
+            [columns, np.tile(nodes.shape[1] + np.arange(len(own)), (len(rows), 1))]
+        )
         places = part.on_boundary(triangle_nodes(traces.degree))
         whitened = axes[rows] @ places.reshape(3, len(rows), -1).swapaxes(0, 1)
         nodal = np.empty((*places.shape[1:], columns.shape[1]))
-        nodal[..., :count] = traces.on_triangles(facets[chosen])
+        nodal[..., :count] = traces.on_triangles(facets)
         bubbles = solid_monomials(whitened.swapaxes(0, 1), alpha - 1)
         nodal[..., count:] = np.moveaxis(bubbles.reshape(-1, *places.shape[1:]), 0, -1)
         kinds, firsts = np.append(np.full(count, alpha), own), slots[:, 0] % shapes.simplices
