@@ -1,6 +1,6 @@
 """From arrays to the CSR stiffness matrix in three dimensions: rbvem beside other codes, on Voronoi
-meshes that it did not make. rbvem's time includes its `Mesh`, with all checks. PolyDiM's mesh object
-and scikit-fem's tetrahedra are made beforehand."""
+meshes that it did not make. rbvem's time includes its `Mesh`, with all checks. PolyDiM's mesh and
+scikit-fem's tetrahedra are made beforehand."""
 
 from functools import partial
 

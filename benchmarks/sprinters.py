@@ -34,6 +34,31 @@ class Wave(NamedTuple):
         return w * np.cos(w * x) * np.sin(w * y), w * np.sin(w * x) * np.cos(w * y)
 
 
+class SolidWave(NamedTuple):
+    """u = sin wx sin wy sin mwz, for the `number` w and its `multiple` m, with K = diag(1, 1,
+    `across`)."""
+
+    number: float
+    multiple: int = 1
+    across: float = 1.0
+
+    @property
+    def tensor(self):
+        return np.diag([1, 1, self.across])
+
+    def exact(self, x, y, z):
+        w = self.number
+        return np.sin(w * x) * np.sin(w * y) * np.sin(self.multiple * w * z)
+
+    def source(self, x, y, z):
+        return (2 + self.across * self.multiple**2) * self.number**2 * self.exact(x, y, z)
+
+    def gradient(self, *coordinates):
+        numbers = self.number * np.array([[1], [1], [self.multiple]])
+        sines, cosines = np.sin(angles := numbers * coordinates), np.cos(angles)
+        return numbers * cosines * np.roll(sines, 1, axis=0) * np.roll(sines, 2, axis=0)
+
+
 @cache
 def polygons(columns, rows):
     """A smoothed Voronoi mesh with as many cells as a grid of this shape."""

@@ -124,18 +124,26 @@ def test_tetrahedra_get_linear_finite_elements():
     np.testing.assert_allclose(found, expected, atol=1e-13)
 
 
-def test_the_library_and_adaptation_lower_the_energy_of_the_same_vertex_values():
-    mesh, layered = mesh_named("voronoi"), np.diag([1, 1, 1e-3])
-    values = np.random.default_rng(0).normal(size=len(mesh.points))
+def test_the_library_on_faces_lowers_the_energy_of_the_same_vertex_values():
+    mesh = mesh_named("voronoi")
+    values = np.cos(mesh.points @ [7, -4, 5])
+    plain, reduced = rbvem.Space(mesh), rbvem.Space(mesh, modes=4)
+    assert values @ reduced.stiffness() @ values < 0.9 * values @ plain.stiffness() @ values
+    assert (set(plain.treatments()), set(reduced.treatments())) == ({"cone"}, {"modes=4"})
 
-    def energy(tensor, **options):
-        return values @ rbvem.Space(mesh, **options).stiffness(tensor) @ values
 
-    assert energy(1, modes=4) < 0.99 * energy(1)
-    assert energy(layered, adapt_to=layered, modes=4) < energy(layered, adapt_to=layered)
-    assert energy(layered, adapt_to=layered) < 0.99 * energy(layered)
-    assert set(rbvem.Space(mesh, modes=4).treatments()) == {"modes=4"}
-    assert set(rbvem.Space(mesh).treatments()) == {"cone"}
+def test_adapted_functions_lower_the_error_in_a_layered_medium():
+    mesh, layered = polyhedra.mesh_of(polyhedra.voronoi(5, jitter=0.3)), np.diag([1, 1, 1e-3])
+
+    def exact(x, y, z):
+        return np.sin(np.pi * x) * np.sin(np.pi * y) * np.sin(2 * np.pi * z)
+
+    data = {"diffusion": layered, "source": lambda *x: 2.004 * np.pi**2 * exact(*x)}
+    plain, adapted = (
+        rbvem.solve(rbvem.Space(mesh, adapt_to=tensor), **data).errors(exact).l2
+        for tensor in (None, layered)
+    )
+    assert adapted < 0.8 * plain
 
 
 @pytest.mark.parametrize("order", [1, 3])

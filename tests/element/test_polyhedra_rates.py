@@ -66,5 +66,4 @@ def test_rates_are_k_in_h1_and_one_more_in_l2(kind, order, sizes):
         found = u.errors(exact, gradient, diffusion=1)
         errors.append([found.h1, found.l2])
     rates = np.log2(np.divide(*errors))
-    print(kind, order, sizes, rates)
     np.testing.assert_allclose(rates, [order, order + 1], atol=0.2)

@@ -4,6 +4,8 @@ They differ in the unknowns inside cells. Users get moments, which mean the same
 element, while an element takes whatever is quickest and best conditioned for it.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 

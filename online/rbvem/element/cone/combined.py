@@ -145,7 +145,7 @@ class PlainCones(CombinedCones):
     moments allow, as virtual functions do. The energy is that of the `metrics` (B or 1, d, d),
     which are symmetric and of trace d. With the bubbles' matrix A, their coupling C to the traces,
     and their moments M, those are the traces with the bubbles -A^-1 C, and the bubbles A^-1 M^T.
-    The last are made orthonormal in the energy.
+    The last are made orthogonal in the energy, and of one size.
     """
 
     def __init__(self, enriched: ConeElement | SolidCones | CombinedCones, metrics: Array) -> None:
@@ -156,8 +156,11 @@ class PlainCones(CombinedCones):
         self._condensed = matrices[:, :nodes, :nodes] - columns.swapaxes(1, 2).copy() @ columns
         if isinstance(enriched, CombinedCones):
             inverse = inverse @ enriched.bubbles[..., nodes:].swapaxes(1, 2)
+        # The energy of a function of size 1, which in three dimensions grows with the cell.
+        self._units = cones.shapes.volumes[:, None, None] ** (1 - 2 / cones.shapes.dimension)
         if cones.order > 1:
             own = np.linalg.qr(inverse @ cones.bubble_moments(cones.order - 2).swapaxes(1, 2))[0]
+            own *= np.sqrt(self._units)
             # The traces' functions sum to 1. Each gives up a share of the cell's first function,
             # because the constant must have that unknown equal to 1.
             columns = np.concatenate([columns - own[..., :1] / nodes, own], axis=2)
@@ -189,7 +192,7 @@ class PlainCones(CombinedCones):
         result = np.zeros((count, size, size))
         result[:, :nodes, :nodes] = self._condensed
         if size > nodes:
-            result[:, :nodes, :nodes] += 1 / nodes**2
-            result[:, nodes, :nodes] = result[:, :nodes, nodes] = -1 / nodes
-            result[:, range(nodes, size), range(nodes, size)] = 1
+            result[:, :nodes, :nodes] += self._units / nodes**2
+            result[:, nodes, :nodes] = result[:, :nodes, nodes] = -self._units[:, 0] / nodes
+            result[:, range(nodes, size), range(nodes, size)] = self._units[:, 0]
         return result
