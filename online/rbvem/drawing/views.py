@@ -11,6 +11,7 @@ from rbvem_shared.errors import RbvemError
 from ..base.arguments import real_array
 from ..geometry.sections import Plane
 
+_THIN = 0.1  # an axis of a surface that is shorter, over the longest, has room for one tick only
 _TICKS = 5  # along the longest axis of a surface, at most
 
 
@@ -87,10 +88,22 @@ def add_surface(ax: Any, points: Array, triangles: Array, view: View) -> Any:
         low, high = np.minimum(low, limits[:, 0]), np.maximum(high, limits[:, 1])
     ax.add_collection(surface, autolim=False)
     for name, start, stop in zip("xyz", low, high, strict=True):
-        share = (stop - start) / (high - low).max()
         getattr(ax, f"set_{name}lim")(start, stop)
-        getattr(ax, f"set_{name}label")(name, labelpad=10 * share)
-        ax.locator_params(name, nbins=max(round(_TICKS * share), 1))
-    ax.tick_params("y", pad=7)  # or its first label touches the last of x
+        _label_axis(ax, name, (stop - start) / (high - low).max())
     ax.set_box_aspect(high - low, zoom=0.9)
     return surface
+
+
+def _label_axis(ax: Any, name: str, share: float) -> None:
+    """Give ticks and a label to an axis of a surface that has this share of the longest's length.
+
+    matplotlib centres both at a fixed distance from the axis, where long numbers run into the
+    label and into those of the next axis. So the gaps, in points, grow with the digits.
+    """
+    axis, (start, stop) = getattr(ax, f"{name}axis"), getattr(ax, f"get_{name}lim")()
+    ax.locator_params(name, nbins=max(round(_TICKS * share), 1))
+    if share < _THIN:
+        axis.set_ticks([tick for tick in axis.get_majorticklocs() if start <= tick <= stop][-1:])
+    extra = 0 if name == "x" else 2.5 * max(len(f"{start:.0f}"), len(f"{stop:.0f}"), 2)
+    ax.tick_params(name, pad=2 + extra)
+    getattr(ax, f"set_{name}label")(name, labelpad=4 * share + 1.6 * extra + 6 * (name == "x"))
