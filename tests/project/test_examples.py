@@ -198,3 +198,11 @@ def test_plate(run):
     errors = run("plate").errors
     assert errors.l2 < 2e-3
     assert errors.h1 < 4e-2
+
+
+def test_foam(run):
+    example = run("foam")
+    low, high = (np.interp(example.porosities, example.p, bound) for bound in example.hashin)
+    assert (low < example.effective).all() and (example.effective < high).all()
+    assert (example.wiener[0] <= example.hashin[0] + 1e-12).all()
+    assert example.u.flux("left") == pytest.approx(-example.effective[-1], rel=1e-6)
