@@ -27,6 +27,7 @@ _NEEDS = [
     ("outside", "at"),
     ("surface", "plot"),
     ("edges", "plot"),
+    ("slice", "plot"),
     ("scale", "plot"),
     ("max-unknowns", "accuracy"),
     ("goal", "accuracy"),
@@ -41,6 +42,7 @@ _EXAMPLES = {
         'mesh.mat --dirichlet left:0 --neumann "right:-y^2" --robin "y>0.999:2,x" -o u.csv',
         "mesh.mat --source 1 --order 3 --accuracy 1e-4 --flux left -o u.vtu",
         "mesh.mat --source 1 --order auto --goal value:0.5,0.5 --accuracy 1e-4",
+        'foam.vtu --source "1+z" --dirichlet bottom:0 --plot u.png --slice y=0.5',
     ],
     "evolve": ['mesh.mat --initial 0 --dirichlet "left:sin(t)" --end 2 --steps 20 -o u.pvd'],
     "eigenmodes": ["mesh.mat --count 4 --order 3 -o modes.vtu"],
@@ -58,7 +60,7 @@ _EXIT_CODES = (
     "exit codes: 0 done, 1 bad input or failed computation, 2 bad options, 3 internal error"
 )
 _SYNTAX = (
-    "An EXPR has numbers, x, y, pi, e, + - * / ^, comparisons (1 or 0), and, or, not, and the "
+    "An EXPR has numbers, x, y, z, pi, e, + - * / ^, comparisons (1 or 0), and, or, not, and the "
     f"functions {', '.join(FUNCTIONS)}. In evolve it may have t. One with [REGION:] may be made "
     "of the mesh's cell fields, or be given once for each region."
 )
@@ -79,7 +81,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     """The options, with the command's function as `run`."""
     parser = _Parser(
         prog="rbvem",
-        description="Virtual elements on polygonal meshes, with a continuous solution.",
+        description="Virtual elements on polygons and polyhedra, with a continuous solution.",
         epilog=_epilog({name: examples[:1] for name, examples in _EXAMPLES.items()}),
     )
     parser.add_argument("--version", action="version", version=f"rbvem {_version()}")
@@ -108,6 +110,9 @@ def parse(argv: list[str]) -> argparse.Namespace:
     for load in ("traction", "pressure", "body-force", "point-load", "expansion", "reaction"):
         if has("frequencies") and has(load):
             parser.error(f"--{load} is for a body at rest, and does not go with --frequencies")
+    for option in ("domain", "size", "periodic"):
+        if has("box") and has(option):
+            parser.error(f"--{option} works only in two dimensions, and does not go with --box")
     if getattr(found, "order", None) == "auto":
         if not has("accuracy"):
             parser.error("--order auto needs --accuracy")
@@ -123,6 +128,7 @@ def _with_negative_values_attached(argv: list[str]) -> list[str]:
     """--source -x as --source=-x, which argparse would otherwise take for two options."""
     result: list[str] = []
     signed = [*DATA_OPTIONS, "--outside", "--tol", "--accuracy", "--start", "--end", "--scale"]
+    signed += ["--slice", "--box"]
     for word in argv:
         # After one of those, only -o, -h and --name are options. The rest, such as --1, are values.
         if result and result[-1] in signed and re.match(r"-(?![-oh]$|-[a-z]{2})", word):

@@ -14,15 +14,26 @@ from .. import elasticity as solids
 from .. import equations
 from ..algebra import choose_solver
 from ..base.progress import stage
+from ..drawing import as_plane
+from ..equations.elasticity.material import PLANES
 from ..formats.values import TABLE_SUFFIXES, read_points
 from ..mesh import Mesh
 from ..mesh.files import read_mesh
+from ..mesh.solid.pieces import visible_pieces
 from ..space import Function, Space
 from . import proofs, results, summary
+from .data_options import require_dimension
 from .outputs import check_outputs, write_outputs
 from .problem import ProblemData
-from .terminal import report
+from .terminal import UsageError, report
 from .unknowns import read_unknowns
+
+# The options that a mesh of polyhedra cannot take, and what to do instead.
+_INSTEAD = {
+    "plane": "leave it out",
+    "accuracy": "polyhedra cannot be refined. Make a finer mesh, and ask --certify for its error",
+    "tol": "give --modes",
+}
 
 
 def check(options: Namespace) -> None:
@@ -42,7 +53,7 @@ def check(options: Namespace) -> None:
     for warning in caught:
         report("warning", warning.message)
     if options.plot:
-        write_outputs({options.plot: summary.drawing(space.mesh, bounds, options.mesh.name)})
+        write_outputs({options.plot: summary.drawing(space.mesh, bounds, options)})
     if options.json:
         verdict |= {"valid": True, "warnings": [str(warning.message) for warning in caught]}
         print(json.dumps(verdict | facts, indent=2))
@@ -120,7 +131,10 @@ def elasticity(options: Namespace) -> None:
         else:
             d = solids.solve(space, **body, point_loads=data.at_points("point_load"))
             forces = {text: d.reaction(part) for text, part in parts.items()}
-            facts = [f"reaction on {text}: {x:.10g}, {y:.10g}" for text, (x, y) in forces.items()]
+            facts = [
+                f"reaction on {text}: {', '.join(f'{part:.10g}' for part in force)}"
+                for text, force in forces.items()
+            ]
     if choose_solver(options.solver).first:
         results.of_displacement(d, points, options, facts)
 
@@ -135,8 +149,9 @@ def _prepare(options: Namespace, suffix: str, *inputs: Any) -> tuple[Space, Arra
     """The space and the table's points. Whatever is wrong with the files shows before the work."""
     inputs = (options.mesh, options.at, *inputs)
     check_outputs(options.output, (suffix, *TABLE_SUFFIXES), options.plot, inputs)
-    points = read_points(options.at) if options.at else None
-    space = _space(_read(options), options)
+    mesh = _read(options)
+    points = read_points(options.at, mesh.dimension) if options.at else None
+    space = _space(mesh, options)
     if points is not None and options.outside is None:
         try:
             space._dofs.basis.locator.find(points, None)
@@ -149,7 +164,29 @@ def _read(options: Namespace) -> Mesh:
     if getattr(options, "periodic", None):  # then the reminder to tie the sides is needless
         warnings.filterwarnings("ignore", ".*: the mesh is periodic: [^;]*$", RbvemWarning)
     with stage(f"reading {options.mesh.name}"):
-        return read_mesh(options.mesh, options.curved, repair=options.repair)
+        mesh = read_mesh(options.mesh, options.curved, repair=options.repair)
+    _require_fitting(mesh, options)
+    return mesh
+
+
+def _require_fitting(mesh: Mesh, options: Namespace) -> None:
+    """Refuse the options that are for a mesh of the other dimension, and a slice that misses it."""
+    require_dimension(options, mesh.dimension)
+    given = vars(options)
+    if mesh.dimension == 2:
+        if options.slice:
+            raise UsageError(f"--slice is for three dimensions, and {options.mesh} has two")
+        if "plane" in given and not options.plane:
+            raise UsageError(f"a mesh in two dimensions needs --plane: {', '.join(PLANES)}")
+        return
+    for key in filter(given.get, _INSTEAD):
+        raise UsageError(
+            f"--{key} is for two dimensions, and {options.mesh} has three: {_INSTEAD[key]}"
+        )
+    if given.get("name") == "z":
+        raise UsageError("--name must not be z, which is a coordinate of this mesh")
+    if options.slice:
+        visible_pieces(mesh.points, mesh._solid, as_plane(options.slice, 3), False)
 
 
 def _space(mesh: Mesh, options: Namespace) -> Space:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from rbvem_shared.errors import RbvemError
 
 from .expressions import Expression, parse
+from .terminal import UsageError
 
 
 class PlacedExpressions(NamedTuple):
@@ -32,16 +33,18 @@ def _reader(counts: tuple[int, ...], wanted: str) -> Callable[[str], PlacedExpre
 
 
 _SCALAR = _reader((1,), "one expression (write decimals with a point)")
-_PAIR = _reader((2,), "two expressions, for x and y")
-_TENSOR = _reader((1, 4), "one expression, or four: Kxx,Kxy,Kyx,Kyy")
+_VECTOR = _reader((2, 3), "two expressions, for x and y, or in three dimensions three")
+_TENSOR = _reader(
+    (1, 4, 9), "one expression, or four: Kxx,Kxy,Kyx,Kyy, or in three dimensions nine"
+)
 # The options that hold expressions: each one's reader, form and meaning.
 DATA_OPTIONS = {
-    "--diffusion": (_TENSOR, "[REGION:]K", "K: one EXPR, or Kxx,Kxy,Kyx,Kyy (default: 1)"),
+    "--diffusion": (_TENSOR, "[REGION:]K", "K: one EXPR, or Kxx,Kxy,... by rows (default: 1)"),
     "--adapt-to": (_TENSOR, "[REGION:]K", "adapt it to a diffusion"),
-    "--advection": (_PAIR, "[REGION:]BX,BY", "the velocity b (default: none)"),
+    "--advection": (_VECTOR, "[REGION:]BX,BY[,BZ]", "the velocity b (default: none)"),
     "--reaction": (_SCALAR, "[REGION:]EXPR", "c (default: 0)"),
     "--source": (_SCALAR, "[REGION:]EXPR", "f (default: 0)"),
-    "--point-source": (_SCALAR, "X,Y:RATE", "a source at one point"),
+    "--point-source": (_SCALAR, "X,Y[,Z]:RATE", "a source at one point"),
     "--capacity": (_SCALAR, "[REGION:]EXPR", "m (default: 1)"),
     "--initial": (_SCALAR, "[REGION:]EXPR", "u at the first time"),
     "--dirichlet": (_SCALAR, "[PART:]EXPR", "u"),
@@ -55,13 +58,25 @@ DATA_OPTIONS = {
     "--poisson": (_SCALAR, "[REGION:]EXPR", "Poisson's ratio"),
     "--expansion": (_SCALAR, "[REGION:]EXPR", "the thermal strain, alpha times the warming"),
     "--density": (_SCALAR, "[REGION:]EXPR", "the mass of a unit of volume, for --frequencies"),
-    "--body-force": (_PAIR, "[REGION:]FX,FY", "the force on a unit of volume"),
-    "--point-load": (_PAIR, "X,Y:FX,FY", "a force at one point"),
-    "--displacement": (_PAIR, "[PART:]UX,UY", "either may be the word free"),
-    "--traction": (_PAIR, "[PART:]TX,TY", "the force on a unit of area"),
+    "--body-force": (_VECTOR, "[REGION:]FX,FY[,FZ]", "the force on a unit of volume"),
+    "--point-load": (_VECTOR, "X,Y[,Z]:FX,FY[,FZ]", "a force at one point"),
+    "--displacement": (_VECTOR, "[PART:]UX,UY[,UZ]", "each may be the word free"),
+    "--traction": (_VECTOR, "[PART:]TX,TY[,TZ]", "the force on a unit of area"),
     "--pressure": (_SCALAR, "[PART:]EXPR", "a positive one pushes on the body"),
 }
 _REQUIRED = ("--initial", "--young", "--poisson")
+
+
+def require_dimension(options: argparse.Namespace, dimension: int) -> None:
+    """Refuse a vector or a tensor that is for a mesh of the other dimension."""
+    counts = {_VECTOR: (dimension,), _TENSOR: (1, dimension**2)}
+    for flag, (read, _, _) in DATA_OPTIONS.items():
+        for item in getattr(options, flag[2:].replace("-", "_"), []) if read in counts else []:
+            if len(item.entries) not in counts[read]:
+                raise UsageError(
+                    f"the mesh has {dimension} dimensions, so {flag} must have "
+                    f"{' or '.join(map(str, counts[read]))} expressions, not {len(item.entries)}"
+                )
 
 
 def add_data(group: Any, *flags: str) -> None:

@@ -1,4 +1,4 @@
-"""Formulas in x and y, typed on a command line.
+"""Formulas in the coordinates, typed on a command line.
 
 Python's parser makes the tree, and nothing is compiled or evaluated by Python: the tree is walked
 here, and only the operations listed below exist. All numbers are floats, so the cost of a formula
@@ -87,7 +87,7 @@ Formula = Callable[[Mapping[str, Any]], Any]
 
 
 class Expression:
-    """One formula in the variables `names`. Call it with arrays x and y of one shape.
+    """One formula in the variables `names`. Call it with arrays x, y and perhaps z of one shape.
 
     A name that Python cannot parse, such as [K (m/s)], has a stand-in in the `tree`. `aliases`
     maps each stand-in to its name.
@@ -101,8 +101,8 @@ class Expression:
             getattr(tree, "op", None), ast.Not
         )
 
-    def __call__(self, x: Array, y: Array) -> Array:
-        return self.evaluate({"x": x, "y": y})
+    def __call__(self, *coordinates: Array) -> Array:
+        return self.evaluate(dict(zip("xyz", coordinates, strict=False)))
 
     def evaluate(self, variables: Mapping[str, Any]) -> Array:
         """Its values, for variables that broadcast together."""
@@ -117,9 +117,10 @@ class Expression:
                 values[part] = self._formula({name: array[part] for name, array in flat.items()})
         return values.reshape(shape)
 
-    def enclosure(self, x: Interval, y: Interval) -> Interval | float:
+    def enclosure(self, *coordinates: Interval) -> Interval | float:
         """Its values on intervals, by which a proof looks for features that samples miss."""
-        return self._formula({"x": x, "y": y}) if self.names else float(self.evaluate({}))
+        variables = dict(zip("xyz", coordinates, strict=False))
+        return self._formula(variables) if self.names else float(self.evaluate({}))
 
     def require(self, variables: Collection[str]) -> None:
         """Raise if it uses any other variable."""
@@ -133,10 +134,10 @@ class Expression:
         return self if self.names else float(self.evaluate({}))
 
 
-def parse(text: str, any_names: bool = False) -> list[Expression]:
+def parse(text: str, any_names: bool = False, axes: str = "xy") -> list[Expression]:
     """The formulas in `text`, which commas separate.
 
-    Their variables are x and y. With `any_names` they may be anything, also [text in brackets].
+    Their variables are the `axes`. With `any_names` they may be anything, also [in brackets].
     """
     if len(text) > MOST_CHARACTERS:
         raise RbvemError(
@@ -167,10 +168,17 @@ def parse(text: str, any_names: bool = False) -> list[Expression]:
         trees = tree.elts if isinstance(tree, ast.Tuple) else [tree]
         formulas = [Expression(part, aliases) for part in trees]
         for formula in [] if any_names else formulas:
-            formula.require(["x", "y"])
+            formula.require(list(axes))
         return formulas
     except RbvemError as error:
         raise RbvemError(f"in {text if len(text) < 60 else text[:57] + '...'!r}: {error}") from None
+
+
+def constants(text: str) -> list[float]:
+    """The numbers in `text`, such as 0,1/3. There are none unless all are constant and finite."""
+    entries = parse(text, axes="xyz") if text else []
+    values = [np.nan if entry.names else float(entry.evaluate({})) for entry in entries]
+    return values if np.isfinite(values).all() else []
 
 
 def _formula(node: ast.expr, depth: int, used: set[str]) -> Formula:
@@ -209,6 +217,8 @@ def _formula(node: ast.expr, depth: int, used: set[str]) -> Formula:
                 return reduce(np.multiply, (_OPERATORS[type(op)](a, b) for op, a, b in pairs))
 
         case _:
-            raise RbvemError("only numbers, x, y, + - * / ^, comparisons and functions are allowed")
+            raise RbvemError(
+                "only numbers, names, + - * / ^, comparisons and functions are allowed"
+            )
     parts = [_formula(operand, depth + 1, used) for operand in operands]
     return lambda variables: operation(*[part(variables) for part in parts])

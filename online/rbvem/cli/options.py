@@ -2,23 +2,28 @@
 
 import argparse
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from textwrap import fill
 from typing import Any
 
+from rbvem_shared.errors import RbvemError
+
 from ..algebra import SOLVERS
 from ..element.family import HIGHEST_ORDER
 from ..element.matrices import LOADS, STABILIZATIONS
+from ..element.solid_family import HIGHEST_SOLID_ORDER
 from ..equations.elasticity.material import PLANES
 from ..equations.elasticity.output import FIELDS
 from .data_options import add_data
+from .expressions import constants
 from .proofs import GOAL_FORMS
 
 Parser = argparse.ArgumentParser
 
 _PARTS = (
-    "A PART is a name from the mesh file, or a condition on the midpoints of edges, such as "
-    "x<1e-9. Repeat an option for several parts. One without a PART takes the remaining edges, "
+    "A PART is a name from the mesh file, or a condition on the midpoints of edges or faces, such "
+    "as x<1e-9. Repeat an option for several parts. One without a PART takes the remaining ones, "
 )
 
 
@@ -64,13 +69,13 @@ def eigenmodes(parser: Parser) -> None:
 def elasticity(parser: Parser) -> None:
     _space(parser)
     group = parser.add_argument_group("body")
-    meaning = "a thin plate, a long body, or a body of revolution about x = 0"
-    group.add_argument("--plane", choices=PLANES, required=True, help=meaning)
+    meaning = "needed in two dimensions: a thin plate, a long body, or one revolved about x = 0"
+    group.add_argument("--plane", choices=PLANES, help=meaning)
     add_data(group, "--young", "--poisson", "--expansion", "--density")
     add_data(group, "--body-force", "--point-load")
     group = parser.add_argument_group("boundary", fill(f"{_PARTS}which are otherwise free.", 76))
     add_data(group, "--displacement", "--traction", "--pressure")
-    _periodic(group, "the displacement", "JX,JY")
+    _periodic(group, "the displacement", "JX,JY[,JZ]")
     parser.add_argument("--solver", choices=SOLVERS, default="auto", help="default: auto")
     group = _outputs(parser, ".vtu", "the deformed body")
     add = group.add_argument
@@ -129,6 +134,20 @@ def _outside(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"must be a number or nearest, not {text!r}") from None
 
 
+def _slice(text: str) -> tuple[Any, Any]:
+    """The library's `slice`, from z=0.5 or from X,Y,Z:NX,NY,NZ."""
+    first, _, second = (piece.strip() for piece in text.replace("=", ":").partition(":"))
+    with suppress(RbvemError):
+        numbers = constants(second)
+        if first in ("x", "y", "z") and len(numbers) == 1:
+            return first, numbers[0]
+        if len(point := constants(first)) == len(numbers) == 3 and any(numbers):
+            return point, numbers
+    raise argparse.ArgumentTypeError(
+        f"must be a plane, such as z=0.5, or a point and a normal: X,Y,Z:NX,NY,NZ, not {text!r}"
+    )
+
+
 def _name(text: str) -> str:
     """A word that can head a table's column."""
     if text in ("x", "y", "t") or not text.isidentifier():
@@ -137,11 +156,13 @@ def _name(text: str) -> str:
 
 
 def add_files(group: Any, output: str, picture: str) -> None:
-    """Add -o and --plot, with what their help says that they write."""
+    """Add -o, --plot and --slice, with what the help says that the first two write."""
     if output:
         settings = {"action": "append", "default": [], "help": f"{output}; may be repeated"}
         group.add_argument("-o", "--output", type=Path, metavar="FILE", **settings)
     group.add_argument("--plot", type=Path, metavar="FILE", help=f"{picture}: .png, .pdf or .svg")
+    meaning = "of polyhedra, plot this slice and not the surface: z=0.5, or X,Y,Z:NX,NY,NZ"
+    group.add_argument("--slice", type=_slice, metavar="PLANE", help=meaning)
 
 
 def _space(parser: Parser, auto: bool = False) -> Any:
@@ -149,12 +170,14 @@ def _space(parser: Parser, auto: bool = False) -> Any:
 
     With `auto`, the order may be that word.
     """
-    parser.add_argument("mesh", type=Path, help="a mesh file, such as .msh, .vtu, .mat or .inp")
+    meaning = "a mesh file, such as .msh, .vtu, .mat or .inp, or an OpenFOAM case"
+    parser.add_argument("mesh", type=Path, help=meaning)
     parser.add_argument("--repair", action="store_true", help="join duplicate and hanging nodes")
     meaning = "read the sides of second-order cells as circular arcs"
     parser.add_argument("--curved", action="store_true", help=meaning)
     group = parser.add_argument_group("basis")
-    meaning = f"1 (default) to {HIGHEST_ORDER}" + "; or auto, with --accuracy" * auto
+    meaning = f"1 (default) to {HIGHEST_ORDER}, on polyhedra to {HIGHEST_SOLID_ORDER}"
+    meaning += "; or auto, with --accuracy" * auto
     group.add_argument("--order", type=_order(auto), default=1, metavar="K", help=meaning)
     meaning = "add moments up to degree K in each cell, for a far smaller error"
     group.add_argument("--enriched", action="store_true", help=meaning)
@@ -198,7 +221,7 @@ def _outputs(parser: Parser, suffix: str, subject: str) -> Any:
     meaning = "the value outside the mesh, such as nan; or the word nearest"
     add("--outside", type=_outside, metavar="V", help=meaning)
     add("--refine", type=at_least(1), metavar="N", help="pieces per edge in a .vtu")
-    add("--polygons", action="store_true", help="write the cells themselves, not triangles")
+    add("--polygons", action="store_true", help="write the cells themselves, not their pieces")
     add("--edges", action="store_true", help="plot the cells' edges too")
     return group
 
@@ -209,7 +232,7 @@ def _scalar_outputs(parser: Parser, suffix: str, projection: bool = True) -> Any
     add = group.add_argument
     add("--name", type=_name, default="u", help="what files call the result (default: u)")
     add("--gradient", action="store_true", help="add the gradient to the table")
-    add("--surface", action="store_true", help="plot a surface, not contours")
+    add("--surface", action="store_true", help="plot its graph, not contours")
     if projection:
         add("--projection", action="store_true", help="use the broken polynomial in place of u")
     return group

@@ -1,6 +1,7 @@
 """The files that a command writes: checked before the work, and put in place together after it."""
 
 import os
+from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from rbvem_shared.files import all_or_none, check_writable
 
 from ..base.progress import stage
 from ..drawing.canvas import literal, save_figure
+from ..mesh import Mesh
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 Writer = Callable[[Path], object]
@@ -69,14 +71,21 @@ def write_outputs(writers: Mapping[Path, Writer]) -> None:
             write(path)
 
 
+def shows_surface(mesh: Mesh, options: Namespace) -> bool:
+    """Whether the picture is of the surface of polyhedra."""
+    return mesh.dimension == 3 and options.slice is None
+
+
 def picture(draw: Callable[[Any], object], title: str, surface: bool = False) -> Writer:
-    """A writer of what `draw` puts on matplotlib's axes. It needs no display."""
+    """A writer of what `draw` puts on matplotlib's axes, which for a `surface` have three
+    dimensions. It needs no display."""
 
     def write(path: Path) -> None:
         figure = require("matplotlib.figure", "plot", "--plot").Figure(layout="compressed")
         ax = figure.add_subplot(projection="3d" if surface else None)
         draw(ax)
-        ax.set(xlabel="x", ylabel="y")
+        if not ax.get_xlabel():
+            ax.set(xlabel="x", ylabel="y")
         # A title that the drawing set stays: it may say by how much a body's deformation is scaled.
         ax.set_title(f"{literal(title)}\n{ax.get_title()}".strip())
         save_figure(figure, path, dpi=200, bbox_inches="tight")

@@ -13,10 +13,10 @@ from rbvem_shared.errors import RbvemError
 from ..geometry.intervals import Interval
 from ..mesh import Mesh
 from .data_options import PlacedExpressions
-from .expressions import Expression, parse
+from .expressions import Expression, constants, parse
 from .terminal import UsageError
 
-_SHAPES = {1: (), 2: (2,), 4: (2, 2)}  # of a datum, by its number of expressions
+_SHAPES = {1: (), 2: (2,), 3: (3,), 4: (2, 2), 9: (3, 3)}  # of a datum of so many expressions
 
 
 class ProblemData:
@@ -24,7 +24,8 @@ class ProblemData:
 
     def __init__(self, mesh: Mesh, options: Namespace, timed: bool = False) -> None:
         self._mesh, self._options = mesh, options
-        self._variables = ["x", "y", "t"] if timed else ["x", "y"]
+        self._axes = "xyz"[: mesh.dimension]
+        self._variables = [*self._axes, "t"] if timed else [*self._axes]
 
     def on_cells(self, *keys: str) -> dict[str, Any]:
         """The library's arguments with these names, as far as their options were given. Each is
@@ -42,7 +43,7 @@ class ProblemData:
         return result
 
     def on_parts(self, *keys: str) -> dict[str, Any]:
-        """The same for conditions: each one datum or pair, or a dict by part."""
+        """The same for conditions: each one datum or tuple, or a dict by part."""
         result: dict[str, Any] = {}
         for key in filter(vars(self._options).get, keys):
             items: list[PlacedExpressions] = getattr(self._options, key)
@@ -56,7 +57,7 @@ class ProblemData:
         """The list of (point, datum) for an option such as --point-source, or None."""
         result = [
             (
-                point(key, place or "", "start with a point, as in 0.5,0.5:"),
+                self.point(key, place or "", "start with a point, as in {}:"),
                 self._components(key, e),
             )
             for place, e in getattr(self._options, key)
@@ -77,28 +78,38 @@ class ProblemData:
         return links
 
     def part(self, key: str, text: str) -> Any:
-        """The name of a part, a predicate, or a vertex (x, y). Errors blame the option `key`."""
+        """The name of a part, a predicate, or a vertex's coordinates. Errors blame option `key`."""
         names = dict.fromkeys([*self._mesh.boundaries, *self._mesh.curves, *self._mesh.vertex_sets])
         if (name := _matching_name(text, names)) is not None:
             return name
         if not re.search(r"[<>=]", text):
-            if re.fullmatch(r"[-+.\deE ]+,[-+.\deE ]+", text):
-                return tuple(point(key, text, "name a vertex by two numbers, as in 0,0.5"))
+            if re.fullmatch(r"[-+.\deE ]+(,[-+.\deE ]+)+", text):
+                return tuple(self.point(key, text, "name a vertex by its coordinates, as in {}"))
             known = ", ".join(map(repr, names)) or "no named parts"
             raise RbvemError(
                 f"{_flag(key)}: the mesh has no boundary part {text!r}; it has {known}. A part may "
                 "also be a condition, as in 'x<1e-9'"
             )
-        test, *others = parse(text)
+        test, *others = parse(text, axes=self._axes)
         if others or not test.is_condition:
             raise RbvemError(f"{_flag(key)}: {text!r} is not one condition such as x<1e-9")
 
-        def predicate(x: Array, y: Array) -> Array:
-            if np.isnan(values := test(x, y)).any():
-                raise RbvemError(f"{text!r} is undefined at the midpoint of a boundary edge")
+        def predicate(*coordinates: Array) -> Array:
+            if np.isnan(values := test(*coordinates)).any():
+                facet = "edge" if len(coordinates) == 2 else "face"
+                raise RbvemError(f"{text!r} is undefined at the midpoint of a boundary {facet}")
             return values != 0
 
         return predicate
+
+    def point(self, key: str, text: str, rule: str) -> list[float]:
+        """The coordinates in X,Y or X,Y,Z. The error for any other text gives the option's `rule`,
+        with an example in place of {}."""
+        if len(coordinates := constants(text)) != len(self._axes):
+            raise UsageError(
+                f"{_flag(key)} must {rule.format(','.join(['0.5'] * len(self._axes)))}"
+            )
+        return coordinates
 
     def region(self, key: str, text: str) -> str:
         """The name of a region of the mesh."""
@@ -108,7 +119,7 @@ class ProblemData:
         return name
 
     def _components(self, key: str, entries: list[Expression]) -> Any:
-        """A datum, or a pair of them. In a displacement, "free" is None."""
+        """A datum, or a tuple of them. In a displacement, "free" is None."""
         data = [
             None if key == "displacement" and entry.names == {"free"} else self._datum(key, [entry])
             for entry in entries
@@ -132,32 +143,26 @@ class ProblemData:
         return _stacked(entries, variables)
 
     def _datum(self, key: str, entries: list[Expression], fields: Collection[str] = ()) -> Any:
-        """A constant, or a function of x and y, and of t if an entry has it. The error for an
-        unknown name lists the cell `fields` too."""
+        """A constant, or a function of the coordinates, and of t if an entry has it. The error for
+        an unknown name lists the cell `fields` too."""
         _require_variables(key, entries, [*self._variables, *fields])
         names = set().union(*(entry.names for entry in entries))
-        if "t" in names:
-            return lambda x, y, t: _stacked(entries, {"x": x, "y": y, "t": t})
-        if names:
-            return lambda x, y: (
-                [entry.enclosure(x, y) for entry in entries]
-                if isinstance(x, Interval)
-                else _stacked(entries, {"x": x, "y": y})
-            )
-        return _stacked(entries, {}).tolist()
+        if not names:
+            return _stacked(entries, {}).tolist()
 
+        def steady(*coordinates: Any) -> Any:
+            if isinstance(coordinates[0], Interval):
+                return [entry.enclosure(*coordinates) for entry in entries]
+            return _stacked(entries, dict(zip(self._axes, coordinates, strict=True)))
 
-def point(key: str, text: str, rule: str) -> list[float]:
-    """The coordinates in X,Y. The error for any other text gives the option's `rule`."""
-    entries = parse(text) if text else []
-    coordinates = [np.nan if entry.names else float(entry.evaluate({})) for entry in entries]
-    if len(coordinates) != 2 or not np.isfinite(coordinates).all():
-        raise UsageError(f"{_flag(key)} must {rule}")
-    return coordinates
+        def timed(*coordinates: Array, t: float) -> Array:
+            return _stacked(entries, dict(zip(self._variables, (*coordinates, t), strict=True)))
+
+        return timed if "t" in names else steady
 
 
 def _stacked(entries: list[Expression], variables: dict[str, Any]) -> Array:
-    """The entries' values as a number, a pair or a 2 x 2 matrix for each point."""
+    """The entries' values as a number, a vector or a matrix for each point."""
     values = np.stack([entry.evaluate(variables) for entry in entries], axis=-1)
     return values.reshape(values.shape[:-1] + _SHAPES[len(entries)])
 

@@ -16,10 +16,10 @@ from .. import goals
 from ..base.progress import stage
 from ..estimator import rounded_up
 from ..space import Function, Space
-from .problem import ProblemData, point
+from .problem import ProblemData
 from .terminal import UsageError
 
-GOAL_FORMS = "flux:PART, integral, integral:REGION or value:X,Y"
+GOAL_FORMS = "flux:PART, integral, integral:REGION or value:X,Y[,Z]"
 # A bracket shows this many digits of its width, within the digits that a float has.
 _WIDTH_DIGITS, _FLOAT_DIGITS = 2, 17
 
@@ -49,7 +49,7 @@ def _quantity(space: Space, data: ProblemData, key: str, text: str) -> Quantity:
         goal = goals.integral(data.region(key, argument))
         return Quantity(goal, text, f"integral over {argument}")
     if kind == "value":
-        place = point(key, argument, "have a point, as in value:0.5,0.5")
+        place = data.point(key, argument, "have a point, as in value:{}")
         if space._dofs.basis.locator(np.array([place]))[0] < 0:
             raise RbvemError(f"--{key} {text}: the point is outside the mesh")
         return Quantity(goals.value(place), text, f"value at {argument}")

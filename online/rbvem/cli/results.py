@@ -15,14 +15,14 @@ from ..elasticity import Displacement
 from ..formats.values import TABLE_SUFFIXES, table_lines, write_table
 from ..mesh import Mesh
 from ..space import Function, Series
-from .outputs import Writer, picture, write_outputs
+from .outputs import Writer, picture, shows_surface, write_outputs
 
 Columns = dict[str, Array]
 
 
 def size_of(mesh: Mesh) -> str:
     """A mesh, in a few words."""
-    return f"{len(mesh.areas):,} cells, {len(mesh.points):,} points"
+    return f"{len(mesh.volumes):,} cells, {len(mesh.points):,} points"
 
 
 def of_function(u: Function, points: Array | None, options: Namespace, facts: list[str]) -> None:
@@ -95,19 +95,23 @@ def of_displacement(
             moves, stresses = at_vertices, d._vertex_stresses()
         else:
             moves, stresses = (f(points, outside=options.outside) for f in (d, d.stress))
-        entries = {"sxx": stresses[:, 0, 0], "syy": stresses[:, 1, 1], "sxy": stresses[:, 0, 1]}
+        names = ["xx", "yy", "xy"] if mesh.dimension == 2 else ["xx", "yy", "zz", "yz", "xz", "xy"]
+        entries = {
+            f"s{a}{b}": stresses[:, "xyz".index(a), "xyz".index(b)] for a, b in map(list, names)
+        }
         if options.plane == "axisymmetric" and points is None:
             entries["szz"] = stresses[:, 2, 2]
         elif options.plane == "axisymmetric" and points is not None:
             entries["szz"] = d.stress_zz(points, outside=options.outside)
-        return _coordinates(mesh, points) | {"ux": moves[:, 0], "uy": moves[:, 1]} | entries
+        return _coordinates(mesh, points) | _by_axis("u", moves) | entries
 
     def draw(ax: Any) -> None:
-        d.plot(options.field, scale=options.scale, ax=ax, edges=options.edges)
+        d.plot(options.field, scale=options.scale, ax=ax, edges=options.edges, slice=options.slice)
 
-    largest = np.nanmax(np.hypot(*at_vertices.T))
+    largest = np.nanmax(np.linalg.norm(at_vertices, axis=1))
     summary = f"{size_of(mesh)}; largest displacement {largest:.6g} at the vertices"
-    _deliver(options, d.write, columns, picture(draw, options.mesh.name), [summary, *facts])
+    drawing = picture(draw, options.mesh.name, shows_surface(mesh, options))
+    _deliver(options, d.write, columns, drawing, [summary, *facts])
 
 
 def _deliver(
@@ -138,7 +142,12 @@ def _deliver(
 
 
 def _coordinates(mesh: Mesh, points: Array | None) -> Columns:
-    return dict(zip("xy", (mesh.points if points is None else points).T, strict=True))
+    return _by_axis("", mesh.points if points is None else points)
+
+
+def _by_axis(prefix: str, vectors: Array) -> Columns:
+    """The components of vectors (n, d), named by the prefix and their axis."""
+    return {prefix + axis: column for axis, column in zip("xyz", vectors.T, strict=False)}
 
 
 def _columns(u: Function, name: str, points: Array | None, options: Namespace) -> Columns:
@@ -146,18 +155,19 @@ def _columns(u: Function, name: str, points: Array | None, options: Namespace) -
         return {name: u.values[: len(u.mesh.points)]}
     result = {name: u(points, outside=options.outside)}
     if options.gradient:
-        result[f"d{name}dx"], result[f"d{name}dy"] = u.gradient(points, outside=options.outside).T
+        result |= _by_axis(f"d{name}d", u.gradient(points, outside=options.outside))
     return result
 
 
 def _picture(u: Function, subject: str, options: Namespace) -> Writer:
     kind = "surface" if options.surface else "contour"
     title = f"{subject} on {options.mesh.name}"
-    return picture(lambda ax: u.plot(ax=ax, kind=kind, edges=options.edges), title, options.surface)
+    draw = partial(u.plot, kind=kind, edges=options.edges, slice=options.slice)
+    return picture(lambda ax: draw(ax=ax), title, options.surface or shows_surface(u.mesh, options))
 
 
 def _range_line(u: Function, subject: str) -> str:
-    values = u.values[u.mesh._topology.vertices]
+    values = u.values[u.mesh._complex.vertices]
     low, high = values.min(), values.max()
     # A large offset must not make the values look constant. Beyond 12 digits there is rounding.
     digits = 12 if f"{low:.5g}" == f"{high:.5g}" else 6

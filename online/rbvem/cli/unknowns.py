@@ -29,7 +29,7 @@ def read_unknowns(space: Space, mesh_file: Path, path: Path | None, field: str |
         raise RbvemError(f"{error} (at {kind}, each unknown counts as a point)") from None
 
     # Mesh formats say where a field lives. In a .mat file only a vector's length tells.
-    if path.suffix.lower() == ".mat" and space.size == len(mesh.areas):
+    if path.suffix.lower() == ".mat" and space.size == len(mesh.volumes):
         for name, on_cells in cell_fields.items():
             if np.array_equal(on_cells.ravel(), values, equal_nan=True):
                 raise _on_cells(path, name)
