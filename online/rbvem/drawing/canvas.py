@@ -67,8 +67,9 @@ def set_scale(
 
 def add_colorbar(ax: Any, artist: Any, **options: Any) -> None:
     """Put one beside the axes, clear of the labels that three dimensions have on their right."""
-    room = {"shrink": 0.6, "pad": 0.12} if ax.name == "3d" else {}
-    ax.figure.colorbar(artist, ax=ax, **room, **options)
+    if ax.name == "3d":
+        options |= {"shrink": 0.6, "pad": max(0.12, ax.zaxis.labelpad / 90)}
+    ax.figure.colorbar(artist, ax=ax, **options)
 
 
 def save_figure(figure: Any, path: Path, **options: Any) -> None:
