@@ -139,6 +139,18 @@ def test_the_links_of_a_mesh_of_whole_grains(order):
     assert ratios.max() < (2.5 if order == 1 else 1.07)
 
 
+def test_links_that_name_only_the_first_image_of_each_vertex():
+    points, cells, links = grains()
+    pairs, firsts = np.vstack(links), np.arange(len(points))
+    np.minimum.at(firsts, pairs.max(axis=1), pairs.min(axis=1))
+    star = np.column_stack([firsts, range(len(points))])[firsts != np.arange(len(points))]
+    few, all_ = (
+        rbvem.eigenmodes(rbvem.Mesh(points, cells, periodic=given), 3, periodic=True, order=2)[0]
+        for given in ([star], links)
+    )
+    np.testing.assert_allclose(few, all_, atol=1e-9)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_faces_that_are_cut_into_triangles(seed):
     u = rbvem.solve(mesh_of(notched(seed)), periodic=JUMPS[2:], order=3)

@@ -12,7 +12,7 @@ from rbvem_shared.errors import RbvemError
 from ..base.arguments import format_point
 from ..formats import Lists
 from ..mesh import Mesh
-from ..mesh.topology import cells_of, next_slots
+from ..mesh.topology import cells_of, components, next_slots
 
 # A vertex may miss its partner's image by the smaller of these two distances, plus the third.
 OF_PART = 1e-5  # of the part's size: mesh files often keep only six digits
@@ -167,7 +167,16 @@ def _edge_images(mesh: Mesh, edges: Array) -> Sequence[Array]:
         return np.column_stack([first, second, np.full(len(first), mirrored)])
 
     # A file may give the rim of a part in links of its own.
-    against = partners(np.vstack(mesh.periodic), False)
+    against = partners(links := np.vstack(mesh.periodic), False)
+    if mesh.dimension == 3:
+        # It may also link each vertex only to the first of its images, as Neper does. Two others
+        # are then partners too, on edges that a translation matches.
+        members = sparse.csr_matrix((np.ones(count), (np.arange(count), components(count, links))))
+        implied = partners(np.column_stack((members @ members.T).nonzero()), False)
+        vectors = mesh.points[heads] - mesh.points[tails]
+        misses = np.abs(vectors[implied[:, 0]] + vectors[implied[:, 1]]).max(axis=1)
+        against = np.vstack([against, implied[misses <= OF_PART * np.ptp(mesh.points, 0).max()]])
+        against = np.unique(against, axis=0)
     return [against, *(partners(link, True) for link in mesh.periodic)]
 
 
