@@ -5,6 +5,7 @@ values has the squared error E(v) - E(u), and E(u) is at most that of a solution
 """
 
 import numpy as np
+from scipy.spatial import Delaunay
 from scipy.spatial.transform import Rotation
 
 import polyhedra
@@ -13,7 +14,18 @@ from rbvem import goals
 from rbvem.estimator import certify
 from rbvem.problem.linear import system_of
 
-KINDS = ["voronoi", "warped", "tetrahedra", "tiny edges", "dented", "cubes", "two pieces"]
+LAYERED = ["tetrahedra", "tiny edges", "dented", "cubes"]  # which may be periodic, or have a wall
+KINDS = ["voronoi", "warped", "slivers", "two pieces", *LAYERED]
+
+
+def delaunay(n, seed=0):
+    """Qhull's tetrahedra on a shaken grid, slivers and all."""
+    points = polyhedra.hexahedra(n, 0.3, seed)[0]
+    corners = Delaunay(points).simplices
+    corners = corners[
+        np.abs(np.linalg.det(points[corners[:, 1:]] - points[corners[:, :1]])) > 1e-13
+    ]
+    return points, corners[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]]
 
 
 def excess_energy(problem, unknowns):
@@ -76,12 +88,13 @@ class SolidTrial:
             "warped": lambda: polyhedra.hexahedra(max(n, 2), 0.25, seed),
             "tetrahedra": lambda: polyhedra.tetrahedra(min(n, 2)),
             "tiny edges": lambda: polyhedra.tiny_edges(2, 10 ** rng.uniform(-8, -2)),
+            "slivers": lambda: delaunay(2, seed),
             "dented": lambda: polyhedra.dented(2),
         }.get(self.kind, lambda: polyhedra.hexahedra(n))()
         if self.kind == "two pieces":
             cells = np.vstack([cells, cells + len(points)])
             points = np.vstack([points * [1, 1, 0.4], points * [1, 1, 0.5] + [0, 0, 0.5]])
-        self.walled = self.kind not in ("voronoi", "warped", "two pieces") and 0.5 in points[:, 2]
+        self.walled = self.kind in LAYERED and 0.5 in points[:, 2]
         curves = {"wall": lambda x, y, z: np.abs(z - 0.5) < 1e-12} if self.walled else None
         return polyhedra.mesh_of((points, cells), curves=curves)
 
@@ -102,7 +115,7 @@ class SolidTrial:
         value = [0.0, slope[3], lambda *x: slope[3] + np.tensordot(slope[:3], x, 1)][
             rng.integers(3)
         ]
-        if self.kind not in ("voronoi", "warped", "two pieces") and rng.random() < 0.35:
+        if self.kind in LAYERED and rng.random() < 0.35:
             value, data["periodic"] = (lambda x, y, z: slope[2] * z), [("bottom", "top", slope[2])]
             names = [name for name in names if name not in ("bottom", "top")]
         kinds = ["neumann"] if rng.random() < 0.2 else ["dirichlet", "neumann", "robin", "none"]

@@ -13,12 +13,13 @@ from rbvem.algebra import System
 from rbvem.estimator import certify
 from rbvem.estimator.certificate import error_bounds
 from rbvem.geometry.quadrature import cone_rule, triangle_rule
-from solid_trials import SolidTrial, excess_energy
+from solid_trials import SolidTrial, delaunay, excess_energy
 
 KINDS = {
     "cubes": polyhedra.hexahedra,
     "warped": lambda n: polyhedra.hexahedra(n, 0.25),
     "tetrahedra": polyhedra.tetrahedra,
+    "slivers": delaunay,
     "voronoi": polyhedra.voronoi,
     "tiny edges": lambda n: polyhedra.tiny_edges(n, 1e-7),
 }
@@ -65,7 +66,7 @@ def test_the_bound_is_sharp_for_a_unit_source(kind, n):
     assert abs(ENERGY - 0.0201685) < 1e-8
     for enriched in (False, True):
         u = rbvem.solve(cube(kind, n), source=1, enriched=enriched)
-        assert 1 <= efficiency(u) <= (1.5 if n == 2 or kind == "tetrahedra" else 1.25)
+        assert 1 <= efficiency(u) <= (1.5 if n == 2 else 1.25)
         certificate = u.certify()
         assert certificate.sampled == () and certificate.cells.shape == u.mesh.volumes.shape
         assert np.isclose(np.linalg.norm(certificate.cells), certificate.bound)
@@ -99,12 +100,14 @@ def test_the_bound_is_sharp_with_a_robin_condition(alpha):
     assert error <= u.certify().bound <= 1.1 * error
 
 
-@pytest.mark.parametrize(("kind", "n"), [("voronoi", 2), ("warped", 2), ("tiny edges", 2)])
+@pytest.mark.parametrize(
+    ("kind", "n"), [("voronoi", 2), ("warped", 2), ("tiny edges", 2), ("slivers", 2)]
+)
 def test_the_flux_is_equilibrated(kind, n):
     """Its product with the gradient of any test function of order 2 is that function's load."""
     mesh, rng = cube(kind, n), np.random.default_rng(0)
-    tensors = SKEW * 10 ** rng.uniform(-2, 2, (n**3, 1, 1))
-    data = {"diffusion": tensors, "source": rng.normal(size=n**3), "dirichlet": {"left": 1}}
+    tensors = SKEW * 10 ** rng.uniform(-2, 2, (len(mesh.volumes), 1, 1))
+    data = {"diffusion": tensors, "source": rng.normal(size=len(tensors)), "dirichlet": {"left": 1}}
     data["neumann"] = {"top": 2}
     if kind == "tiny edges":
         data = data | {"neumann": None, "periodic": [("bottom", "top")]}

@@ -43,7 +43,7 @@ class SolidBounds:
         self._by_rate, self._by_poincare, self._energies = np.zeros((3, count, count, cells))
         # (J, cells): how far rounding may have moved the values, and the allowance for it.
         self._noise, self._rounding = np.empty((2, count, cells))
-        self._loads = fluxes.sources[:, None] * fluxes.means.values * volumes  # l_i(u_j)
+        self._loads = fluxes.sources[:, None] * fluxes.means * volumes  # l_i(u_j)
         self._load_sizes = np.abs(fluxes.sources) * volumes
         fluxes.each(self._measure_cells)
         self._measure_facets()
@@ -110,7 +110,7 @@ class SolidBounds:
     def _measure_cells(self, sectors: CellSectors) -> None:
         """Enter the terms of a batch."""
         cells, volumes, functions = sectors.cells, sectors.volumes, self.fluxes.functions(sectors)
-        rates, means = self._data.rates[cells, None], self.fluxes.means.values[:, cells]
+        rates, means = self._data.rates[cells, None], self.fluxes.means[:, cells]
         values = functions.values() if rates.any() else None
         deviations = 0.0 if values is None else rates * (values[:, 0] - means[..., None])
         flux, gradients = self.fluxes.of(sectors, deviations), functions.gradients()

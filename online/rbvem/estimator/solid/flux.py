@@ -10,12 +10,13 @@ import numpy as np
 from rbvem_shared.arrays import Array
 
 from ...base.threads import thread_map
+from ...geometry.space import dot3
 from ..compatibility import FloatingPieces
 from ..problem import ROUNDING, Approximations
-from .data import CellConstants, transformed
+from .data import CellConstants
 from .interior import inner_flows
 from .outflows import FacetFluxes
-from .recovery import CellMeans, hessians
+from .recovery import RecoveredFields
 from .sectors import CellSectors, SectorFunctions
 from .surfaces import FacetConditions
 
@@ -34,7 +35,8 @@ class SolidFluxes:
     """Those of the J functions of some `Approximations`.
 
     sources (J, cells): f, less what makes a `floating` piece solvable.
-    means: the `CellMeans`. outflows: the `FacetFluxes`.
+    means (J, cells): those of the functions.
+    outflows: the `FacetFluxes`.
     """
 
     def __init__(
@@ -47,28 +49,34 @@ class SolidFluxes:
         self._given, self._data, self._facets = given, data, facets
         self.sources, volumes = data.sources - floating.removed, given.mesh.volumes
         shape, owners = self.sources.shape, given.mesh._solid.side_cells
-        self.means = means = CellMeans(
-            np.empty(shape), np.empty((*shape, 3)), np.zeros(len(owners))
-        )
-        self.each(lambda sectors: means.fill(sectors, self.functions(sectors)))
+        self._shapes: list[Any] = [element.shapes for element in given.elements.batches]
+        self.means, gradients = np.empty(shape), np.empty((*shape, 3))
+        conductances = np.zeros(len(owners))  # of each side: its flux for a unit rise from the apex
+
+        def average(sectors: CellSectors) -> None:
+            cells, each = sectors.cells, dot3(sectors.normals, sectors.normals) / sectors.volumes
+            self.means[:, cells], gradients[:, cells] = self.functions(sectors).means()
+            conductances[sectors.sides] = sectors.by_facet(each) / 12
+
+        self.each(average)
         # Where the reaction outweighs the diffusion within a cell, a residual costs less than the
         # flux that would balance it. This share of it is left.
         sinks = data.rates * volumes
-        self._left = sinks / (sinks + np.bincount(owners + 1, means.conductances)[1:])
-        self._divergences = data.rates * means.values - self.sources
+        self._left = sinks / (sinks + np.bincount(owners + 1, conductances)[1:])
+        self._divergences = data.rates * self.means - self.sources
 
-        self._hessians = np.empty((*shape, 3, 3))
+        self._fields = RecoveredFields(given.mesh, data, facets, gradients)
+        self._fields.smooth(self._shapes)
         own = np.zeros((2, shape[0], 3, len(facets.triangles)))
         self.each(lambda sectors: self._recover(sectors, own))
-        self._excesses = np.einsum("jcii->jc", self._hessians) - self._divergences
+        self._excesses = np.einsum("jcii->jc", self._fields.hessians) - self._divergences
         self.outflows = FacetFluxes(
-            given, data, facets, floating, means.conductances, own, self._excesses * volumes
+            given, data, facets, floating, conductances, own, self._excesses * volumes
         )
 
     def each(self, work: Callable[[CellSectors], None]) -> None:
         """Do some work on every batch of cells."""
-        shapes: list[Any] = [element.shapes for element in self._given.elements.batches]
-        known = self._data, self._facets
+        shapes, known = self._shapes, (self._data, self._facets)
         thread_map(lambda k: work(CellSectors(k, shapes[k], *known)), range(len(shapes)))
 
     def functions(self, sectors: CellSectors) -> SectorFunctions:
@@ -86,9 +94,9 @@ class SolidFluxes:
         outflows = self.outflows.of(sectors)
         totals = divergences * volumes - outflows.mean(axis=1)
         flows = inner_flows(sectors, outflows, totals)
-        sums, (at_apex, rises) = flows.sum(axis=1), self._linear_fields(sectors)
+        sums, (at_apex, rises) = flows.sum(axis=1), self._fields.on(sectors)
         reach = np.sqrt(sectors.squared_reach.max(axis=1))
-        sizes = reach * np.abs(self._hessians[:, cells]).sum(axis=(2, 3))
+        sizes = reach * np.abs(self._fields.hessians[:, cells]).sum(axis=(2, 3))
         rises += ((outflows + sums[:, None]) / (3 * volumes))[:, :, None] * corners
         return SectorFluxes(
             at_apex - np.einsum("jict,ikct->jkct", flows / (3 * volumes), corners),
@@ -98,22 +106,11 @@ class SolidFluxes:
             reach * (sizes + np.abs(at_apex).sum(axis=(1, 3))),
         )
 
-    def _linear_fields(self, sectors: CellSectors) -> tuple[Array, Array]:
-        """The cells' own fields at the apex (J, 3, B, 1), and their rises (J, 3, 3, B, T)."""
-        matrices = self._hessians[:, sectors.cells]
-        centroids = sectors.inverses @ sectors.shapes.centroids[..., None]
-        at_apex = self.means.gradients[:, sectors.cells, :, None] - matrices @ centroids
-        return at_apex.swapaxes(1, 2), np.stack([transformed(h, sectors.corners) for h in matrices])
-
     def _recover(self, sectors: CellSectors, outflows: Array) -> None:
         """Fit the cells' linear fields, and enter their `outflows` (2, J, 3, slots)."""
-        cells, known = (
-            sectors.cells,
-            (self._given.mesh._solid, self._data, self._facets, self.means),
-        )
-        wanted = self._divergences[:, cells], 1 - self._left[cells]
-        self._hessians[:, cells] = hessians(sectors, *known, *wanted)
-        at_apex, rises = self._linear_fields(sectors)
+        cells = sectors.cells
+        self._fields.fit(sectors, self._divergences[:, cells], 1 - self._left[cells])
+        at_apex, rises = self._fields.on(sectors)
         own = np.einsum("jikct,kct->jict", rises + at_apex[:, None], sectors.normals / 2)
         rows = sectors.shapes.by_sector(sectors.sides % 2)
         outflows[rows, :, :, sectors.slots] = own.transpose(2, 3, 0, 1)

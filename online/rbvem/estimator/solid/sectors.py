@@ -64,6 +64,11 @@ def sector_tables(degree: int) -> SectorTables:
     )
 
 
+def sides_of(shapes: Polyhedra) -> Array:
+    """The numbers (B, F) of the cells' sides."""
+    return 2 * shapes.facets + (shapes.signs < 0)
+
+
 class CellSectors:
     """The T sectors of each of the B cells in the elements' batch of this number.
 
@@ -81,7 +86,7 @@ class CellSectors:
             data.factors[self.cells].swapaxes(1, 2),
             data.inverses[self.cells],
         )
-        self.sides = 2 * shapes.facets + (shapes.signs < 0)
+        self.sides = sides_of(shapes)
         self.slots = facets.slots(shapes.facets.ravel()).reshape(len(shapes), -1)
         self._starts = np.cumsum(shapes.sizes.ravel()) - shapes.sizes.ravel()
         normals = self.tetrahedra.normals()
