@@ -110,6 +110,19 @@ def test_functions_are_continuous_and_only_constants_have_no_energy(name, option
     assert np.pi**2 <= lowest[1] < 1.3 * np.pi**2  # Galerkin's values lie above the cube's.
 
 
+@pytest.mark.parametrize("order", [2, 3])
+@pytest.mark.parametrize("name", ["warped", "dented"])
+def test_unknowns_keep_their_meaning_however_the_faces_are_listed(name, order):
+    mesh, rng = mesh_named(name), np.random.default_rng(0)
+    cells = [
+        [np.roll(cell[k], k)[:: rng.choice([-1, 1])] for k in rng.permutation(len(cell))]
+        for cell in mesh.cells
+    ]
+    spaces = [rbvem.Space(m, order=order) for m in (mesh, rbvem.Mesh(mesh.points, cells))]
+    values, points = rng.normal(size=spaces[0].size), rng.random((200, 3))
+    np.testing.assert_allclose(*(space.function(values)(points) for space in spaces), atol=1e-9)
+
+
 def test_tetrahedra_get_linear_finite_elements():
     points, cells = polyhedra.tetrahedra(2)
     points = points + np.random.default_rng(0).uniform(-0.1, 0.1, points.shape)

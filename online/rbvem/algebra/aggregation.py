@@ -28,7 +28,7 @@ _DEGREE, _DAMPED = 2, 10  # Chebyshev's degree, and the ratio of the eigenvalues
 _LANCZOS_STEPS, _SAFETY = 8, 1.1  # for the largest eigenvalue, which they approach from below
 
 
-class Level:
+class AggregationLevel:
     """One level's `matrix`, with its smoother. A node has `width` unknowns in turn, of which the
     first `fields` are a scalar or the components of a displacement."""
 

@@ -16,7 +16,7 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import RbvemError
 from rbvem_shared.extras import require
 
-from .aggregation import Level
+from .aggregation import AggregationLevel
 from .direct import Frontal, SuperLU
 from .krylov import Cycle, conjugate_gradients, gmres
 from .reduction import Reduced
@@ -75,7 +75,9 @@ class Multigrid:
             self._cycle = _level(matrix, prolongation, below)
         else:
             fields = structure.components
-            self._cycle = Level(matrix, fields, fields, self._symmetric).cycle(prolongation, below)
+            self._cycle = AggregationLevel(matrix, fields, fields, self._symmetric).cycle(
+                prolongation, below
+            )
 
     def solve(self, right: Array, tolerance: float) -> Array:
         unit, self.iterations = np.abs(right).max(), 1
@@ -146,7 +148,7 @@ def _aggregated(
     modes = structure.modes() if structure.modes else np.ones((matrix.shape[0], 1))
     fields, width, levels = structure.components, structure.components, []
     while matrix.shape[0] > _COARSEST:
-        level = Level(matrix, width, fields, symmetric)
+        level = AggregationLevel(matrix, width, fields, symmetric)
         prolongation, modes = level.coarsen(modes, smooth=not plain)
         if matrix.shape[0] < _LEAST_COARSENING * len(modes):
             break

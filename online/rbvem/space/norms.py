@@ -47,6 +47,13 @@ def _edge_points(mesh: Mesh, shapes: Any) -> Array:
     return Edges(mesh, edges).at(np.array([0, 0.5])).reshape(len(ring), -1, 2)
 
 
+def _times(vectors: Array, tensors: Array) -> Array:
+    """Vectors (G, Q, components, d) times tensors (G or 1, Q or 1, d, d)."""
+    if tensors.shape[1] > 1:
+        return vectors @ tensors
+    return vectors.reshape(len(vectors), -1, vectors.shape[3]) @ tensors[:, 0]
+
+
 def errors(
     batches: CellBatches[Any],
     unknowns: Array,
@@ -97,9 +104,11 @@ def errors(
             misses = slopes - joined([part.gradients for part in parts]).swapaxes(2, 3)
             metric = None if tensors is None else tensors.values(points, cells[rows]).real
             for row, array in zip(sums, (misses, slopes), strict=True):
-                products = np.einsum("gqci,gqcj,gq->gqij", array.conj(), array, weights).real
-                row[1] += (square := np.einsum("gqii->", products))
-                row[2] += square if metric is None else (metric * products).sum()
+                weighted = array * weights[..., None, None]
+                row[1] += (square := np.vdot(array, weighted).real)
+                row[2] += (
+                    square if metric is None else np.vdot(array, _times(weighted, metric)).real
+                )
         return sums
 
     parts = np.array(thread_map(work, range(len(batches.batches))))

@@ -15,7 +15,7 @@ from ...base.threads import thread_map
 from ...geometry.polygons import Polygons
 from ..lowest import batches
 from ..reduced.bounds import from_share, whitened
-from .harmonic import DEGREE, HarmonicElement, Shapes, duality_gaps
+from .harmonic import DEGREE, HarmonicElement, ShapeFunctions, duality_gaps
 from .meshes import SHORTEST, FoldedError, degenerate
 from .problems import CellProblems, similar_sizes
 from .similarity import classify
@@ -38,7 +38,7 @@ _LEVEL, _POWER, _LEAST_POWER = 2.1, 0.39, 0.22
 
 class _Solved(NamedTuple):
     numbers: Array  # (C,): among all shapes, ascending
-    shapes: Shapes
+    shapes: ShapeFunctions
 
 
 def adaptive_elements(
@@ -117,13 +117,15 @@ def _adapt(region: Region, limits: Array, numbers: Array, tol: float) -> Iterato
             problems = CellProblems(whole, np.full(len(rows), n), DEGREE)
             functions = problems.functions(values := problems.extensions())
             gaps, indicators = duality_gaps(functions, problems.by_cell(problems.conjugates()))
-            energies = Shapes(functions).energies()
+            energies = ShapeFunctions(functions).energies()
             bounds, combinations = _measure(energies, gaps)
             done = (bounds <= tol) | (counts[rows] > most) | (step == _MOST_STEPS)
             gains[rows] = np.where(done, 0, np.minimum(bounds / tol, 1.4 * most / counts[rows]))
             if done.any():
                 solved = functions if done.all() else problems.functions(values, done)
-                yield _Solved(numbers[rows[done]], Shapes(solved, bounds[done], energies[done]))
+                yield _Solved(
+                    numbers[rows[done]], ShapeFunctions(solved, bounds[done], energies[done])
+                )
             if not done.all():
                 shares = indicators(combinations)[functions.triangles.measures > 0]
                 errors[ranges(starts[rows], counts[rows])] = shares.reshape(-1, region.copies).sum(

@@ -14,7 +14,7 @@ from ..element import Element, select
 from ..reduced.bounds import relative_excess
 from .adaptive import MOST_ADAPTIVE_VERTICES, adaptive_elements, lower_energies
 from .coarse_meshes import CoarseMeshes
-from .harmonic import DEGREE, HarmonicElement, Shapes, duality_gaps
+from .harmonic import DEGREE, HarmonicElement, ShapeFunctions, duality_gaps
 from .meshes import SHORTEST, corner_points, degenerate
 from .problems import CellProblems, similar_sizes
 from .similarity import Placement
@@ -47,7 +47,7 @@ class _Outlines(NamedTuple):
 class _CoarseElement(HarmonicElement):
     """Its bounds are computed when they are asked for, with conjugates on meshes twice as fine."""
 
-    def __init__(self, outlines: _Outlines, shapes: Shapes) -> None:
+    def __init__(self, outlines: _Outlines, shapes: ShapeFunctions) -> None:
         super().__init__(outlines.polygons, outlines.placement, shapes)
         self._outlines = outlines
 
@@ -58,7 +58,7 @@ class _CoarseElement(HarmonicElement):
             problems, upper = CellProblems(mesh, vertices, DEGREE), self._shapes.energies()
             fine = problems.functions(problems.extensions())
             conjugates = problems.by_cell(problems.conjugates())
-            lower = Shapes(fine).energies() - duality_gaps(fine, conjugates)[0]
+            lower = ShapeFunctions(fine).energies() - duality_gaps(fine, conjugates)[0]
             bounds = relative_excess(upper, lower)
             if (vague := bounds > _VAGUE).any() and self.polygons.vertices <= _MOST_VAGUE_VERTICES:
                 lower = lower_energies(*select(self.polygons, self._outlines.metrics, vague))
@@ -122,7 +122,7 @@ def _solve(job: list[_Outlines]) -> list[Element]:
     for outlines, cells in zip(job, numbers, strict=True):
         for rows in similar_sizes(problems.counts[cells], DEGREE):
             functions = problems.functions(values[:, : outlines.polygons.vertices], cells[rows])
-            elements.append(_CoarseElement(outlines.part(rows), Shapes(functions)))
+            elements.append(_CoarseElement(outlines.part(rows), ShapeFunctions(functions)))
     return elements
 
 

@@ -26,7 +26,7 @@ _MOST_KEPT = 1_000_000  # nodal values, up to which their misfits are kept for a
 _CORNERS_FIRST = [0, 5, 2, 4, 1, 3]  # the nodes of `lattice(2)`, in the order of `quadratic`
 
 
-class Shapes:
+class ShapeFunctions:
     """The harmonic `functions` of C polygons, with their `bounds` (C,) if those are known.
 
     `energies(k)` are the matrices (C, N, N) of the tensor `_TENSORS[k]`, and `masses()` the mass
@@ -52,7 +52,7 @@ class Shapes:
 class HarmonicElement(LowestOrderElement, TriangulatedElement):
     """Cells that are affine images of `shapes`, as their `placement` says."""
 
-    def __init__(self, polygons: Polygons, placement: Placement, shapes: Shapes) -> None:
+    def __init__(self, polygons: Polygons, placement: Placement, shapes: ShapeFunctions) -> None:
         super().__init__(polygons, 1, "direct", shapes.functions)
         self.degree, self._sample_points = 1, DEGREE + 1
         self._placement, self._shapes = placement, shapes

@@ -6,6 +6,11 @@ They are numbered in three runs:
     order - 1 Gauss-Lobatto points on each edge, from its lower vertex to its higher;
     from order 2 on, those of each facet. A planar facet has one, its hub. A warped facet counts as
     its triangles, and has all the Lagrange nodes inside its fan.
+
+The numbers depend only on those of the vertices, and not on the order or the direction in which
+faces were listed. So saved unknowns keep their meaning when a mesh is written and read again. To
+that end a facet is walked from its lowest vertex towards the lower of its two neighbours, and
+facets are sorted by these three vertices.
 """
 
 from functools import cache, cached_property
@@ -15,8 +20,10 @@ import numpy as np
 
 from rbvem_shared.arrays import Array, ranges
 
+from ...formats import Lists
 from ...geometry.quadrature import lobatto_points
 from ..topology import edge_keys, key_pairs, next_slots, offsets_of
+from .arguments import face_keys
 from .topology import SolidTopology
 
 
@@ -65,10 +72,11 @@ class SurfaceNodes:
             heads = rings.values[next_slots(rings.offsets)]
             keys, self._edge_of_slot = np.unique(edge_keys(rings.values, heads), False, True)
             self.edges, self._rising = np.column_stack(key_pairs(keys)), rings.values < heads
-            own = 1 + ~topology.fans.planar * rings.sizes * (order * (order - 1) // 2)
-            # Where the nodes inside each facet start, and the last one's end.
-            self._firsts = len(points) + len(keys) * (order - 1) + offsets_of(own)
-            self.count = int(self._firsts[-1])
+            # How many nodes each facet has inside, and the first of them.
+            self._counts = 1 + ~topology.fans.planar * rings.sizes * (order * (order - 1) // 2)
+            self._sorted, self._firsts = _sorted_facets(rings, heads), np.empty_like(self._counts)
+            starts = len(points) + len(keys) * (order - 1) + offsets_of(self._counts[self._sorted])
+            self._firsts[self._sorted], self.count = starts[:-1], int(starts[-1])
 
     def of_cells(self, cells: Array) -> Array:
         """The nodes (B, n) of `cells` (B,) of one kind, ascending."""
@@ -80,7 +88,7 @@ class SurfaceNodes:
         slots = ranges(offsets[facets], offsets[facets + 1] - offsets[facets])
         edges = np.sort(self._edge_of_slot[slots].reshape(len(cells), -1), axis=1)[:, ::2]
         along = len(self._points) + edges[..., None] * (self.order - 1) + np.arange(self.order - 1)
-        own = ranges(self._firsts[facets], self._firsts[facets + 1] - self._firsts[facets])
+        own = np.sort(ranges(self._firsts[facets], self._counts[facets]).reshape(len(cells), -1))
         return np.hstack(
             [part.reshape(len(cells), -1) for part in (table.vertices[rows], along, own)]
         )
@@ -95,7 +103,9 @@ class SurfaceNodes:
         steps = np.arange(self.order - 1)
         steps = np.where(self._rising[slots, None], steps, steps[::-1])
         along = len(self._points) + self._edge_of_slot[slots, None] * (self.order - 1) + steps
-        own = self._firsts[facets, None] + np.arange(np.ptp(self._firsts[first : first + 2]))
+        own = self._firsts[facets, None]
+        if self._counts[first] > 1:
+            own = own + _places_in_fan(rings.values[slots], self.order)
         return np.hstack([rings.values[slots], along.reshape(len(facets), -1), own])
 
     def alike(self, facets: Array) -> list[Array]:
@@ -123,7 +133,7 @@ class SurfaceNodes:
         result, fans = np.empty((self.count, 3)), self._topology.fans
         tails, heads = self._points[self.edges.T, None]
         along = tails + lobatto_points(self.order)[1:-1, None] * (heads - tails)
-        result[: self._firsts[0]] = np.vstack([self._points, along.reshape(-1, 3)])
+        result[: self._firsts.min()] = np.vstack([self._points, along.reshape(-1, 3)])
         for facets in self.alike(np.arange(len(fans.faces))):
             nodes, size = self.of_alike(facets), np.ptp(fans.rings.offsets[facets[0] :][:2])
             corners, own = self._points[nodes[:, :size]], slice(size * self.order, nodes.shape[1])
@@ -135,4 +145,24 @@ class SurfaceNodes:
         """The facet of each node that is neither a vertex nor on an edge, in their order."""
         if self.order == 1:
             return np.zeros(0, np.intp)
-        return np.repeat(np.arange(len(self._firsts) - 1), np.diff(self._firsts))
+        return np.repeat(self._sorted, self._counts[self._sorted])
+
+
+def _sorted_facets(rings: Lists, heads: Array) -> Array:
+    """The facets in the order of their nodes. `heads` (slots,) is the vertex after each."""
+    lowest = np.minimum.reduceat(rings.values, rings.offsets[:-1])
+    each = np.repeat(lowest, rings.sizes)
+    neighbours = np.sort([heads[rings.values == each], rings.values[heads == each]], axis=0)
+    # Two facets share all three vertices only at a hanging node.
+    return np.lexsort([face_keys(rings), neighbours[1], neighbours[0], lowest])
+
+
+def _places_in_fan(rings: Array, order: int) -> Array:
+    """For the `FanNodes` from the hub on, their places (P, .) among a warped facet's own nodes."""
+    count, size = rings.shape
+    rows, start = np.arange(count)[:, None], rings.argmin(axis=1)[:, None]
+    forward = rings[rows, (start + 1) % size] < rings[rows, start - 1]
+    steps = np.arange(size) - start
+    spokes, triangles = (np.where(forward, steps, -steps - shift) % size for shift in (0, 1))
+    along = (1 + spokes[..., None] * (order - 1) + np.arange(order - 1)).reshape(count, -1)
+    return np.hstack([0 * rows, along, *[1 + along.shape[1] + triangles] * (order == 3)])
