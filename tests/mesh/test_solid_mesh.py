@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import polyhedra
 from polyhedra import HEXAHEDRON, SIDES
-from rbvem import Mesh, MeshError
+from rbvem import Mesh, MeshError, solve
 
 pytestmark = pytest.mark.filterwarnings("error")
 CUBE = polyhedra.grid(1)[0]
@@ -101,6 +101,16 @@ def test_a_face_that_is_not_star_shaped_is_cut_but_stays_one_face():
     assert np.allclose([*mesh.volumes, *mesh.centroids[0]], [9, 1.5, 1.5, 0.5])
     assert len(mesh.cells[0]) == 7 < len(mesh._solid.boundary_facets)
     assert np.allclose(area_vectors(mesh, mesh.boundaries["u"]), [[0, 0, -7]])
+
+
+@pytest.mark.parametrize(("warp", "height"), [(0.1, 0.03), (0.1, 1e-3), (0.25, 1e-6)])
+def test_warped_cells_that_are_squashed_flat_pass_the_patch_test(warp, height):
+    """Their sides are twisted ribbons."""
+    points, cells = polyhedra.hexahedra(5, warp)
+    mesh = Mesh(points * [1, 1, height], cells)
+    assert mesh.volumes.sum() == pytest.approx(height)
+    u = solve(mesh, dirichlet=lambda x, y, z: x + y + z / height)
+    assert np.allclose(u(mesh.points), points.sum(axis=1), 0, 1e-10)
 
 
 @pytest.mark.parametrize("size", [[1, 1, 1e-9], [1, 1e-8, 1e-8]])

@@ -80,10 +80,10 @@ class FaceContacts:
             facing.append(
                 pairs[(cosines < _OPPOSITE) & (heights <= reach + slack) & (gaps < -4 * reach)]
             )
-            meet = np.flatnonzero(gaps <= self._rounding[pairs[:, 0]])
+            meet, depths = gaps <= self._rounding[pairs[:, 0]], 4 * reach + slack
             suspects[pairs[meet]] = True
-            depths = (4 * reach + slack)[meet]
-            found = proximity.cross_each_other(first[..., meet], second[..., meet], depths)
+            meet = np.flatnonzero(meet & (heights > depths))
+            found = proximity.cross_each_other(first[..., meet], second[..., meet], depths[meet])
             if found.any():
                 crossing = pairs[meet[found]]
                 break  # Scrambled cells have quadratically many crossings.

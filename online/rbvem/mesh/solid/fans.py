@@ -7,7 +7,8 @@ function of least energy has the weights
     w_j  ~  E_j . p_{j+1} / d_j  -  E_{j-1} . p_{j-1} / d_{j-1},
 
 which is the cotangent formula. The hub is defined as the sum of w_j times the vertices. So a linear
-function has its own value there even if the face is warped, and the patch test holds.
+function has its own value there even if the face is warped, and the patch test holds. A twisted face
+is first stretched until it is as wide as it is long and warped.
 
 A face that no point sees whole is cut into triangles first. The faces and such pieces of faces are
 the mesh's *facets*.
@@ -36,6 +37,9 @@ _SLOTS_AT_ONCE = 16_000  # whose temporaries the cache should hold
 _CLEAR, _LEAST_CLEARANCE = 0.25, 0.02
 # A face counts as planar within this share of its size, plus the rounding of its coordinates.
 _FLAT, _ROUNDING = 1e-10, 4e-15
+# The sides of thin warped cells are twisted: their warp times their length exceeds this share of
+# twice their area, or seen along their normal they seem to cross themselves.
+_TWISTED = 0.5
 # A face is distorted by this matrix before it is cut. That decides between the diagonals of a
 # rectangle, whatever the order of the vertices, so that periodic partners are cut alike.
 _SKEW = np.eye(3) + np.array([[0.013, 0.029, 0.047], [0.029, 0.0, 0.071], [0.047, 0.071, -0.019]])
@@ -69,24 +73,25 @@ def cotangent_weights(spokes: Array, metrics: Array | None = None) -> Array:
     return weights / weights.sum(axis=0)
 
 
-def make_fans(points: Array, faces: Lists, label: Callable[[int], str]) -> Fans:
-    """The fans of checked faces. label(k) names face k in errors."""
+def make_fans(points: Array, faces: Lists, label: Callable[[int], str], stretch: bool) -> Fans:
+    """The fans of checked faces. label(k) names face k in errors. If `stretch`, all warped faces
+    count as twisted."""
     coordinates = points.T.copy()
-    fans, pieces = _fans(coordinates, faces, np.arange(len(faces.sizes)), label)
+    fans, pieces = _fans(coordinates, faces, np.arange(len(faces.sizes)), label, stretch)
     if not pieces:
         return fans
     cut = np.concatenate([numbers for numbers, _ in pieces])
     whole = np.setdiff1d(fans.faces, cut)
     rings = Lists.joined([faces.picked(whole), *(Lists.of_rows(rows) for _, rows in pieces)])
     order = np.argsort(numbers := np.append(whole, cut), kind="stable")
-    fans, pieces = _fans(coordinates, rings.picked(order), numbers[order], label)
+    fans, pieces = _fans(coordinates, rings.picked(order), numbers[order], label, stretch)
     if pieces:
         raise MeshError(f"{label(pieces[0][0][0])} is degenerate: a part of it has no width")
     return fans
 
 
 def _fans(
-    coordinates: Array, rings: Lists, faces: Array, label: Callable[[int], str]
+    coordinates: Array, rings: Lists, faces: Array, label: Callable[[int], str], stretch: bool
 ) -> tuple[Fans, list[tuple[Array, Array]]]:
     """The fans, and for the rings that have none: their faces (P,) and their triangles (P, 3)."""
     hubs, areas = np.empty((2, len(faces), 3))
@@ -101,18 +106,21 @@ def _fans(
         corners = coordinates.take(vertices, axis=1)
         magnitudes = np.abs(corners[:, 0]).max(axis=0)
         corners -= corners[:, :1].copy()
-        doubled = cross3(corners[:, 1:-1], corners[:, 2:]).sum(axis=1)
-        lengths = norm3(doubled)
-        normals = doubled / np.where(lengths > 0, lengths, 1)
-        flat = np.array([dot3(corners, axis[:, None]) for axis in tangents(normals)])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            spokes, seen = _spokes(flat)
-            weights = cotangent_weights(spokes)
+        doubled, normals, flat = _projected(corners)
+        lengths, heights = norm3(doubled), np.abs(dot3(corners, normals[:, None])).max(axis=0)
+        extents = np.abs(flat).max(axis=(0, 1))
+        result.planar[rows] = planar = (heights <= _FLAT * extents + _ROUNDING * magnitudes) | (
+            size == 3
+        )
+        weights, seen = _weights(flat)
+        awry = ~planar & (stretch | (heights * extents > _TWISTED * lengths))
+        if (hidden := np.flatnonzero(~planar & ~seen)).size:
+            awry[hidden] |= ~measure(*flat[..., hidden])[1]
+        if (twisted := np.flatnonzero(awry)).size:
+            others, better = _weights(_projected(_whitened(corners[..., twisted]))[2])
+            weights[:, twisted[better]], seen[twisted[better]] = others[:, better], True
         result.weights[slots], areas[rows] = weights, doubled.T / 2
         hubs[rows] = np.einsum("knc,nc->ck", corners, weights)
-        heights = np.abs(dot3(corners, normals[:, None])).max(axis=0)
-        limits = _FLAT * np.abs(flat).max(axis=(0, 1)) + _ROUNDING * magnitudes
-        result.planar[rows] = (heights <= limits) | (size == 3)
         if not (hidden := np.flatnonzero(~seen | (lengths == 0))).size:
             return None
         polygons, names = flat[..., hidden].T, vertices[:, hidden].T
@@ -133,6 +141,29 @@ def _fans(
         for part in slices(len(rows), _SLOTS_AT_ONCE // size)
     ]
     return result, [pieces for pieces in thread_map(work, jobs) if pieces is not None]
+
+
+def _projected(corners: Array) -> tuple[Array, Array, Array]:
+    """Of faces (3, N, B) whose first vertex is at the origin: twice the area vectors (3, B), the
+    unit normals (3, B), and the polygons (2, N, B) that are seen along these."""
+    doubled = cross3(corners[:, 1:-1], corners[:, 2:]).sum(axis=1)
+    lengths = norm3(doubled)
+    normals = doubled / np.where(lengths > 0, lengths, 1)
+    return doubled, normals, np.array([dot3(corners, axis[:, None]) for axis in tangents(normals)])
+
+
+def _whitened(corners: Array) -> Array:
+    """The affine images of warped faces (3, N, B) whose vertices spread equally in all directions.
+    The first stays at the origin."""
+    images = np.linalg.svd((corners - corners.mean(axis=1, keepdims=True)).T, False)[0].T
+    return images - images[:, :1]
+
+
+def _weights(polygons: Array) -> tuple[Array, Array]:
+    """The weights (N, B) of plane polygons (2, N, B), and whether their centres see all edges."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spokes, seen = _spokes(polygons)
+        return cotangent_weights(spokes), seen
 
 
 def _spokes(polygons: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """The cells and faces of a mesh of polyhedra, checked."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -128,7 +129,23 @@ def build_solid(points: Array, faces: Lists, neighbours: Array, count: int) -> S
 
     if (twice := neighbours[:, 0] == neighbours[:, 1]).any():
         raise MeshError(f"{label(int(twice.argmax()))} is listed twice")
-    fans = make_fans(points, faces, label)
+    fans = make_fans(points, faces, label, stretch=False)
+    try:
+        return _with_fans(points, faces, neighbours, count, fans)
+    except MeshError:
+        # Whether a cell is star-shaped depends on the hubs of its warped faces. Those of stretched
+        # faces follow any affine map, so they suit a good mesh that has been squashed flat.
+        if not fans.planar.all():
+            with suppress(MeshError):
+                fans = make_fans(points, faces, label, stretch=True)
+                return _with_fans(points, faces, neighbours, count, fans)
+        raise
+
+
+def _with_fans(
+    points: Array, faces: Lists, neighbours: Array, count: int, fans: Fans
+) -> SolidTopology:
+    """`build_solid`, once the faces are checked."""
     own = faces_of_cells(neighbours[fans.faces], count)
     if (few := own.sizes < 4).any():
         if not own.sizes[cell := few.argmax()]:
