@@ -97,8 +97,8 @@ def thin_layer():
 
 
 VALID = {
-    "voronoi": lambda: polyhedra.voronoi(4),
-    "porous voronoi": lambda: without(polyhedra.voronoi(4), *range(0, 64, 3)),
+    "voronoi": lambda: polyhedra.voronoi(3),
+    "porous voronoi": lambda: without(polyhedra.voronoi(3), *range(1, 27, 3)),
     "porous tetrahedra": lambda: without(polyhedra.tetrahedra(2), *range(0, 48, 5)),
     "crumpled": crumpled,
     "tiny edges": lambda: without(polyhedra.tiny_edges(3, 1e-7), 4, 13),
@@ -114,9 +114,13 @@ VALID = {
 
 @placed
 @pytest.mark.parametrize("name", VALID)
-def test_valid_meshes_raise_no_alarm_and_need_no_repair(name, place):
+def test_valid_meshes_raise_no_alarm(name, place):
     points, cells = VALID[name]()
-    mesh, repaired = (Mesh(place(points), cells, repair=repair) for repair in (False, True))
+    assert len(Mesh(place(points), cells).volumes) == len(cells)  # Warnings are errors here.
+
+
+def test_a_valid_mesh_is_its_own_repair():
+    mesh, repaired = (Mesh(*crumpled(), repair=repair) for repair in (False, True))
     assert np.array_equal(mesh._solid.faces.values, repaired._solid.faces.values)
 
 

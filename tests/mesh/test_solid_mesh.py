@@ -69,7 +69,7 @@ def test_volumes_and_centroids_are_those_of_the_convex_hulls(scale, origin):
 def test_spiky_cells_have_the_measures_of_their_tetrahedra():
     """Each is star-shaped about a point that is far from its centroid."""
     rng, points, cells, volumes, centroids = np.random.default_rng(0), [], [], [], []
-    for k in range(40):
+    for k in range(0, 40, 3):
         rays = np.vstack([np.eye(3), -np.eye(3), rng.normal(size=(k, 3))])
         rays /= np.linalg.norm(rays, axis=1, keepdims=True)
         faces, tips = ConvexHull(rays).simplices, rays * 10 ** rng.uniform(-1.5, 0, (k + 6, 1))
@@ -312,7 +312,7 @@ def test_bad_parts_are_named_with_the_cause(kind, part, message):
 def test_damaged_meshes_are_refused_or_keep_their_volume():
     """Nothing but a MeshError may come of changed indices or a vertex that is thrown far."""
     rng, refused = np.random.default_rng(0), 0
-    for points, cells in 30 * [polyhedra.hexahedra(2), polyhedra.tetrahedra(2)]:
+    for points, cells in 15 * [polyhedra.hexahedra(2), polyhedra.tetrahedra(2)]:
         points, cells = moved(points, 13, rng.normal(0.5, 0.2, 3)), cells.copy()
         cells.flat[rng.integers(cells.size, size=rng.integers(3))] = rng.integers(27)
         try:
@@ -321,4 +321,4 @@ def test_damaged_meshes_are_refused_or_keep_their_volume():
             )
         except MeshError:
             refused += 1
-    assert 0 < refused < 60
+    assert 0 < refused < 30

@@ -7,8 +7,8 @@ function of least energy has the weights
     w_j  ~  E_j . p_{j+1} / d_j  -  E_{j-1} . p_{j-1} / d_{j-1},
 
 which is the cotangent formula. The hub is defined as the sum of w_j times the vertices. So a linear
-function has its own value there even if the face is warped, and the patch test holds. A twisted face
-is first stretched until it is as wide as it is long and warped.
+function has its own value there even if the face is warped, and the patch test holds. A twisted
+face is first stretched until it is as wide as it is long and warped.
 
 A face that no point sees whole is cut into triangles first. The faces and such pieces of faces are
 the mesh's *facets*.
