@@ -9,6 +9,7 @@ import pytest
 import polyhedra
 import rbvem
 from commandline import table
+from public_meshes import FOLDER, needs_meshes
 
 MESH = polyhedra.mesh_of(polyhedra.voronoi(2))
 POINTS = np.array([[0.25, 0.5, 0.75], [0.7, 0.1, 0.2], [1, 1, 1], [0.3, 0.3, 0]])
@@ -57,6 +58,23 @@ def test_solve(run):
     assert printed.number("integral:") == pytest.approx(5 / 6)
     printed = run("solve cube.vtu --point-source .5,.4,.3:2 --dirichlet left:0 --flux left")
     assert printed.number("left:") == pytest.approx(-2)
+
+
+def test_proofs(run):
+    """Between two sides at u = 0, the source 12 gives u = 6 z (1 - z), whose integral is 1."""
+    printed = run(
+        "solve cube.vtu --source 12 --dirichlet top:0 --dirichlet bottom:0 --certify "
+        "--bracket integral --integral"
+    )
+    assert printed.number("between") <= 1 <= printed.number("and") < 1.5
+    assert printed.number("energy error at most") ** 2 >= 12 * (1 - printed.number("integral:"))
+
+
+@needs_meshes
+def test_an_openfoam_case_is_a_folder(run):
+    case = FOLDER.parent / "solids" / "dual" / "lshape"
+    printed = run(f"solve '{case}' --source 2 --flux walls")
+    assert printed.number("walls:") == pytest.approx(-2 * 0.75)
 
 
 def test_evolve_and_eigenmodes(run):
