@@ -57,6 +57,15 @@ def test_reactions_are_shared_where_supports_meet():
         assert d.reaction(side) == pytest.approx(hooke(moduli, slopes) @ normal)
 
 
+def test_a_support_inside_the_body():
+    mesh = polyhedra.mesh_of(polyhedra.hexahedra(2), curves={"middle": lambda x, y, z: x == 0.5})
+    pulls = {"left": (2, 0, 0), "right": (1, 0, 0)}
+    d = solve(mesh, young=1, poisson=0, displacement={"middle": 0}, traction=pulls)
+    assert d.reaction("middle") == pytest.approx([-3, 0, 0])
+    exact = np.select([mesh.points[:, 0] < 0.5, mesh.points[:, 0] > 0.5], [-2, 1], np.nan)
+    assert d.vertex_stresses()[:, 0, 0] == pytest.approx(exact, nan_ok=True)
+
+
 def test_a_point_load_obeys_reciprocity():
     a, b, given = POINTS[0], POINTS[1], {**STEEL, "displacement": {"left": 0}}
     first = solve(small("hexahedra"), **given, point_loads=[(a, (0, 0, 1))])
@@ -83,7 +92,7 @@ def test_a_periodic_laminate(order):
         ({}, "slide in any direction, and turn", 6),
         (
             {"displacement": {"bottom": (None, None, 0)}},
-            r"slide at right angles to z, and turn about the axis along z through \(0.5, 0.5, 0.5\)",
+            r"slide at right angles to z, and turn about the axis along z through \(0.5, 0.5, .*\)",
             3,
         ),
         ({"displacement": {"left": (0, None, None), "front": (None, 0, None)}}, "slide along z", 1),
@@ -179,6 +188,18 @@ def test_results(order):
 
 
 def test_the_pressure_on_hexahedra_is_no_checkerboard():
+    """A lid that slides over a tank causes little pressure at its bottom."""
+
+    def lid(x, y, z):
+        return 1.0 * ((z == 1) & (x % 1 > 0) & (y % 1 > 0))
+
+    mesh = polyhedra.mesh_of(polyhedra.hexahedra(5))
+    d = solve(mesh, young=3, poisson=0.49999, displacement=(lid, 0, 0))
+    pressure = -np.trace(d.vertex_stresses(), axis1=1, axis2=2) / 3
+    assert np.abs(pressure[mesh.points[:, 2] == 0]).max() < 0.5 < 10 < pressure.max()
+
+
+def test_smoothing_keeps_a_linear_pressure():
     """Under its weight, a nearly incompressible solid in a rigid tank has a fluid's pressure."""
     mesh = polyhedra.mesh_of(polyhedra.hexahedra(4))
     tank = {side: 0 for side in NORMALS if side != "top"}

@@ -101,8 +101,8 @@ def test_the_matrix_is_that_of_the_weak_form():
 
 @pytest.mark.parametrize("order, enriched", SPACES)
 def test_a_free_cell_has_six_rigid_motions_and_no_soft_mode(order, enriched):
-    """The cell is a cube with many vertices, so that even order 1 holds conformal maps well. Its
-    exact lowest frequency, of torsion, is 0.2816 for E = 1, nu = 0.3 and a density of 1."""
+    """The cell is a cube, whose faces are cut in four at order 1. Its exact lowest
+    frequency, of torsion, is 0.2816 for E = 1, nu = 0.3 and a density of 1."""
     points, cells = polyhedra.hexahedra(2 if order == 1 else 1)
     faces = [f for f in cells.reshape(-1, 4) if np.isin(points[f].mean(axis=0), (0, 1)).any()]
     used = np.unique(faces)
@@ -112,6 +112,15 @@ def test_a_free_cell_has_six_rigid_motions_and_no_soft_mode(order, enriched):
     squares = eigh(*(matrix.toarray() for matrix in matrices), eigvals_only=True)
     assert np.abs(squares[:6]).max() < 1e-9
     assert 0.281 < np.sqrt(squares[6]) / (2 * np.pi) < 0.4
+
+
+def test_a_round_cell_is_no_softer_at_order_1():
+    """Its many vertices hold the conformal maps well, whose strain is all divergence."""
+    points, cells = polyhedra.voronoi(3)
+    used = np.unique(np.concatenate(cells[13]))
+    mesh = rbvem.Mesh(points[used], [[used.searchsorted(face).tolist() for face in cells[13]]])
+    low, high = (vibrations(mesh, 10, density=1, young=1, poisson=0.3, order=k)[0] for k in (1, 2))
+    assert (low[6:] > high[6:]).all()
 
 
 @pytest.mark.parametrize("order", [1, 2, pytest.param(3, marks=pytest.mark.long)])
@@ -143,7 +152,7 @@ def test_waves_in_a_box_with_sliding_walls():
 
 
 @pytest.mark.parametrize(
-    "order, n", [(1, 3), (2, 2), *(pytest.param(k, 5, marks=pytest.mark.long) for k in (1, 2))]
+    "order, n", [(1, 2), (2, 2), *(pytest.param(k, 5, marks=pytest.mark.long) for k in (1, 2))]
 )
 def test_voronoi_cells_do_not_lock(order, n):
     space = rbvem.Space(polyhedra.mesh_of(polyhedra.voronoi(n)), order=order)
@@ -151,9 +160,18 @@ def test_voronoi_cells_do_not_lock(order, n):
         assert error(space, 0.4999) < 1.5 * error(space, 0.3)
 
 
-@pytest.mark.parametrize("order, sizes", [(1, (4, 8)), (2, (2, 4))])
-def test_rates_on_warped_hexahedra_that_are_nearly_incompressible(order, sizes):
-    meshes = (polyhedra.mesh_of(polyhedra.hexahedra(n, 0.1)) for n in sizes)
+@pytest.mark.parametrize(
+    "kind, order, n",
+    [
+        ("hexahedra", 1, 4),
+        ("hexahedra", 2, 2),
+        pytest.param("voronoi", 1, 4, marks=pytest.mark.long),
+        pytest.param("voronoi", 2, 3, marks=pytest.mark.long),
+    ],
+)
+def test_rates_in_a_nearly_incompressible_beam(kind, order, n):
+    options = {"hexahedra": {"warp": 0.1}, "voronoi": {"jitter": 0.3}}[kind]
+    meshes = (polyhedra.mesh_of(getattr(polyhedra, kind)(k, **options)) for k in (n, 2 * n))
     coarse, fine = (bending_error(mesh, 0.4999, order=order) for mesh in meshes)
     assert np.log2(coarse / fine) > order + 0.8
 

@@ -94,7 +94,10 @@ class Displacement:
         *,
         outside: Any = None,
     ) -> Array:
-        """The displacements (..., d) at `points`, or at x, `y` and `z`; `outside` is as usual."""
+        """The displacements (..., d) at `points`, or at x, `y` and `z`.
+
+        outside: as for a `Function`.
+        """
         return self._as_function(points, y, z, outside=outside)
 
     def strain(
@@ -221,9 +224,8 @@ class Displacement:
         mesh = self._space.mesh
         cells = region_cells(mesh, region)
         offsets, vertices = take_cells(mesh._complex.offsets, mesh._complex.vertices, cells)
-        nodes, stress = self._stresses.smoothed(
-            mesh.points, vertices, np.repeat(cells, np.diff(offsets))
-        )
+        owners = np.repeat(cells, np.diff(offsets))
+        nodes, stress = self._stresses.smoothed(mesh.points, vertices, owners)
         stress[nodes.points[len(mesh.points) :]] = np.nan
         return stress[: len(mesh.points)]
 

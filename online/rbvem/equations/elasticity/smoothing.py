@@ -114,10 +114,8 @@ def linear_fits(mesh: Mesh, seams: Seams, means: Array) -> Array:
     incidence = sparse.csr_matrix((np.ones(len(owners)), nodes.numbers, offsets))
     lone = np.bincount(nodes.numbers) < 3
     if d == 3:
-        lone |= np.isin(
-            nodes.points[: len(lone)],
-            np.r_[mesh.boundary_vertices, nodes.points[len(mesh.points) :]],
-        )
+        on_seams = nodes.points[len(mesh.points) :]
+        lone |= np.isin(nodes.points[: len(lone)], np.append(mesh.boundary_vertices, on_seams))
     weights = np.where(lone, _LONE_WEIGHT, 1.0)
     weighted = (sparse.diags(weights) @ incidence.T @ sparse.diags(mesh.volumes)).tocsr()
     result = np.empty((len(means), 1 + d, means.shape[1]))
