@@ -21,7 +21,7 @@ space = rbvem.Space(mesh, order=2)
 lots = np.random.default_rng(0).random(len(mesh.volumes))
 
 porosities, effective = [], []
-for chance in (0.1, 0.3, 0.9, 0.7, 0.5):
+for chance in (0.1, 0.3, 0.9, 0.7, 0.5) if FULL else (0.1, 0.9, 0.5):
     conductivity = np.where(lots < chance, pore, solid)
     u = rbvem.solve(space, diffusion=conductivity, dirichlet={"left": 0, "right": 1})
     porosities.append(mesh.volumes[lots < chance].sum())
