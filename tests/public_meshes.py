@@ -1,4 +1,4 @@
-"""The public meshes of other codes, kept in ../shared/meshes beside the checkout."""
+"""The public meshes of other codes, in ../shared/meshes and ../shared/solids by the checkout."""
 
 import csv
 from pathlib import Path
@@ -8,6 +8,10 @@ import pytest
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "meshes"
 needs_meshes = pytest.mark.skipif(
     not FOLDER.is_dir(), reason="the public meshes (../shared/meshes) are absent"
+)
+SOLIDS = FOLDER.with_name("solids")
+needs_solids = pytest.mark.skipif(
+    not SOLIDS.is_dir(), reason="the public meshes of solids (../shared/solids) are absent"
 )
 
 

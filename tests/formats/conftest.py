@@ -171,10 +171,10 @@ def read():
         for message, words in zip(messages, told, strict=True):
             assert words in message and path.name in message
 
-        def linear(x, y):
-            return 1 + 2 * x - 3 * y
+        def linear(x, y, z=0):
+            return 1 + 2 * x - 3 * y + z
 
-        used = np.unique(mesh._topology.vertices)
+        used = np.unique(mesh._complex.vertices)
         exact = linear(*mesh.points[used].T)
         error = rbvem.solve(mesh, dirichlet=linear).values[used] - exact
         assert np.abs(error).max() < 1e-9 * np.ptp(exact)

@@ -7,6 +7,7 @@ import io
 import os
 import random
 import re
+import shutil
 import tracemalloc
 import warnings
 from contextlib import suppress
@@ -20,6 +21,7 @@ from rbvem.formats.tools import child
 from rbvem.formats.values import read_points
 from rbvem.mesh import Mesh
 from rbvem.mesh.files import read_mesh, read_values
+from solid_files import CASES, CELLS, FLOOR, POINTS, store
 
 ROUNDS = int(os.environ.get("RBVEM_FUZZ_ROUNDS", 60))
 WORDS = b'0 -1 2 1.5 nan inf 1e308 1e999 4294967296 999999999 9223372036854775807 x , ; "'.split()
@@ -150,3 +152,34 @@ def test_tables(fuzz, sample, mesh, name):
     else:
         np.save(file, rows)
     fuzz(name, file.getvalue(), lambda path: read_values(path, mesh), read_points)
+
+
+@pytest.mark.parametrize(
+    ("case", "name"),
+    [(case, name) for case, (files, _) in CASES.items() for name in files if files[name]],
+)
+def test_texts_of_solids(fuzz, tmp_path, case, name):
+    path = store(tmp_path, files := CASES[case][0])
+    fuzz(name, files[name].encode(), lambda _: read_mesh(path))
+
+
+@pytest.mark.parametrize("name", ["points", "faces", "owner", "boundary", "faceZones"])
+@pytest.mark.filterwarnings("ignore::rbvem.RbvemWarning")
+def test_binary_openfoam(fuzz, sample, tmp_path, name):
+    shutil.copytree(sample.fixtures / "solids/foam/constant/polyMesh", tmp_path, dirs_exist_ok=True)
+    data = (tmp_path / name).read_bytes()
+    fuzz(name, data[data.index(b"FoamFile") :], lambda _: read_mesh(tmp_path))
+
+
+@pytest.mark.parametrize("name", ["own.vtu", "own.mat", "binary-2.msh", "text-4.msh"])
+@pytest.mark.filterwarnings("ignore::rbvem.RbvemWarning")
+def test_other_files_of_solids(fuzz, sample, tmp_path, name):
+    path = tmp_path / name if "own" in name else sample.fixtures / "solids" / name
+    if "own" in name:
+        Mesh(POINTS, CELLS, boundaries={"floor": FLOOR}).write(path)
+    data = path.read_bytes()
+    if name == "own.mat":  # unpacked, or the checksum would catch all damage
+        file, found = io.BytesIO(), scipy.io.loadmat(path)
+        scipy.io.savemat(file, {key: found[key] for key in ("node3", "elem3", "boundaries")})
+        data = file.getvalue()
+    fuzz(name, data, read_mesh)

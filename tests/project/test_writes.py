@@ -23,6 +23,7 @@ import numpy as np
 import pytest
 
 import rbvem
+import solid_files
 from rbvem import cli
 from rbvem.cli import meshing, outputs, results
 from rbvem.drawing.canvas import save_figure
@@ -38,6 +39,11 @@ SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 @cache
 def mesh(k):
     return rbvem.Mesh(k * SQUARE, [[0, 1, 2], [0, 2, 3]])
+
+
+@cache
+def solid_mesh(k):
+    return rbvem.Mesh(k * solid_files.POINTS, solid_files.CELLS)
 
 
 @cache
@@ -105,6 +111,8 @@ CALLS = {
     "mesh.mat": lambda k: mesh(k).write("mesh.mat"),
     "mesh.obj": lambda k: mesh(k).write("mesh.obj"),
     "mesh.off": lambda k: mesh(k).write("mesh.off"),
+    "solid.vtu": lambda k: solid_mesh(k).write("solid.vtu"),
+    "solid.mat": lambda k: solid_mesh(k).write("solid.mat"),
     "function": lambda k: function(k).write("u.vtu"),
     "series": lambda k: series(k).write("u.pvd"),
     "displacement": lambda k: displacement(k).write("d.vtu"),
