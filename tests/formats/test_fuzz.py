@@ -1,6 +1,6 @@
 """Damaged files give a result or an RbvemError, in little memory.
 
-RBVEM_FUZZ_ROUNDS sets the number of damaged copies of each file.
+RBVEM_FUZZ_ROUNDS sets the number of damaged copies of each file, of which solids get a quarter.
 """
 
 import io
@@ -24,6 +24,7 @@ from rbvem.mesh.files import read_mesh, read_values
 from solid_files import CASES, CELLS, FLOOR, POINTS, store
 
 ROUNDS = int(os.environ.get("RBVEM_FUZZ_ROUNDS", 60))
+FEWER = ROUNDS // 4  # for solids, which take longer to check
 WORDS = b'0 -1 2 1.5 nan inf 1e308 1e999 4294967296 999999999 9223372036854775807 x , ; "'.split()
 
 
@@ -55,13 +56,13 @@ def fuzz(saved, monkeypatch, capfd):
     def not_ours(*_):
         raise RbvemError("left to meshio")
 
-    def run(name, data, *readers):
+    def run(name, data, *readers, rounds=ROUNDS):
         data = re.sub(rb"(?s)^MATLAB 5.{108}", b"MATLAB 5".ljust(116), data)  # it has the date
         readers[0](saved(name, data))
         rng, refused = random.Random(name), 0
         tracemalloc.start()
         try:
-            for _ in range(ROUNDS):
+            for _ in range(rounds):
                 path = saved(name, damaged(data, rng))
                 for read in readers:
                     with warnings.catch_warnings(), suppress(RbvemError):
@@ -72,7 +73,7 @@ def fuzz(saved, monkeypatch, capfd):
             assert tracemalloc.get_traced_memory()[1] < 2**25
         finally:
             tracemalloc.stop()
-        assert refused > ROUNDS // 10
+        assert refused > rounds // 10
         assert capfd.readouterr() == ("", "")
 
     monkeypatch.setattr(child, "isolated", not_ours)
@@ -160,7 +161,7 @@ def test_tables(fuzz, sample, mesh, name):
 )
 def test_texts_of_solids(fuzz, tmp_path, case, name):
     path = store(tmp_path, files := CASES[case][0])
-    fuzz(name, files[name].encode(), lambda _: read_mesh(path))
+    fuzz(name, files[name].encode(), lambda _: read_mesh(path), rounds=FEWER)
 
 
 @pytest.mark.parametrize("name", ["points", "faces", "owner", "boundary", "faceZones"])
@@ -168,7 +169,7 @@ def test_texts_of_solids(fuzz, tmp_path, case, name):
 def test_binary_openfoam(fuzz, sample, tmp_path, name):
     shutil.copytree(sample.fixtures / "solids/foam/constant/polyMesh", tmp_path, dirs_exist_ok=True)
     data = (tmp_path / name).read_bytes()
-    fuzz(name, data[data.index(b"FoamFile") :], lambda _: read_mesh(tmp_path))
+    fuzz(name, data[data.index(b"FoamFile") :], lambda _: read_mesh(tmp_path), rounds=FEWER)
 
 
 @pytest.mark.parametrize("name", ["own.vtu", "own.mat", "binary-2.msh", "text-4.msh"])
@@ -182,4 +183,4 @@ def test_other_files_of_solids(fuzz, sample, tmp_path, name):
         file, found = io.BytesIO(), scipy.io.loadmat(path)
         scipy.io.savemat(file, {key: found[key] for key in ("node3", "elem3", "boundaries")})
         data = file.getvalue()
-    fuzz(name, data, read_mesh)
+    fuzz(name, data, read_mesh, rounds=FEWER)

@@ -34,13 +34,20 @@ GRADIENT = np.array([[1, 2, -3], [0.5, -1, 0.25], [2, 1, 1.5]])
 
 
 @pytest.mark.parametrize("name", MESHES)
-def test_a_mesh_reads_whole_and_passes_the_patch_tests(name):
+def test_a_mesh_reads_whole(name):
     mesh, (cells, points, volume, *names) = rbvem.read_mesh(SOLIDS / name), MESHES[name]
     assert (len(mesh.volumes), len(mesh.points)) == (cells, points)
     # Where the boundary is warped, the volume depends on how its faces are spanned.
     assert mesh.volumes.sum() == pytest.approx(volume, rel=1e-3 if "cut" in name else 1e-6)
     for wanted, found in zip(names, [mesh.boundaries, mesh.regions, mesh.cell_data], strict=True):
         assert set(wanted.split()) <= set(found) and bool(wanted) == bool(found)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.long] * (MESHES[n][1] > 1000)) for n in MESHES]
+)
+def test_the_patch_tests(name):
+    mesh = rbvem.read_mesh(SOLIDS / name)
 
     def linear(*x):
         return tuple(np.tensordot(GRADIENT, x, 1))
@@ -60,7 +67,7 @@ def test_the_links_of_a_periodic_tessellation_close_it():
     for link in mesh.periodic:
         shifts = np.subtract(*mesh.points[link.T])
         assert np.abs(shifts - shifts[0].round()).max() < 1e-10
-    # With no boundary left, -div grad u + u = 1 has no other solution, whatever is imposed on it.
+    # Only if no boundary is left, where u would be 0, does -div grad u + u = 1 give u = 1.
     u = rbvem.solve(mesh, reaction=1, source=1, periodic=True)
     np.testing.assert_allclose(u.values, 1, atol=1e-9)
 

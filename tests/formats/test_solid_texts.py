@@ -7,6 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from rbvem import MeshError, RbvemError, RbvemWarning, read_mesh
+from rbvem.formats import read_contents
+from rbvem.formats.contents import NAMED
 from rbvem.formats.values import read_points
 from rbvem.mesh.files import read_values
 from saved_as import SAVED_AS
@@ -26,8 +28,12 @@ def changed(case, old, new):
 @pytest.mark.parametrize("case", CASES)
 def test_files_as_people_save_them(tmp_path, case):
     files, floor = CASES[case]
+    check(read_mesh(path := store(tmp_path, files)), floor)
+    clean = read_contents(path)
     for encode in SAVED_AS.values():
-        check(read_mesh(store(tmp_path, files, encode)), floor)
+        found = read_contents(store(tmp_path, files, encode))
+        for member in ("points", "cells", "faces", *NAMED):
+            np.testing.assert_equal(getattr(found, member), getattr(clean, member))
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,22 @@ def test_everything_reads_back(tmp_path, read, hut, name):
     check_parts(read(tmp_path / name, "periodic"), hut)
 
 
+@pytest.mark.parametrize("name", ["a.vtu", "a.mat"])
+def test_saved_unknowns_mean_the_same_on_the_mesh_read_back(tmp_path, name):
+    faces, cells = rbvem.Mesh(*polyhedra.hexahedra(2, warp=0.2)).cells, {}
+    for cell, face in ((k, face) for k in range(8) for face in faces[k]):
+        cells.setdefault(frozenset(face), [np.roll(face, cell), -1]).append(cell)
+    rows = list(cells.values())[::-1]  # in no order that the cells give
+    points = polyhedra.hexahedra(2, warp=0.2)[0]
+    mesh = rbvem.Mesh.from_faces(points, [row[0] for row in rows], [row[-2:] for row in rows])
+    mesh.write(tmp_path / name)
+    first, second = (
+        rbvem.Space(m, order=2).interpolate(lambda x, y, z: x * x + 2 * y + 3 * z).values
+        for m in (mesh, rbvem.read_mesh(tmp_path / name))
+    )
+    np.testing.assert_allclose(first, second, atol=1e-13)
+
+
 @pytest.mark.parametrize("name", ["a.obj", "a.off"])
 def test_a_format_of_polygons_refuses_polyhedra(tmp_path, hut, name):
     with pytest.raises(rbvem.RbvemError, match=r"cannot hold polyhedra, so use \.vtu or \.mat"):
