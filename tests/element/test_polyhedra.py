@@ -80,6 +80,8 @@ def test_matrices_are_the_integrals_of_the_functions_that_are_evaluated(name, op
         squares = weights.ravel() @ (found @ tensor * found).sum(axis=1)
         assert squares == pytest.approx((values * (matrix @ values)).sum(), rel=1e-9)
     heights = element.evaluate(values, rows, points.reshape(-1, 3), False).ravel()
+    total = (element.integrals() * values[..., 0]).sum()
+    assert total == pytest.approx(weights.ravel() @ heights, abs=1e-11)
     load = element.load(Scalars(lambda x, y, z: x - 2 * z, mesh, "f"))
     source = (points @ [1, 0, -2] * weights).ravel()
     assert (load * values[..., 0]).sum() == pytest.approx(source @ heights, abs=1e-11)

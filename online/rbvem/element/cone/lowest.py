@@ -170,7 +170,9 @@ class LowestCones(CombinedCones):
         return result
 
     def load(self, source: Scalars, extra: int = 0) -> Array:
-        shapes, points = self.shapes, 2 + extra * source.varies
+        if not source.varies:
+            return source.of(self.shapes.cells)[:, None] * self.integrals()
+        shapes, points = self.shapes, 2 + extra
         (radii, _), (barycentric, _) = cone_rule(points), triangle_rule(points)
         # On the rule of a sector: rho^2 times the coordinates in its triangle, and rho times them.
         tests = np.hstack([np.kron(radii[:, None] ** k, barycentric) for k in (2, 1)])
@@ -186,13 +188,18 @@ class LowestCones(CombinedCones):
         return result
 
     def integrals(self) -> Array:
-        return self.load(Scalars(1.0, 1, "unit"))
+        # The means of 1 - rho^2 and of (rho - rho^2) y are 2/5, and a fifth of the centroid.
+        linear, shapes = self.linear_part(), self.shapes
+        means = np.column_stack([np.full(len(shapes), 0.4), shapes.centroids / 5])
+        return self._of_traces + shapes.volumes[:, None] * (means[:, None] @ linear)[:, 0]
 
     def moments(self) -> None:
         return None
 
     def _least_energy(self, surface: _Surface, stiffness: Array) -> Array:
-        """`linear_part`, from S for a multiple of the metrics."""
+        """`linear_part`, from S for a multiple of the metrics. While the surface is at hand, this
+        also keeps the integrals (B, V) of rho^2 times the traces."""
+        self._of_traces = surface.by_vertex(*3 * [surface.determinants / 30])
         gradients, shares = surface.mean_gradients(), stiffness.sum(axis=2)[:, None]
         shares /= shares.sum(axis=2, keepdims=True)
         return np.hstack([shares - shares @ self.shapes.corners @ gradients, gradients])

@@ -116,7 +116,7 @@ class SolidCones(Element):
         shapes, width = self.shapes[used], self.shapes.simplices
         sectors, coordinates = shapes.locate(rows, points)
         keys = rows * width + sectors
-        for group in pyramids_of(shapes, self.traces, self.alpha, self.axes[used]):
+        for group in pyramids_of(shapes, self.traces, self.alpha, self.axes[used], keys):
             firsts = group.rows * width + group.firsts
             which = firsts.searchsorted(keys, "right") - 1
             own = np.flatnonzero((which >= 0) & (keys - firsts[which] < group.nodal.shape[1]))

@@ -110,28 +110,34 @@ class Pyramids(NamedTuple):
 
 
 def bases_of(
-    shapes: Polyhedra, traces: Traces, nodes: Array
+    shapes: Polyhedra, traces: Traces, nodes: Array, wanted: Array | None = None
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
     """The facets of a batch, whose cells have the `nodes` (B, .), in groups of P that are alike.
 
     A group is their numbers (P,), their cells' rows (P,), their sectors (P, N) among all of the
-    batch, and their nodes (P, L) among those of their cell.
+    batch, and their nodes (P, L) among those of their cell. If some sectors are `wanted`, the
+    facets that have none of them are left out.
     """
     keys = (nodes + traces.nodes.count * np.arange(len(nodes))[:, None]).ravel()
     facets, sizes = shapes.facets.ravel(), shapes.sizes.ravel()
     starts = np.cumsum(sizes) - sizes
-    for chosen in traces.nodes.alike(facets):
+    every = np.arange(len(facets))
+    every = every if wanted is None else np.unique(starts.searchsorted(wanted, "right") - 1)
+    for group in traces.nodes.alike(facets[every]):
+        chosen = every[group]
         rows = chosen // shapes.facets.shape[1]
-        wanted = traces.nodes.of_alike(facets[chosen]) + traces.nodes.count * rows[:, None]
-        columns = keys.searchsorted(wanted) - nodes.shape[1] * rows[:, None]
+        own = traces.nodes.of_alike(facets[chosen]) + traces.nodes.count * rows[:, None]
+        columns = keys.searchsorted(own) - nodes.shape[1] * rows[:, None]
         yield facets[chosen], rows, starts[chosen, None] + np.arange(sizes[chosen[0]]), columns
 
 
-def pyramids_of(shapes: Polyhedra, traces: Traces, alpha: int, axes: Array) -> Iterator[Pyramids]:
-    """All pyramids of a batch. The bubbles' monomials are in the coordinates `axes` (B, 3, 3)."""
+def pyramids_of(
+    shapes: Polyhedra, traces: Traces, alpha: int, axes: Array, wanted: Array | None = None
+) -> Iterator[Pyramids]:
+    """The pyramids over `bases_of`. The bubbles' monomials are in the `axes` (B, 3, 3)."""
     nodes, sectors = traces.nodes.of_cells(shapes.cells), shapes.tetrahedra()
     own = degrees(alpha - 1)
-    for facets, rows, slots, columns in bases_of(shapes, traces, nodes):
+    for facets, rows, slots, columns in bases_of(shapes, traces, nodes, wanted):
         part = Tetrahedra(*(a.reshape(*a.shape[:-2], -1).take(slots, axis=-1) for a in sectors))
         count = columns.shape[1]
         columns = np.hstack(
