@@ -90,7 +90,7 @@ def close(value, exact, tolerance=EXACT):
 def diffusion(s):
     u = rbvem.solve(s.mesh, diffusion=2, dirichlet={"left": 0}, neumann={"right": 2}, **s.options)
     close(u(s.point), 0.4, APPROXIMATE if s.arcs and s.order == 1 else EXACT)
-    # The solution of -u'' = 1 is no longer in every space, so that a bound has something to hold.
+    # Order 1 misses the solution of -u'' = 1, so that a bound has an error to hold.
     return rbvem.solve(s.mesh, source=1, dirichlet={"left": 0}, **s.options)
 
 
@@ -201,7 +201,7 @@ import runpy, sys
 sys.path.insert(0, sys.argv[1])
 check = runpy.run_path(sys.argv[2])["check"]
 for row in sys.argv[3:]:
-    check(row, "MPI")
+    check(row, "MPI", order=1 if row == "certificate" else 2)
     sys.stdout.write(row + "\\n")
 """
 
