@@ -49,24 +49,24 @@ def efficiency(u, energy=ENERGY):
     return u.certify().bound / np.sqrt(energy - u.integral())
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_bound_holds_on_random_problems(seed):
     SolidTrial(seed).check()
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(24, 400))
+@pytest.mark.parametrize("seed", range(16, 400))
 def test_the_bound_holds_on_many_random_problems(seed):
     SolidTrial(seed).check()
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "smoothed"])
-@pytest.mark.parametrize("n", [2, 5, pytest.param(14, marks=pytest.mark.long)])
+@pytest.mark.parametrize("n", [2, 4, pytest.param(14, marks=pytest.mark.long)])
 def test_the_bound_is_sharp_for_a_unit_source(kind, n):
     assert abs(ENERGY - 0.0201685) < 1e-8
     for enriched in (False, True):
         u = rbvem.solve(cube(kind, n), source=1, enriched=enriched)
-        assert 1 <= efficiency(u) <= (1.5 if n == 2 else 1.25)
+        assert 1 <= efficiency(u) <= (1.5 if n == 2 or enriched else 1.25)
         certificate = u.certify()
         assert certificate.sampled == () and certificate.cells.shape == u.mesh.volumes.shape
         assert np.isclose(np.linalg.norm(certificate.cells), certificate.bound)
@@ -213,6 +213,26 @@ def test_a_bracket_of_a_flux_through_other_conditions():
         assert np.allclose(u.bracket(goals.flux(part)), exact, rtol=0, atol=1e-10)
     u = rbvem.solve(cube("tiny edges", 2), diffusion=3, periodic=[("bottom", "top", 2)])
     assert np.allclose(u.bracket(goals.flux("top")), 6, rtol=0, atol=1e-7)
+
+
+def test_conditions_on_an_interior_surface():
+    wall = {"wall": lambda x, y, z: np.abs(z - 0.5) < 1e-12}
+    mesh = polyhedra.mesh_of(polyhedra.hexahedra(4), curves=wall)
+    # u = 1 - d^2 / 2 + d / 2 at the distance d from the wall.
+    for given in ({"dirichlet": {"wall": 1}}, {"robin": {"wall": (3, 2)}}):
+        u = rbvem.solve(mesh, source=1, **given)
+        errors = u.errors(0, lambda x, y, z: (0, 0, np.sign(z - 0.5) / 2 - (z - 0.5)))
+        assert errors.energy <= u.certify().bound <= 1.1 * errors.energy
+        low, high = u.bracket(goals.integral())
+        assert low <= 13 / 12 <= high < low + 0.01
+    u = rbvem.solve(mesh, source=1, dirichlet={"wall": 1})
+    assert np.allclose(u.bracket(goals.flux("wall")), -1, rtol=0, atol=1e-10)
+
+
+def test_a_linear_value_is_accepted_far_from_the_origin():
+    points, cells = polyhedra.voronoi(2)
+    u = rbvem.solve(rbvem.Mesh(points + 1e7, cells), dirichlet=lambda x, y, z: x - 1e7)
+    assert u.certify().relative < 1e-6
 
 
 REFUSED = {

@@ -102,6 +102,8 @@ class Approximations:
     unknowns (J, size): the functions.
     sizes, ranges (J,): the largest of their values, and the spread of them.
     typical (cells, d, d): K at a point of each cell.
+
+    `area` is the mesh's, or its volume.
     """
 
     def __init__(

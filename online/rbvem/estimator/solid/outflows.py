@@ -110,11 +110,9 @@ class FacetFluxes:
     def _nearest_linear(self, traces: Array) -> Array:
         """The values (J, 3, S) at the corners, of the L2 projections of traces (J, l, S)."""
         nodes, triangle = sector_tables(self._facets.degree)[:2]
-        return (
-            traces
-            if len(nodes) == 3
-            else combined(np.linalg.pinv(triangle @ nodes) @ triangle, traces)
-        )
+        if len(nodes) == 3:
+            return traces
+        return combined(np.linalg.pinv(triangle @ nodes) @ triangle, traces)
 
     def _by_cell(self, by_side: Array) -> Array:
         """The sums (J, cells) of terms (J, sides)."""

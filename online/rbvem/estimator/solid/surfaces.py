@@ -27,7 +27,8 @@ from ..problem import (
 )
 
 _SLOTS_AT_ONCE = 16_000  # whose temporaries the cache should hold
-# A function is sampled at about this many points of a part at least, however few faces that has.
+# A function is sampled at about this many points of a part at least, however few faces that has,
+# and at 3 x 3 on each triangle.
 _FEWEST_SAMPLES = 4_000
 _CONSTANT = 16 * EPSILON  # a datum that varies on a face by less than this share is constant there
 
@@ -42,8 +43,8 @@ class FacetConditions:
         or two sides add up to g - alpha u, with `fluxes` (J, facets) and `alphas` (facets,).
     measured (facets,): whether the flux through it is the last problem's goal.
     pairs (2, P): the sides between which a flux passes. The last lie on the facets that are
-        `periodic` (facets,), and have the
-        `partners` (2, S) of slots, whose tails and heads are `swapped` (S,) or not.
+        `periodic` (facets,).
+    partners (2, S): the slots of those, whose tails and heads are `swapped` (S,) or not.
     misses (J, facets): how far the functions are from the Dirichlet values and periodic jumps.
         More than rounding is refused.
     homogeneous: whether those values and jumps are 0 for the first function.
@@ -55,10 +56,8 @@ class FacetConditions:
         assert isinstance(self._basis.family, SolidFamily)
         self._functions = self._basis.family.traces
         self.degree = self._functions.degree
-        self.offsets, self.sizes = (
-            self._topology.fans.rings.offsets,
-            self._topology.fans.rings.sizes,
-        )
+        rings = self._topology.fans.rings
+        self.offsets, self.sizes = rings.offsets, rings.sizes
         self._tabulate()
         count, self.homogeneous = len(self.sizes), True
         self.fixed, self.measured, self.periodic = np.zeros((3, count), bool)
@@ -91,10 +90,8 @@ class FacetConditions:
     def _tabulate(self) -> None:
         given, fans, functions = self._given, self._topology.fans, self._functions
         count, nodes = len(given.unknowns), len(triangle_nodes(self.degree))
-        self.traces, self.triangles = (
-            np.empty((count, nodes, self.offsets[-1])),
-            np.empty(self.offsets[-1]),
-        )
+        self.triangles = np.empty(self.offsets[-1])
+        self.traces = np.empty((count, nodes, len(self.triangles)))
         self.slopes = np.empty((count, 3, len(self.sizes)))
 
         def work(facets: Array) -> None:
@@ -108,9 +105,8 @@ class FacetConditions:
             corners = given.mesh.points[vertices].transpose(2, 0, 1)
             corners = corners - corners[..., :1]
             edges = np.roll(corners, -1, axis=2) - corners
-            self.triangles[slots] = (
-                norm3(cross3(corners - fans.hubs[facets].T[..., None], edges)) / 2
-            )
+            spokes = corners - fans.hubs[facets].T[..., None]
+            self.triangles[slots] = norm3(cross3(spokes, edges)) / 2
             # By Stokes's theorem, the integral of u along the edges is that of n x grad u.
             turned = np.einsum("jpn,kpn->kjp", rises + np.roll(rises, -1, axis=2), edges) / 2
             lengths = norm3(normals := fans.areas[facets].T[:, None])
@@ -118,9 +114,8 @@ class FacetConditions:
 
         groups = functions.nodes.alike(np.arange(len(self.sizes)))
         each = _SLOTS_AT_ONCE // self.degree**2
-        thread_map(
-            work, [g[run] for g in groups for run in slices(len(g), each // self.sizes[g[0]])]
-        )
+        jobs = [g[run] for g in groups for run in slices(len(g), each // self.sizes[g[0]])]
+        thread_map(work, jobs)
         self.areas = np.add.reduceat(self.triangles, self.offsets[:-1])
 
     def _rules(self, part: Part) -> Iterator[Facets]:
@@ -129,12 +124,14 @@ class FacetConditions:
         triangles = max(self.sizes[pairs[:, 0] // 2].sum(), 1)
         count = max(3, math.ceil(math.sqrt(_FEWEST_SAMPLES / triangles)))
         for rows in facet_runs(self._given.mesh, pairs) if len(pairs) else []:
-            yield rule_on(self._given.mesh, pairs[rows], min(count, 12))
+            yield rule_on(self._given.mesh, pairs[rows], count)
 
     def _floors(self, j: int, facets: Array) -> Array:
         """The misses (E,) that are taken for rounding, of the values or of the coordinates."""
-        reach = np.abs(self._topology.hubs(self._given.mesh.points, facets)).sum(axis=1)
-        return self._given.noise[j] + 64 * EPSILON * reach * norm3(self.slopes[j][:, facets])
+        given = self._given
+        reach = np.abs(self._topology.hubs(given.mesh.points, facets)).sum(axis=1)
+        slopes = np.maximum(norm3(self.slopes[j][:, facets]), given.ranges[j] / np.cbrt(given.area))
+        return given.noise[j] + 64 * EPSILON * reach * slopes
 
     def _fix(self, j: int, part: Part) -> None:
         """Check that function j has the values of a Dirichlet part, on the whole of its facets."""
@@ -144,9 +141,8 @@ class FacetConditions:
         facets, vertices = pairs[:, 0] // 2, given.numbering.of_facets(pairs)
         self.fixed[facets] = True
         nodes, values = given.problems[j].conditions.given(part)
-        misses = np.abs(
-            in_units(values, unit)[nodes.searchsorted(vertices)] - given.unknowns[j, vertices]
-        )
+        values = in_units(values, unit)[nodes.searchsorted(vertices)]
+        misses = np.abs(values - given.unknowns[j, vertices])
         if (bad := misses > self._floors(j, facets)[:, None]).any():
             raise jump_refusal(part, unit * misses[bad][0], given.mesh.points[vertices[bad][0]])
         np.maximum.at(self.misses[j], facets, misses.max(axis=1))
