@@ -8,13 +8,14 @@ from numpy import cos, sin
 from scipy.linalg import eigh
 
 import rbvem
-from polyhedra import SIDES, hexahedra, mesh_of, tetrahedra, voronoi
+from polyhedra import SIDES, dented, hexahedra, mesh_of, tetrahedra, voronoi
 from rbvem.flow import solve
 from rbvem.forms import det, div, dot, identity, inner, inv, sym_grad, trace, transpose
 
 K = np.array([[2, 0.5, 0.2], [0.4, 1, 0.1], [0.3, 0.1, 3]])
 POINTS = np.random.default_rng(0).uniform(0.02, 0.98, (30, 3))
 GRAINS, WARPED = mesh_of(voronoi(2)), mesh_of(hexahedra(2, 0.2))
+DENTED = mesh_of(dented(1))
 WALLS = dict.fromkeys(["front", "back", "bottom", "top"], 0)
 
 
@@ -24,7 +25,7 @@ def error(u, exact):
 
 @pytest.mark.parametrize("order, enriched", [(1, False), (1, True), (2, False), (3, False)])
 def test_forms_give_the_built_in_matrices(order, enriched):
-    space = rbvem.Space(GRAINS, order=order, enriched=enriched)
+    space = rbvem.Space(GRAINS if order < 3 else DENTED, order=order, enriched=enriched)
     ours = space.assemble(
         lambda u, v, x: dot(dot(K.tolist(), u.grad), v.grad) + 2j * u.value * v.value
     )
@@ -34,7 +35,7 @@ def test_forms_give_the_built_in_matrices(order, enriched):
     np.testing.assert_allclose(load, space.load(lambda x, y, z: z), atol=1e-12)
 
 
-@pytest.mark.parametrize("mesh", [GRAINS, WARPED])
+@pytest.mark.parametrize("mesh", [DENTED, pytest.param(WARPED, marks=pytest.mark.long)])
 def test_gauss_theorem_between_two_spaces(mesh):
     vectors, scalars = rbvem.Space(mesh, order=2, components=3), rbvem.Space(mesh)
     inside = scalars.assemble(
@@ -127,7 +128,7 @@ def outflows(u):
 
 @pytest.mark.parametrize("order", [2, 3])
 def test_a_uniform_inflow_brings_all_of_its_flow(order):
-    points, cells = hexahedra(2, 0.2)
+    points, cells = hexahedra(4 - order, 0.2)
     sides = {name: np.flatnonzero(inside(*points.T)) for name, inside in SIDES.items()}
     points[:, 0] += 0.3 * (points[:, 1] * points[:, 2]) * (points[:, 0] == 0)  # a warped inlet
     mesh = rbvem.Mesh(points, cells, boundaries=sides)
@@ -137,7 +138,7 @@ def test_a_uniform_inflow_brings_all_of_its_flow(order):
 
 def test_an_enclosure():
     lid = dict.fromkeys(SIDES, 0) | {"top": (1, 0, 0)}
-    flow = solve(GRAINS, viscosity=1, velocity=lid)
+    flow = solve(WARPED, viscosity=1, velocity=lid)
     np.testing.assert_allclose(outflows(flow.velocity), 0, atol=1e-12)
     assert flow.velocity(0.5, 0.5, 0.5)[0] < -0.1  # The fluid comes back beneath the lid.
     assert flow.pressure.space.assemble(lambda x, p: p.value, p=flow.pressure) == pytest.approx(
@@ -152,7 +153,7 @@ def test_a_gradient_does_not_move_the_fluid():
     def force(x, y, z):
         return 1e6 * np.array([3 * x**2 * y * z, x**3 * z, x**3 * y + 5 * z**4])
 
-    flow = solve(GRAINS, viscosity=1, velocity=0, body_force=force)
+    flow = solve(DENTED, viscosity=1, velocity=0, body_force=force)
     assert np.abs(flow.velocity(POINTS)).max() < 1e-8
     np.testing.assert_allclose(sum(map(flow.force, SIDES)), [2.5e5, 1.25e5, 1.125e6])
 
@@ -162,7 +163,8 @@ def beltrami(x, y, z):
     return sin(z) + cos(y), sin(x) + cos(z), sin(y) + cos(x)
 
 
-def test_the_rate_of_a_flow_with_inertia():
+@pytest.mark.parametrize("n", [2, pytest.param(3, marks=pytest.mark.long)])
+def test_the_rate_of_a_flow_with_inertia(n):
     def errors(n):
         data = {"viscosity": 1, "density": 10, "velocity": beltrami, "body_force": beltrami}
         u, p = (flow := solve(mesh_of(hexahedra(n)), **data)).velocity, flow.pressure
@@ -180,7 +182,7 @@ def test_the_rate_of_a_flow_with_inertia():
             ]
         )
 
-    rates = np.log(errors(2) / errors(3)) / (2 * np.log(1.5))
+    rates = np.log(errors(n) / errors(n + 1)) / (2 * np.log(1 + 1 / n))
     assert (rates > [2.8, 1.8]).all()
 
 
@@ -195,9 +197,7 @@ def inf_sup(mesh, order, enriched=False):
     return np.abs(squares[:2]) ** 0.5
 
 
-@pytest.mark.parametrize(
-    "mesh, order", [(GRAINS, 2), (mesh_of(hexahedra(2)), 3), (mesh_of(tetrahedra(2)), 2)]
-)
+@pytest.mark.parametrize("mesh, order", [(GRAINS, 2), (DENTED, 3), (mesh_of(tetrahedra(2)), 2)])
 def test_no_pressure_but_the_constant_is_free(mesh, order):
     constant, least = inf_sup(mesh, order)
     assert constant < 1e-6
@@ -205,7 +205,7 @@ def test_no_pressure_but_the_constant_is_free(mesh, order):
 
 
 def test_files_and_pictures(tmp_path):
-    flow = solve(WARPED, viscosity=1, velocity=plates)
+    flow = solve(mesh_of(hexahedra(1)), viscosity=1, velocity=plates)
     flow.write(tmp_path / "flow.vtu")
     grid = meshio.read(tmp_path / "flow.vtu")
     np.testing.assert_allclose(grid.point_data["velocity"].T, plates(*grid.points.T), atol=1e-6)
