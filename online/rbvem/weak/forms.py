@@ -22,7 +22,7 @@ from ..element.sparse import CellSums
 from ..mesh import Mesh
 from ..mesh.places import Places
 from .integrand import Field, Integrand, as_argument, takes
-from .quadrature import Coefficients, Quadrature, Sides
+from .quadrature import Coefficients, FormSpaces, Quadrature
 from .rules import cell_rules, facet_rule
 
 # Of a rule, by dimension. It then has 256 points in each triangle, or 512 in each tetrahedron.
@@ -93,13 +93,13 @@ def forms_of(
         rows = None if not rank else test if len(hosts) == 1 else DofMap(factors, test.size)
         columns, points = trial if rank == 2 else None, int(degree) // 2 + 1
 
-        sides = Sides(test.components, rows, columns)
+        spaces = FormSpaces(test.components, rows, columns)
 
         def integrals(rules: Iterable[tuple[Array, Quadrature]], group: CellGroup) -> Array:
             sums = CellSums(count := len(group.cells))
             for at, rule in rules:
-                rule.integrate(terms(rule), sums, at, sides)
-            return sides.arrange(sums, count, group.kind)
+                rule.integrate(terms(rule), sums, at, spaces)
+            return spaces.arrange(sums, count, group.kind)
 
         def on_cells(element: Element) -> Array:
             return integrals(cell_rules(host, element, points, bases), element.shapes)

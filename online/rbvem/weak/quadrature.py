@@ -28,7 +28,7 @@ class Group(NamedTuple):
     kind: int
 
 
-class Sides(NamedTuple):
+class FormSpaces(NamedTuple):
     """The spaces of a form. Its test function has the `components`, of which `test` may have only
     some."""
 
@@ -115,21 +115,23 @@ class Quadrature:
         result.flags.writeable = False
         return result
 
-    def integrate(self, terms: Coefficients, sums: CellSums, rows: Array, sides: Sides) -> None:
+    def integrate(
+        self, terms: Coefficients, sums: CellSums, rows: Array, spaces: FormSpaces
+    ) -> None:
         """Add each group's integrals of the integrand with these terms to the `sums` of the cells
         `rows` (G,). Their keys are a test function's component and a trial function's number."""
         weighted = {key: self.grouped(values) * self.weights for key, values in terms.items()}
-        if sides.test is None:
+        if spaces.test is None:
             total = sum(weighted.values(), 0 * self.weights).sum(axis=1)
             sums.add(None, rows, total[:, None, None], None, None)
             return
         blocks: dict[Any, dict[int, Any]] = defaultdict(dict)
         supports: dict[int, Support | None] = {0: None}
         for (j, i), factors in weighted.items():
-            if (row := sides.components[i // self.width]) in sides.test.components:
+            if (row := spaces.components[i // self.width]) in spaces.test.components:
                 column, product = max(j, 0) // self.width, factors[..., None]
-                if sides.trial is not None:
-                    basis = sides.trial.components[column].factor.basis
+                if spaces.trial is not None:
+                    basis = spaces.trial.components[column].factor.basis
                     tables, supports[column] = self.table(basis)
                     product = product * tables[j % self.width]
                 block, part = blocks[row, column], i % self.width
