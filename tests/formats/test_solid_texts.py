@@ -53,7 +53,7 @@ def test_files_as_people_save_them(tmp_path, case):
         ("Neper", "   3 standard", "   1 standard", "two or three dimensions"),
         ("Neper", "2 1 2\n***", "2 1 99\n***", "face 99 is used but not defined"),
         ("OpenFOAM", "12\n(\n(", "999999999\n(\n(", "in the file points, a list of 999999999"),
-        ("OpenFOAM", "nFaces 2", "nFaces 99", "in the file boundary, the patch 'floor' goes"),
+        ("OpenFOAM", "nFaces 2", "nFaces 99", "in the file boundary, the patches go past"),
         ("OpenFOAM", "2(2 3)", "999999999{0}", "in the file cellZones, the header claims"),
         ("OpenFOAM", "2(2 3)", "2(2 4)", "cell 4 is used but not defined"),
     ],
@@ -165,6 +165,19 @@ def test_an_openfoam_mesh_is_found_from_any_of_its_folders_and_unpacked(tmp_path
     (tmp_path / FOAM).rename(tmp_path / "constant/air/polyMesh")
     with pytest.raises(MeshError, match="name one of constant/air/polyMesh"):
         read_mesh(path)
+
+
+@pytest.mark.parametrize("arch", ["", "MSB;label=64;scalar=32"])
+def test_compact_faces_of_openfoam_as_text_and_with_other_words(tmp_path, arch):
+    path = store(tmp_path, CASES["OpenFOAM"][0])
+    data = foam_file("faceCompactList", "").encode()
+    if arch:
+        data = data.replace(b"ascii;", f'binary; arch "{arch}";'.encode())
+    for numbers in read_contents(path).faces:
+        body = numbers.astype(">i8").tobytes() if arch else lines([numbers]).encode()
+        data += b"%d\n(%s)\n" % (len(numbers), body)
+    (tmp_path / FOAM / "faces").write_bytes(data)
+    check(read_mesh(path), "floor")
 
 
 def test_openfoam_tells_of_baffles_and_of_cyclic_patches_that_do_not_match(tmp_path, read):

@@ -18,7 +18,8 @@ from .tools import child, shapes
 from .tools.converted import Labels, converted
 from .tools.elements import ElementList
 from .tools.lists import Lists
-from .tools.text import as_name, as_text, gunzipped, listed
+from .tools.packed import gunzipped
+from .tools.text import as_name, as_text, listed
 
 # meshio's names of types, and VTK's numbers for them
 _TYPES = {"vertex": 1, "line": 3, "triangle": 5, "polygon": 7, "pixel": 8, "quad": 9}

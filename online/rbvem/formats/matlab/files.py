@@ -14,6 +14,7 @@ from rbvem_shared.errors import RbvemError
 from ..contents import Contents
 from ..tools.lists import Lists
 from . import mat5, mat73
+from .cell_arrays import cell_array
 from .parts import struct_fields
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -65,9 +66,9 @@ def write(path: Path, contents: Contents) -> None:
         name, (lists, groups) = "elem3", contents.solids()
     with open(path, "wb") as file:
         savemat(file, arrays)
-        file.write(mat5.cell_array(name, Lists(lists.offsets, lists.values + 1), groups))
+        file.write(cell_array(name, Lists(lists.offsets, lists.values + 1), groups))
         if faces := contents.face_order:
-            file.write(mat5.cell_array("face_order", Lists(faces.offsets, faces.values + 1)))
+            file.write(cell_array("face_order", Lists(faces.offsets, faces.values + 1)))
 
 
 def _from_one(part: Array | Lists) -> Array:

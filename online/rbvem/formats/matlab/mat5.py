@@ -21,11 +21,11 @@ from ..tools.solids import Solids
 from .structs import FEW, Columns
 
 # Types of elements
-_INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _COMPRESSED = 1, 5, 6, 9, 14, 15
+INT8, INT32, UINT32, DOUBLE, MATRIX, COMPRESSED = 1, 5, 6, 9, 14, 15
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBERS |= {12: "i8", 13: "u8", 16: "u1", 17: "u2", 18: "u4"}
 # Classes of arrays
-_CELL, _STRUCT, _CHAR, _SPARSE, _REAL, _LAST_NUMERIC = 1, 2, 4, 5, 6, 15
+CELL, _STRUCT, _CHAR, _SPARSE, REAL, _LAST_NUMERIC = 1, 2, 4, 5, 6, 15
 _COMPLEX = 0x800
 DEEPEST = 8  # structs within structs
 
@@ -42,45 +42,14 @@ def read(data: bytes) -> dict[str, Any]:
     parser = _MatrixParser("<" if data[126:128] == b"IM" else ">")
     variables = {}
     for kind, body in parser.elements(memoryview(data)[128:]):
-        if kind == _COMPRESSED:
+        if kind == COMPRESSED:
             kind, body = parser.unpack(body)
-        if kind != _MATRIX:
+        if kind != MATRIX:
             raise _damaged(f"an element of type {kind} stands where a variable must")
         name, value = parser.matrix(body, 0)
         if name:
             variables[name] = value
     return variables
-
-
-def cell_array(name: str, lists: Lists, groups: Array | None = None) -> bytes:
-    """A variable to append to a file of this machine's byte order: a column of rows of doubles.
-
-    With `groups`, it is a column of such columns, which start at these rows (groups + 1,).
-    """
-    sizes = lists.sizes
-    limited(8 * (7 * len(sizes) + len(lists.values)), "bytes of cells", MOST_BYTES)
-    head = np.array([_MATRIX, 48, _UINT32, 8, _REAL, 0, _INT32, 8, 1, 0, _INT8, 0, _DOUBLE, 0])
-    heads = np.tile(head.astype(np.uint32), (len(sizes), 1))
-    heads[:, [1, 9, 13]] += (sizes[:, None] * [8, 1, 8]).astype(np.uint32)
-    starts = lists.offsets[:-1] + 7 * np.arange(len(sizes))
-    body = np.empty(7 * len(sizes) + len(lists.values), np.uint64)
-    body[starts[:, None] + np.arange(7)] = heads.view(np.uint64)
-    body[ranges(starts + 7, sizes)] = lists.values.astype(float).view(np.uint64)
-    count = len(sizes if groups is None else groups[1:])
-    if groups is not None:
-        places = lists.offsets[groups] + 7 * groups
-        head = np.array([_MATRIX, 40, _UINT32, 8, _CELL, 0, _INT32, 8, 0, 1, _INT8, 0])
-        heads = np.tile(head.astype(np.uint32), (count, 1))
-        heads[:, [1, 8]] += np.column_stack([8 * np.diff(places), np.diff(groups)]).astype(
-            np.uint32
-        )
-        body = np.insert(body, np.repeat(places[:-1], 6), heads.view(np.uint64).ravel())
-    label = name.encode().ljust(-(-len(name) // 8) * 8, b"\0")
-    tags = _MATRIX, 40 + len(label) + body.nbytes, _UINT32, 8, _CELL, 0, _INT32, 8, count, 1
-    packer = zlib.compressobj(1)
-    packed = packer.compress(struct.pack("=12I", *tags, _INT8, len(name)) + label)
-    packed += packer.compress(body.data) + packer.flush()
-    return struct.pack("=2I", _COMPRESSED, len(packed)) + packed
 
 
 def _damaged(cause: str) -> RbvemError:
@@ -112,7 +81,7 @@ class _MatrixParser:
             else:
                 claimed(size, len(data) - position - 8, "bytes")
                 yield kind, data[position + 8 : position + 8 + size]
-                position += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+                position += 8 + size + (0 if kind == COMPRESSED else -size % 8)
 
     def unpack(self, packed: memoryview) -> Element:
         try:
@@ -145,7 +114,7 @@ class _MatrixParser:
         count, value = math.prod(shape), None
         if flags & _COMPLEX or len(shape) > 2:
             return name, None
-        if kind >= _REAL:
+        if kind >= REAL:
             values = self._numbers(parts)
             if len(values) != count:
                 raise _damaged(f"{name[:40]!r} claims {count} numbers and holds {len(values)}")
@@ -157,7 +126,7 @@ class _MatrixParser:
             wide = codes.itemsize > 1
             text = codes.astype("<u2").tobytes() if wide and codes.dtype.kind != "f" else codes
             return name, bytes(text).decode("utf-16-le" if wide else "utf-8", "replace")
-        if kind == _CELL:
+        if kind == CELL:
             return name, self._vectors(body, count, 3) or self._nested(body, count)
         if kind == _SPARSE and shape[1] == 1 and count <= MOST_ITEMS:
             return name, self._sparse_column(parts, count)
@@ -224,7 +193,7 @@ class _MatrixParser:
         if (units[outer] < 5).any():
             return None
         flags, rank, rows, columns, named = (words[2 * outer + k] for k in (4, 7, 8, 9, 11))
-        if not ((flags & 0xFF == _CELL) & (rank == 8) & (named == 0)).all():
+        if not ((flags & 0xFF == CELL) & (rank == 8) & (named == 0)).all():
             return None
         units[outer] = 5  # their headers alone, so that the walk enters them
         counts = rows.astype(np.int64) * columns
@@ -251,7 +220,7 @@ class _MatrixParser:
             words[2 * starts + k].astype(np.int64) for k in (4, 7, 8, 9, 11, 12, 13)
         )
         kinds = flags & (_COMPLEX | 0xFF)
-        plain = (kinds >= _REAL) & (kinds <= _LAST_NUMERIC) & (rank == 8) & (named == 0)
+        plain = (kinds >= REAL) & (kinds <= _LAST_NUMERIC) & (rank == 8) & (named == 0)
         if not (plain & (np.minimum(rows, columns) <= 1)).all():
             return None
         small = tag >> 16 > 0

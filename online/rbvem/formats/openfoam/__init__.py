@@ -73,10 +73,11 @@ def _cells(folder: Path, count: int) -> Lists:
 def _add_patches(contents: Contents, faces: Lists, patches: Entries) -> None:
     """A patch is a boundary part, and so is a group of patches that the user has named."""
     own: dict[str, Lists] = {}
+    total = sum(patch.count("nFaces") for patch in patches.values())
     for name, patch in patches.items():
         start, count = (patch.count(key) for key in ("startFace", "nFaces"))
-        if start + count > len(faces.sizes):
-            raise RbvemError(f"the patch {quoted(name)} goes past the {len(faces.sizes)} faces")
+        if max(start + count, total) > len(faces.sizes):
+            raise RbvemError(f"the patches go past the {len(faces.sizes)} faces")
         if count:
             own[name] = faces.picked(np.arange(start, start + count))
             # Each patch is in a group that is named after its type.
@@ -131,7 +132,7 @@ def _add_zones(contents: Contents, faces: Lists, folder: Path) -> None:
             continue
         with FoamFile(folder, f"{noun}Zones") as file:
             index = TagIndex(np.arange(count), noun)
-            for name, zone in file.entries(most=count).items():
+            for name, zone in file.entries().items():
                 if f"{noun}Labels" not in zone.lists:
                     raise RbvemError(f"the zone {quoted(name)} has no list {noun}Labels")
                 members = index(zone.lists[f"{noun}Labels"])

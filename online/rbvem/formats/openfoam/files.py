@@ -16,7 +16,8 @@ from rbvem_shared.errors import RbvemError
 
 from ..tools.limits import MOST_PARTS, claimed, limited, whole
 from ..tools.lists import Lists, counted, delimited
-from ..tools.text import Rows, as_label, as_text, as_utf8, companion, gunzipped, quoted
+from ..tools.packed import gunzipped
+from ..tools.text import Rows, as_label, as_text, as_utf8, companion, quoted
 
 _COMMENT = rb"(?://|#(?![a-z{]))[^\n]*|/\*(?s:.*?)(?:\*/|\Z)"
 _TOKEN = re.compile(rb'(?:\s|%s)*+("[^"]*"|[(){};]|[^\s(){};"]+)?' % _COMMENT)
@@ -79,7 +80,7 @@ class FoamFile:
         self._expect("(")
         return counted(self._text(nested=count > 0), count)
 
-    def entries(self, most: int = 0) -> Entries:
+    def entries(self) -> Entries:
         """The list of named dictionaries, such as patches."""
         self._open()
         if (token := self._token()).isdigit():
@@ -88,7 +89,7 @@ class FoamFile:
             raise RbvemError(f"{quoted(token)} stands where a list must start")
         entries = {}
         while (name := self._token()) != ")":
-            entries[name] = self._dictionary(most)
+            entries[name] = self._dictionary()
             limited(len(entries), "named parts", MOST_PARTS)
         return entries
 
@@ -100,7 +101,7 @@ class FoamFile:
             text = as_text(data)
             self._data = re.sub(_COMMENT, lambda match: b"\n" * match[0].count(b"\n"), text)
         self._expect("FoamFile")
-        self._header = self._dictionary(0)
+        self._header = self._dictionary()
         if self._header.word("format") == "binary":
             arch = self._header.word("arch")
             order = ">" if "MSB" in arch else "<"
@@ -130,7 +131,7 @@ class FoamFile:
             raise RbvemError(f"{quoted(token)} stands where the length of a list must")
         return int(token)
 
-    def _dictionary(self, most: int) -> Dictionary:
+    def _dictionary(self) -> Dictionary:
         self._expect("{")
         found, depth = Dictionary(), 1
         while depth:
@@ -141,6 +142,7 @@ class FoamFile:
             if key.endswith("Labels") or key == "flipMap":
                 if self._peek().startswith(b"List<"):
                     self._token()
+                most = len(found.lists.get("faceLabels", [0]))  # only flips can all be equal
                 found.lists[key] = self._list("bool" if key == "flipMap" else "label", most=most)
             words = [word for word in iter(self._token, ";") if word not in "()"]
             if depth == 1:

@@ -1,12 +1,9 @@
 """Bytes, text and numbers out of a file, however it was saved."""
 
 import codecs
-import gzip
-import io
 import re
 import stat
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -75,21 +72,6 @@ def companion(path: Path, name: str) -> Path:
         cause = getattr(error, "strerror", None) or error
         raise RbvemError(f"it needs the file {listed([name])}: {cause}") from None
     return other
-
-
-def gunzipped(data: bytes) -> bytes:
-    """`data` unpacked, if gzip has packed them."""
-    if data[:2] != b"\x1f\x8b":
-        return data
-    unpacked = bytearray()
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            while len(unpacked) <= MOST_BYTES and (chunk := file.read(_CHUNK)):
-                unpacked += chunk
-    except (OSError, EOFError, zlib.error) as error:
-        raise RbvemError(f"the compressed data are damaged: {error}") from None
-    limited(len(unpacked), "bytes of data", MOST_BYTES)
-    return bytes(unpacked)
 
 
 def opening(path: Path) -> bytes:
