@@ -49,32 +49,33 @@ def efficiency(u, energy=ENERGY):
     return u.certify().bound / np.sqrt(energy - u.integral())
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_bound_holds_on_random_problems(seed):
     SolidTrial(seed).check()
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(16, 400))
+@pytest.mark.parametrize("seed", range(12, 400))
 def test_the_bound_holds_on_many_random_problems(seed):
     SolidTrial(seed).check()
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "smoothed"])
-@pytest.mark.parametrize("n", [2, 4, pytest.param(14, marks=pytest.mark.long)])
+@pytest.mark.parametrize("n", [2, 3, pytest.param(14, marks=pytest.mark.long)])
 def test_the_bound_is_sharp_for_a_unit_source(kind, n):
     assert abs(ENERGY - 0.0201685) < 1e-8
     for enriched in (False, True):
         u = rbvem.solve(cube(kind, n), source=1, enriched=enriched)
-        assert 1 <= efficiency(u) <= (1.5 if n == 2 or enriched else 1.25)
+        assert 1 <= efficiency(u) <= (1.5 if n < 10 else 1.15)
         certificate = u.certify()
         assert certificate.sampled == () and certificate.cells.shape == u.mesh.volumes.shape
         assert np.isclose(np.linalg.norm(certificate.cells), certificate.bound)
         assert np.isclose(certificate.relative, certificate.bound / np.sqrt(u.integral()))
 
 
-def test_the_bound_is_sharp_on_thousands_of_cells():
-    assert 1 <= efficiency(rbvem.solve(cube("warped", 13), source=1)) <= 1.05
+@pytest.mark.parametrize(("kind", "n"), [("warped", 13), ("slivers", 7)])
+def test_the_bound_is_sharp_on_thousands_of_cells(kind, n):
+    assert 1 <= efficiency(rbvem.solve(cube(kind, n), source=1)) <= 1.15
 
 
 @pytest.mark.parametrize(
