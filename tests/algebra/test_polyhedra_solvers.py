@@ -1,12 +1,14 @@
 """Multigrid in three dimensions, with and without pyamg, against the direct solver."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import polyhedra
 import rbvem
+from engine import needs_engine, run
 from rbvem.algebra import methods, multigrid
 
 MESHES = {
@@ -97,3 +99,29 @@ def test_auto_solves_hard_systems_by_iteration(data, pyamg, iterations, monkeypa
         without_pyamg(monkeypatch)
     assert_close(rbvem.solve(space, **data).values, expected)
     assert iterations
+
+
+RANKS = f"""
+import sys
+sys.path.insert(0, {str(Path(polyhedra.__file__).parent)!r})
+import numpy as np
+import polyhedra
+import rbvem
+
+mesh = polyhedra.mesh_of(polyhedra.shrunk(polyhedra.voronoi(4), 1e-7))
+
+
+def results(solver):
+    data = dict(source=1, dirichlet={{"left": 0}}, robin={{"top": (2, 1)}}, solver=solver)
+    functions = [rbvem.solve(mesh, order=order, **data) for order in (1, 2)]
+    return np.concatenate([np.r_[u.values, u.flux("left")] for u in functions])
+
+
+sys.stdout.write(f"{{np.abs(results('petsc') - results('direct')).max()}}\\n")
+"""
+
+
+@needs_engine
+def test_ranks_give_the_serial_results_with_tiny_edges():
+    misses = run(2, RANKS)[0].split()
+    assert len(misses) == 2 and max(map(float, misses)) < 1e-7

@@ -2,7 +2,8 @@
 
 The method is that of Vaněk, Mandel and Brezina (1996). Nodes that are strongly coupled form
 aggregates. The modes of low energy, cut off to each aggregate, span the next level, once a step of
-Jacobi's iteration has smoothed them. The smoother is Chebyshev's polynomial of that iteration.
+Jacobi's iteration has smoothed them. The smoother is Chebyshev's polynomial of that iteration,
+or Gauss-Seidel sweeps if the matrix is not symmetric.
 
 A tiny edge ties its ends by so stiff a spring that an iteration which moves one unknown at a time
 cannot move them at all. Such nodes form a *cluster*, which is relaxed as one block, and is never
@@ -14,6 +15,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from rbvem_shared.arrays import Array
 
@@ -33,7 +35,7 @@ class AggregationLevel:
     first `fields` are a scalar or the components of a displacement."""
 
     def __init__(self, matrix: sparse.csr_matrix, width: int, fields: int, symmetric: bool) -> None:
-        self.matrix, self._width = matrix, width
+        self.matrix, self._width, self._symmetric = matrix, width, symmetric
         own = matrix if symmetric else ((matrix + matrix.T) / 2).real.tocsr()
         self._nodal = own if width == 1 else _traces(own, width, fields)
         self._clusters = _clusters(self._nodal)
@@ -42,17 +44,15 @@ class AggregationLevel:
 
     def cycle(self, prolongation: sparse.csr_matrix, below: Cycle) -> Cycle:
         """Smoothing, the correction from the level `below`, and smoothing again."""
-        matrix, jacobi, restriction = self.matrix, self._jacobi, prolongation.T
-        angles = np.pi * (np.arange(_DEGREE) + 0.5) / _DEGREE
-        roots = self._radius * (1 + 1 / _DAMPED + (1 - 1 / _DAMPED) * np.cos(angles)) / 2
+        matrix, restriction, (first, *others) = self.matrix, prolongation.T, self._steps()
 
         def cycle(right: Array) -> Array:
-            solution = jacobi @ right / roots[0]
-            for root in roots[1:]:
-                solution += jacobi @ (right - matrix @ solution) / root
+            solution = first(right)
+            for step in others:
+                solution += step(right - matrix @ solution)
             solution += prolongation @ below(restriction @ (right - matrix @ solution))
-            for root in roots[::-1]:
-                solution += jacobi @ (right - matrix @ solution) / root
+            for step in (*others[::-1], first):
+                solution += step(right - matrix @ solution)
             return solution
 
         return cycle
@@ -78,6 +78,19 @@ class AggregationLevel:
             (self._width, width)
         )  # Products of small dense blocks are quicker.
         return (blocks.T @ (self.matrix.tobsr((self._width,) * 2) @ blocks)).tocsr()
+
+    def _steps(self) -> list[Cycle]:
+        """Those of the smoother, each from a residual to a correction."""
+        if self._symmetric:
+            angles = np.pi * (np.arange(_DEGREE) + 0.5) / _DEGREE
+            roots = self._radius * (1 + 1 / _DAMPED + (1 - 1 / _DAMPED) * np.cos(angles)) / 2
+            return [(self._jacobi / root).dot for root in roots]
+        # Advection moves the eigenvalues off the real axis, where Chebyshev's polynomial grows.
+        # Gauss-Seidel sweeps follow the flow. SuperLU solves with their nearly triangular matrices.
+        blocks = self.matrix.multiply(self._jacobi != 0)
+        others = self.matrix - blocks
+        triangles = (blocks + half(others) for half in (sparse.tril, sparse.triu))
+        return [splu(triangle.tocsc(), "NATURAL", 0, 1).solve for triangle in triangles]
 
 
 def _traces(matrix: sparse.csr_matrix, width: int, fields: int) -> sparse.csr_matrix:
