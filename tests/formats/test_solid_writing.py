@@ -73,7 +73,8 @@ def test_everything_reads_back(tmp_path, read, hut, name):
 
 
 @pytest.mark.parametrize("name", ["a.vtu", "a.mat"])
-def test_saved_unknowns_mean_the_same_on_the_mesh_read_back(tmp_path, name):
+@pytest.mark.parametrize("order", [2, 3])
+def test_saved_unknowns_mean_the_same_on_the_mesh_read_back(tmp_path, name, order):
     faces, cells = rbvem.Mesh(*polyhedra.hexahedra(2, warp=0.2)).cells, {}
     for cell, face in ((k, face) for k in range(8) for face in faces[k]):
         cells.setdefault(frozenset(face), [np.roll(face, cell), -1]).append(cell)
@@ -82,7 +83,7 @@ def test_saved_unknowns_mean_the_same_on_the_mesh_read_back(tmp_path, name):
     mesh = rbvem.Mesh.from_faces(points, [row[0] for row in rows], [row[-2:] for row in rows])
     mesh.write(tmp_path / name)
     first, second = (
-        rbvem.Space(m, order=2).interpolate(lambda x, y, z: x * x + 2 * y + 3 * z).values
+        rbvem.Space(m, order=order).interpolate(lambda x, y, z: x * x + 2 * y + 3 * z).values
         for m in (mesh, rbvem.read_mesh(tmp_path / name))
     )
     np.testing.assert_allclose(first, second, atol=1e-13)

@@ -26,9 +26,6 @@ class Contents:
     points: Array
     cells: Lists
     faces: Lists | None = None
-    # Each face once, in the order and with the first vertex that it had in the mesh that rbvem
-    # wrote. The numbers of the unknowns on faces follow from these, and must survive the file.
-    face_order: Lists | None = None
     # Vertex pairs (edges, 2), faces as `Lists`, or vertices (k,). A reader need not know which
     # edges or faces are interior: it may put them all under `boundaries`.
     boundaries: dict[str, Any] = field(default_factory=dict)

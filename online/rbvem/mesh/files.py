@@ -9,14 +9,12 @@ from rbvem_shared.arrays import Array
 from rbvem_shared.errors import MeshError, RbvemError
 from rbvem_shared.files import PathLike
 
-from ..formats import Contents, Lists, make_arcs, read_contents
+from ..formats import make_arcs, read_contents
 from ..formats.tools.limits import MOST_PARTS, limited
 from ..formats.tools.text import as_name, blaming, tell
 from ..formats.values import read_field
 from .mesh import Mesh
-from .solid.arguments import face_keys
 from .solid.building import build_polyhedra
-from .topology import find
 
 # In the order in which a mesh is built from them
 _PARTS = "boundaries", "regions", "curves", "vertex_sets", "cell_data", "periodic"
@@ -72,7 +70,7 @@ def read_mesh(path: PathLike, curved: bool = False, *, repair: bool = False) -> 
             points, *contents.cells, **named, arcs=contents.arcs, repair=repair, source=str(path)
         )
     else:
-        faces, cells = _in_written_order(contents) or (contents.faces, contents.cells)
+        faces, cells = contents.faces, contents.cells
         with blaming(path, MeshError):
             built = build_polyhedra(
                 points, faces, cells, tuple(named.values()), repair, f"{path}: "
@@ -85,22 +83,6 @@ def read_mesh(path: PathLike, curved: bool = False, *, repair: bool = False) -> 
         )
     tell(path, list(dict.fromkeys(notes)))
     return mesh
-
-
-def _in_written_order(contents: Contents) -> tuple[Lists, Array] | None:
-    """The faces as rbvem had them, and the cells (faces, 2) beside each, if they are still exactly
-    those of the file's cells."""
-    written, faces, cells = contents.face_order, contents.faces, contents.cells
-    if not (written and faces and all(s.size and s.all() for s in (written.sizes, faces.sizes))):
-        return None
-    numbers = find(face_keys(written), face_keys(faces))[cells.values]
-    uses = np.bincount(numbers + 1, minlength=len(written.sizes) + 1)
-    if uses[0] or not np.isin(uses[1:], (1, 2)).all() or not cells.sizes.all():
-        return None
-    owners = np.repeat(np.arange(len(cells.sizes)), cells.sizes)[numbers.argsort(kind="stable")]
-    last = np.cumsum(uses[1:]) - 1
-    others = np.where(uses[1:] == 2, owners[last], -1)
-    return written, np.column_stack([owners[last + 1 - uses[1:]], others])
 
 
 def read_values(path: PathLike, mesh: Mesh, field: str | None = None) -> Array:

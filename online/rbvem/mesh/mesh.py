@@ -231,7 +231,6 @@ class Mesh(WithCells, WithParts):
             self.points,
             cells,
             faces,
-            face_order=faces and self._solid.faces,
             boundaries=facets[0],
             curves=facets[1],
             regions=self.regions,

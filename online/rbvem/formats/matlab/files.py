@@ -67,8 +67,6 @@ def write(path: Path, contents: Contents) -> None:
     with open(path, "wb") as file:
         savemat(file, arrays)
         file.write(cell_array(name, Lists(lists.offsets, lists.values + 1), groups))
-        if faces := contents.face_order:
-            file.write(cell_array("face_order", Lists(faces.offsets, faces.values + 1)))
 
 
 def _from_one(part: Array | Lists) -> Array:

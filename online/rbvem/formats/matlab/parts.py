@@ -75,8 +75,6 @@ def add_parts(contents: Contents, found: dict[str, Any]) -> None:
     for struct in _structs(found.get("periodic")):
         if isinstance(link := struct.get("pairs"), np.ndarray):
             contents.periodic.append(link - 1.0)
-    if contents.faces and isinstance(faces := found.get("face_order"), Lists):
-        contents.face_order = Lists(faces.offsets, whole(faces.values, "face_order") - 1)
     for struct in _structs(found.get("arcs")):
         edges, middles = struct.get("edges"), struct.get("middles")
         if isinstance(edges, np.ndarray) and isinstance(middles, np.ndarray):

@@ -24,14 +24,13 @@ from rbvem_shared.errors import RbvemError
 from ..contents import Contents
 from .labels import TagIndex
 from .limits import whole
-from .lists import Lists, delimited
+from .lists import Lists
 from .text import escaped, listed, unescaped
 
 NOT_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 PREFIX = re.compile("((boundary|curve)(_faces)?|vertices|periodic|arcs|region|shape|rbvem):")
 OWN, VERTEX, _REGION, _ESCAPED = "rbvem:", "rbvem:vertex:", "rbvem:region:", "rbvem:escaped"
 _FACES = "_faces"  # after the kind of a part
-_FACE_ORDER = "rbvem:face_offsets", "rbvem:face_vertices"
 _ARC_POINTS = "arcs:points"  # x and y of each arc's start, end and middle
 _UNSAFE = f"{NOT_XML}|^rbvem:|^vtk(?=Ghost)|^Higher(?=OrderDegrees)"
 _KEY = np.array([2**32, 1], np.int64)  # makes one number of an edge and its direction
@@ -58,11 +57,6 @@ def stored(contents: Contents) -> tuple[Arrays, Arrays, Arrays]:
     if contents.arcs:
         edges, middles = contents.arcs
         general[_ARC_POINTS] = np.hstack([contents.points[edges].reshape(-1, 4), middles])
-    if contents.face_order:
-        index = np.int32 if len(contents.face_order.values) < 2**31 else np.int64
-        general |= dict(
-            zip(_FACE_ORDER, (a.astype(index) for a in contents.face_order), strict=True)
-        )
     if any(on_vertices.values()):
         # With its square beside it, a number that a filter has interpolated gives itself away.
         on_points[VERTEX] = np.arange(len(contents.points), dtype=float)[:, None] ** [1, 2]
@@ -108,8 +102,6 @@ def restored(contents: Contents, general: Arrays, on_points: Arrays, ours: bool)
         if label != _ARC_POINTS:
             found.setdefault(kind, {})[name] = whole(values, "the numbers in a named part")
     lost = _restore_regions(contents, found.get("region", {}))
-    if all(label in general and general[label].ndim == 1 for label in _FACE_ORDER):
-        contents.face_order = delimited(*(general[label] for label in _FACE_ORDER))
     for name, shape in found.get("shape", {}).items():
         values = contents.cell_data.get(name, np.zeros(0))
         fits = shape.ndim == 1 and len(shape) < 9 and (shape > 0).all()
