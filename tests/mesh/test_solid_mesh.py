@@ -174,6 +174,18 @@ def test_a_surface_keeps_the_sense_that_it_was_given():
     assert np.allclose(sums, np.outer([0.25, -0.25, 1], [1, 0, 0]))
 
 
+def test_a_closed_surface_named_by_a_predicate_faces_outward():
+    def shell(*x):
+        return np.isclose(np.abs(np.array(x) - 0.5).max(axis=0), 0.25)
+
+    mesh = Mesh(*polyhedra.hexahedra(4), curves={"shell": shell})
+    faces = mesh.curves["shell"]
+    arms = mesh.points[np.array(faces)].mean(axis=1) - 0.5
+    assert np.allclose((arms * area_vectors(mesh, faces)).sum(axis=1), 1 / 64)
+    u = solve(mesh, source=-2, dirichlet=lambda x, y, z: x * x, order=2)
+    assert np.isclose(u.flux("shell"), 2 / 8)
+
+
 def rebuilt(mesh):
     names = "boundaries", "curves", "regions", "vertex_sets", "cell_data", "periodic"
     return Mesh(mesh.points, mesh.cells, **{name: getattr(mesh, name) for name in names})

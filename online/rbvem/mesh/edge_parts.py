@@ -9,6 +9,7 @@ from rbvem_shared.arrays import Array, ranges
 from rbvem_shared.errors import MeshError
 
 from .conformity import Mended
+from .orientation import find_sheets, to_turn
 from .parts import PartReader
 from .selections import as_indices, select_edges
 from .topology import EdgeTable, Topology, centroids, next_slots
@@ -49,9 +50,10 @@ class EdgeReader(PartReader):
 
     def _add_curve(self, name: str, part: Any, label: str) -> None:
         if callable(part):
-            pairs = self._select(self._interior, part, label)
+            pairs = self._oriented(self._select(self._interior, part, label))
         elif (listed := self._listed(part, label)).ndim == 1:
             pairs = self._interior[np.isin(self._interior, self._mended.merged[listed]).all(axis=1)]
+            pairs = self._oriented(pairs)
         else:
             pairs = self._follow(listed)
             if self._strict and (wrong := self._inner.find(pairs) < 0).any():
@@ -60,6 +62,16 @@ class EdgeReader(PartReader):
         if not len(pairs):
             self._lose(f"{label} has no interior edge in it")
         self._add_edges(name, pairs, label)
+
+    def _oriented(self, pairs: Array) -> Array:
+        """Edges (k, 2), turned to run one way along their curve, unless they already do."""
+        owners, ends = np.divmod(np.arange(pairs.size), 2)
+        sheets, turned = find_sheets(pairs.ravel(), owners, ends == 1)
+        if not turned.any():
+            return pairs
+        tails, heads = self._points[pairs.T]
+        turned = to_turn(sheets, turned, (heads - tails)[:, ::-1] * [1, -1], tails)
+        return np.where(turned[:, None], pairs[:, ::-1], pairs)
 
     def _add_edges(self, name: str, pairs: Array, label: str) -> None:
         """Add `pairs` (k, 2) to the boundary part or the curve `name`, as each lies."""

@@ -12,9 +12,10 @@ from rbvem_shared.errors import MeshError
 from ...formats import Lists
 from ...geometry.space import cross3
 from ..arguments import flatten
+from ..orientation import find_sheets, to_turn
 from ..parts import PartReader
 from ..selections import as_indices, select_points
-from ..topology import find, next_slots
+from ..topology import edge_keys, find, next_slots
 from .arguments import face_keys, face_name, is_nested, unclosed
 from .joining import Draft, matches
 from .topology import SolidTopology
@@ -71,7 +72,7 @@ class FaceReader(PartReader):
                     self._add_vertices(name, np.union1d(known, listed), label)
                     if not chosen.any():
                         return
-            sides = pairs[chosen, 0] if outer else self._alike(pairs[chosen, 0])
+            sides = pairs[chosen, 0] if outer else self._oriented(pairs[chosen, 0] // 2)
         if not len(sides):
             self._lose(f"{label} has no {where} face in it")
         lying_outside = self._outer[sides // 2]
@@ -119,13 +120,14 @@ class FaceReader(PartReader):
         counts = last - first
         return 2 * ranges(first, counts) + backward.repeat(counts), was_outer.repeat(counts)
 
-    def _alike(self, sides: Array) -> Array:
-        """Sides of the same interior facets, whose normals point one way: along the direction that
-        is most normal to them all, with its largest coordinate positive."""
-        areas = self._topology.fans.areas[sides // 2]
-        sizes = np.linalg.norm(areas, axis=1, keepdims=True)
-        direction = np.linalg.eigh(areas.T @ (areas / sizes))[1][:, -1]
-        return sides + (areas @ direction * direction[np.abs(direction).argmax()] < 0)
+    def _oriented(self, facets: Array) -> Array:
+        """A side (E,) of each of the interior `facets` (E,), such that neighbours agree."""
+        topology, rings = self._topology, self._topology.fans.rings.picked(facets)
+        tails, heads = rings.steps(closed=True).T
+        owners = np.repeat(np.arange(len(facets)), rings.sizes)
+        sheets = find_sheets(edge_keys(tails, heads), owners, tails < heads)
+        hubs = topology.hubs(self._points, facets)
+        return 2 * facets + to_turn(*sheets, topology.fans.areas[facets], hubs)
 
     @cached_property
     def _keys(self) -> Array:
