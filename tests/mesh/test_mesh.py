@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from rbvem import MeshError, RbvemError
+from rbvem import MeshError, RbvemError, solve
 from rbvem.mesh import Mesh, select_edges
 from rbvem.meshing import voronoi_mesh
 
@@ -137,3 +137,47 @@ def test_threads_and_chunks_change_nothing(monkeypatch):
     again = Mesh(mesh.points, cells)
     assert np.array_equal(again._topology.vertices, mesh._topology.vertices)
     assert again.areas == pytest.approx(mesh.areas, rel=1e-12)
+
+
+class Tensor:
+    """An array of another library, whose entries are arrays of no dimensions."""
+
+    def __init__(self, array):
+        self.array, self.ndim = array, array.ndim
+
+    def __len__(self):
+        return len(self.array)
+
+    def __iter__(self):
+        return map(Tensor, self.array)
+
+    def __index__(self):
+        return int(self.array)
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda a: a.view(np.matrix), Tensor, lambda a: [row[:, None] for row in a]]
+)
+def test_polygons_in_other_containers_are_not_taken_for_polyhedra(wrap):
+    cells = np.array([[0, 1, 2], [0, 2, 3]])
+    assert np.array_equal(Mesh(POINTS, wrap(cells)).cells, cells)
+
+
+@pytest.mark.parametrize("kind", ["boundaries", "curves"])
+def test_parts_cannot_be_replaced(kind):
+    with pytest.raises(AttributeError):
+        setattr(Mesh(POINTS, CELLS), kind, {})
+
+
+def test_a_curve_without_a_direction_runs_one_way_whatever_the_numbering():
+    numbers, points = np.random.default_rng(0).permutation(25).reshape(5, 5), np.empty((25, 2))
+    points[numbers] = np.indices((5, 5)).transpose(1, 2, 0) / 4
+    corners = numbers[:-1, :-1], numbers[1:, :-1], numbers[1:, 1:], numbers[:-1, 1:]
+    curves = {
+        "line": lambda x, y: x == 0.5,
+        "listed": numbers[2],
+        "loop": lambda x, y: np.maximum(abs(x - 0.5), abs(y - 0.5)) == 0.25,
+    }
+    mesh = Mesh(points, np.stack(corners, axis=2).reshape(-1, 4), curves=curves)
+    u = solve(mesh, source=-2, dirichlet=lambda x, y: x * x, order=2)
+    assert np.allclose([u.flux(name) for name in curves], [1, 1, 0.5])

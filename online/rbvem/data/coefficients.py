@@ -229,8 +229,8 @@ class Scalars:
 
     def _tabulate(self, datum: Any, cells: int, name: str) -> Array:
         array = (number_array if self.allow_complex else real_array)(datum, name).copy()
-        # A tensor may be given by numbers too, but a vector may not.
-        numbers = [(), (cells,)] * (self._rank != 1)
+        # A d x d tensor may be given by numbers too, but a vector or another matrix may not.
+        numbers = [(), (cells,)] * (self._rank != 1 and not self._length)
         if array.shape not in (self._shape, (cells, *self._shape), *numbers):
             d = self._dimension
             kind = self._kind.format(d=d, some="a pair of" if d == 2 else "three")

@@ -1,6 +1,5 @@
 """The members through which a mesh shows its named parts."""
 
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -39,6 +38,7 @@ class WithParts:
             for kind in (parts.regions, parts.curves, parts.vertex_sets, parts.cell_data)
         )
         self._periodic = tuple(map(frozen, parts.periodic))
+        self._faces: dict[str, Named] = {}  # see `_shown`
 
     def _parts(self) -> Parts:
         # A program may have added lists of its own to the dict of boundaries.
@@ -46,14 +46,16 @@ class WithParts:
         named = self._regions, self._curves, self._vertex_sets, self._cell_data
         return Parts(boundaries, *named, list(self._periodic))
 
-    def _shown(self, parts: dict[str, Array]) -> dict[str, Any]:
-        """Named facets, as users see them."""
+    def _shown(self, kind: str, parts: dict[str, Array]) -> dict[str, Any]:
+        """The named facets of one kind, as users see them. Faces are listed on first need."""
         if not isinstance(solid := self._complex, SolidTopology):
             return parts
-        faces = {name: solid.faces_seen(pairs[:, 0])[0] for name, pairs in parts.items()}
-        return Named({name: as_arrays(part) for name, part in faces.items()})
+        if kind not in self._faces:
+            faces = {name: solid.faces_seen(pairs[:, 0])[0] for name, pairs in parts.items()}
+            self._faces[kind] = Named({name: as_arrays(part) for name, part in faces.items()})
+        return self._faces[kind]
 
-    @cached_property
+    @property
     def boundaries(self) -> dict[str, Any]:
         """Named parts of the boundary: vertex pairs (edges, 2) with the domain on their left, or
         in three dimensions a list of faces, each counter-clockwise seen from outside.
@@ -62,7 +64,7 @@ class WithParts:
         >>> rbvem.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], boundaries=floor).boundaries
         {'floor': array([[0, 1]])}
         """
-        return self._shown(self._boundaries)
+        return self._shown("boundaries", self._boundaries)
 
     @property
     def regions(self) -> dict[str, Array]:
@@ -74,7 +76,7 @@ class WithParts:
         """
         return self._regions
 
-    @cached_property
+    @property
     def curves(self) -> dict[str, Any]:
         """Named sets of interior edges: vertex pairs (edges, 2), in the direction given. In three
         dimensions each is a surface, as a list of interior faces.
@@ -83,7 +85,7 @@ class WithParts:
         >>> rbvem.Mesh(points, cells, curves={"fault": [[2, 0]]}).curves
         {'fault': array([[2, 0]])}
         """
-        return self._shown(self._curves)
+        return self._shown("curves", self._curves)
 
     @property
     def vertex_sets(self) -> dict[str, Array]:

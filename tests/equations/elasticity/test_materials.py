@@ -232,3 +232,10 @@ def test_a_body_of_revolution_lies_beside_its_axis():
 def test_conditions_that_no_body_of_revolution_meets(conditions, message):
     with pytest.raises(rbvem.RbvemError, match=message):
         solve(squares(3), young=1, poisson=0.3, plane="axisymmetric", **conditions)
+
+
+def test_a_number_is_no_matrix_of_moduli():
+    square = [[0, 0], [1, 0], [1, 1], [0, 1]]
+    mesh = rbvem.Mesh(square, [[0, 1, 2], [0, 2, 3]], regions={"a": [0], "b": [1]})
+    with pytest.raises(rbvem.RbvemError, match=r"moduli\['b'\] must be a 3 x 3 matrix"):
+        rbvem.elasticity.stiffness(mesh, moduli={"a": np.eye(3), "b": 2.0})

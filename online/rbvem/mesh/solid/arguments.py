@@ -23,16 +23,19 @@ HOW_TO_GIVE_FACES = (
 
 def is_nested(given: Any, depth: int) -> bool:
     """Whether a user's lists go so deep, judged by the first of each: 2 for faces, and 3 for cells
-    of faces. Iterators are left alone, since looking would use them up."""
+    of faces. Iterators are left alone, since looking would use them up. Lists of one number, such
+    as the rows of a column vector, are no level."""
+    if isinstance(given, np.matrix):  # whose rows are matrices again
+        given = np.asarray(given)
     for _ in range(depth - 1):
         given = next(iter(given), None) if _is_list(given) else None
-    return _is_list(given)
+    return _is_list(given) and (depth < 3 or len(given) != 1)
 
 
 def _is_list(given: Any) -> bool:
-    if isinstance(given, np.ndarray):
-        return given.ndim > 0
-    return hasattr(given, "__len__") and hasattr(given, "__iter__") and not isinstance(given, str)
+    if isinstance(given, str) or getattr(given, "ndim", 1) == 0:  # one entry of any library's array
+        return False
+    return hasattr(given, "__len__") and hasattr(given, "__iter__")
 
 
 def face_name(vertices: Array) -> str:
