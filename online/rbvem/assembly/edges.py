@@ -27,7 +27,7 @@ class Edges(Facets):
         self._along, self._weights = line_rule(count)
 
     def __getitem__(self, rows: Array) -> "Edges":
-        result = Edges(self.mesh, self.pairs[rows])
+        result = Edges(self.mesh, self.pairs[rows], self.count)
         vars(result).update(_along=self._along, _weights=self._weights)
         return result
 

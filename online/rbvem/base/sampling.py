@@ -179,8 +179,8 @@ def _require_pointwise(function: Any, points: Array, values: Array, name: str) -
         raise RbvemError(
             f"{name} does not act point by point: its value at "
             f"{format_point(points[few[misses.argmax()]])} depends on which other points are "
-            "asked. x and y are arrays of many points, so write np.hypot(x, y) for "
-            "np.linalg.norm([x, y]), and np.maximum(x, y) for np.max([x, y])"
+            f"asked. {coordinate_names(points.shape[1])} are arrays of many points, so write "
+            "np.hypot(x, y) for np.linalg.norm([x, y]), and np.maximum(x, y) for np.max([x, y])"
         )
 
 

@@ -173,7 +173,8 @@ class Space:
             form(x) a number. It is called on batches of P quadrature points, and returns an array
             (P,) that is linear in u and in v. `u.value` is (P,), and `u.grad` and `x` are (d, P).
             In a vector space both have the components first. In a product, u and v are tuples.
-        degree: that of the polynomials integrated exactly: by default 2 order + 1, and at least 5.
+        degree: that of the polynomials integrated exactly: by default 2 order + 1, and in the plane
+            at least 5.
         on: a boundary part or a curve, to integrate over. The form may then take the normal `n`.
         trial: another space on the same mesh, for u.
         by_cell: for form(x), whether to give the integral on each cell (cells,).

@@ -46,7 +46,7 @@ def cell_rules(
 def facet_rule(facets: Facets, batch: FacetBatch, bases: tuple[Basis, ...]) -> Quadrature:
     """The rule of a batch's `facets`, for these `bases`."""
     facets.cells, group = batch.cells, Group(batch.cells, batch.kind)
-    key = np.asarray(batch.pairs, np.intp).tobytes(), facets.weights.shape, bases
+    key = np.asarray(batch.pairs, np.intp).tobytes(), facets.count, facets.weights.shape, bases
     size = facets.weights.size * _numbers(bases, batch.kind)
     return _remembered(key, size, lambda: Quadrature(group, facets.points, facets.weights, facets))
 

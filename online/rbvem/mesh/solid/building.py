@@ -25,7 +25,6 @@ def build_polyhedra(
     named: tuple[Any, ...],
     repair: bool,
     prefix: str | None = None,
-    exact: bool = False,
 ) -> tuple[Array, SolidTopology, Parts]:
     """As `mesh.building.build`. The `cells` are `Lists` of indices into the `faces`, which may then
     have a face more than once; or else the cells (faces, 2) on the two sides of each face."""
@@ -43,7 +42,7 @@ def build_polyhedra(
         count = neighbours.max() + 1
     lineage = np.arange(len(neighbours)).repeat(2).reshape(-1, 2)
     given = Draft(faces, neighbours, count, np.arange(len(points)), lineage)
-    mender = Mender(points, given, exact)
+    mender = Mender(points, given)
     if repair:
         topology, defects = mender.repair(), ""
     else:

@@ -24,13 +24,10 @@ _HANGING_FACES = "hanging faces", "the {} of cell {} lies on cell {}, which does
 
 
 class Mender:
-    """Joins the cells of a mesh, and keeps the `draft` up to date.
+    """Joins the cells of a mesh, and keeps the `draft` up to date."""
 
-    If `exact`, only rounding is forgiven: any wider gap between cells is meant.
-    """
-
-    def __init__(self, points: Array, draft: Draft, exact: bool) -> None:
-        self._points, self.draft, self._tolerance = points, draft, 0.0 if exact else TOLERANCE
+    def __init__(self, points: Array, draft: Draft) -> None:
+        self._points, self.draft = points, draft
         self._defects: dict[str, tuple[str, int]] = {}
 
     def build(self) -> SolidTopology:
@@ -104,7 +101,7 @@ class Mender:
         # Exact copies come first: in a soup of cells they take most of the boundary away.
         twins = exact_twins(points, np.unique(topology.fans.rings.picked(sides // 2).values))
         if not len(twins):
-            contacts = FaceContacts(points, topology, self._tolerance)
+            contacts = FaceContacts(points, topology, TOLERANCE)
             if len((touches := contacts.touches()).crossing):
                 return contacts, touches
             twins, nodes, cells = _sort_out(points, topology, self.draft.neighbours, touches)

@@ -98,12 +98,7 @@ class SolidTopology:
         the sides' cells; and the place of each face's first among the `sides`."""
         faces = self.fans.faces[sides // 2]
         first = np.sort(np.unique(2 * faces + sides % 2, return_index=True)[1])
-        found = self.faces.picked(faces[first])
-        sizes, starts = found.sizes, found.offsets[:-1]
-        places = np.arange(len(found.values))
-        mirrored = np.repeat(2 * starts + sizes - 1, sizes) - places
-        backward = np.repeat(sides[first] % 2 == 1, sizes)
-        return Lists(found.offsets, found.values[np.where(backward, mirrored, places)]), first
+        return self.faces.picked(faces[first]).mirrored(sides[first] % 2 == 1), first
 
     def cell_faces(self) -> tuple[Lists, Array]:
         """The faces of one cell after another, each counter-clockwise from outside, and where each
