@@ -21,8 +21,8 @@ def find_sheets(ridges: Array, owners: Array, forward: Array) -> tuple[Array, Ar
     agree if they run along their ridge in opposite directions.
     """
     _, numbers, uses = np.unique(ridges, return_inverse=True, return_counts=True)
-    slots = np.flatnonzero(uses[numbers] == 2)
-    slots = slots[numbers[slots].argsort()].reshape(-1, 2)
+    paired = np.flatnonzero(uses[numbers] == 2)
+    slots = paired[numbers[paired].argsort()].reshape(-1, 2)
     nodes = 2 * owners[slots]  # Node 2 k stands for facet k as it is, and 2 k + 1 for it turned.
     nodes[:, 1] += np.equal(*forward[slots].T)
     roots = components(2 * (owners.max(initial=-1) + 1), np.vstack([nodes, nodes ^ 1]))[::2]
