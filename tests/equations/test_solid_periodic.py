@@ -189,3 +189,12 @@ def test_parts_that_do_not_match():
     refused(wedge(6), "only one of them is planar", [("start", "end")], order=2)
     refused(rbvem.Space(wedge(15), adapt_to=K), "leave out .* adapt_to", [("start", "end")])
     refused(mesh_of(hexahedra(1), periodic=[[[0, 7]]]), "pair no faces", True)
+
+
+def test_a_thin_wedge_is_no_translation():
+    points, cells = hexahedra(2)
+    sides = {name: np.flatnonzero(points[:, 1] == y) for name, y in [("a", 0), ("b", 1)]}
+    ring = (1 + points[:, 0]) * np.exp(1j * np.radians(0.3) * points[:, 1])
+    mesh = rbvem.Mesh(np.c_[ring.real, ring.imag, points[:, 2]], cells, boundaries=sides)
+    with pytest.raises(rbvem.RbvemError, match="a translation must match"):
+        rbvem.elasticity.solve(mesh, young=1, poisson=0.3, periodic=[("a", "b")], displacement=0)

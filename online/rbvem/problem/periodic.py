@@ -18,6 +18,10 @@ from ..mesh.topology import components
 from .face_links import match_faces, partner_nodes, require_same_traces
 from .links import OF_FACET, OF_PART, Link, match_edges, own_links, partner_vertices
 
+# The shifts between partners may differ by this many times `OF_PART` of the mesh's size. That is
+# more than matching forgives, and still tells a wedge of 0.02 degrees from a translation.
+_SAME_SHIFT = 20
+
 
 class Periodic:
     """The argument `periodic` of `solve`, as `links`."""
@@ -51,11 +55,16 @@ class Periodic:
         points = self.mesh.points
         rounding = OF_PART * np.ptp(points, axis=0).max()
         for link in self.links:
-            first, second = (
-                points[v] - points[v[:, :1]] for v in partner_vertices(self.mesh, link)
-            )
-            misses, sizes = (np.linalg.norm(x, axis=2).max(axis=1) for x in (first - second, first))
-            if link.mirrored.any() or (misses > OF_FACET * sizes + rounding).any():
+            first, second = (points[v] for v in partner_vertices(self.mesh, link))
+            shifts = second - first
+            if self._from_file:  # whose one link has all translations, so each facet counts alone
+                misses, sizes = (
+                    np.linalg.norm(x - x[:, :1], axis=2).max(axis=1) for x in (shifts, first)
+                )
+                turned = (misses > OF_FACET * sizes + rounding).any()
+            else:
+                turned = np.abs(shifts - shifts[0, 0]).max() > _SAME_SHIFT * rounding
+            if turned or link.mirrored.any():
                 return link.label
         return None
 
