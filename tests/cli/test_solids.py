@@ -137,3 +137,19 @@ def test_reconstruct(run, columns):
 )
 def test_refusals(run, line, code, cause):
     assert cause in run(line, code)
+
+
+@pytest.mark.parametrize(
+    ("diffusion", "flux"),
+    [("K", 3), ("2*K", 6), ("K[1]", 2), ("[K (m/s)][8]+K[0]", 6), ("[K (m/s)]", 5)],
+)
+def test_cell_fields_with_several_numbers(run, diffusion, flux):
+    fields = {
+        "K": np.tile([1.0, 2, 3], (8, 1)),
+        "K (m/s)": np.tile(np.diag([7.0, 6, 5]), (8, 1, 1)),
+    }
+    polyhedra.mesh_of(polyhedra.hexahedra(2), cell_data=fields).write("rock.vtu")
+    line = "solve rock.vtu --dirichlet bottom:0 --dirichlet top:1 --flux top"
+    assert run(f"{line} --diffusion '{diffusion}'").number("top:?") == pytest.approx(flux)
+    assert "choose one, as in K[0]" in run(f"{line} --reaction K", 1)
+    assert "'K[3]' is not a value" in run(f"{line} --reaction K[3]", 2)

@@ -54,3 +54,8 @@ def test_lloyd_steps_even_out_the_cells_and_a_seed_repeats_them():
 def test_bad_boxes_are_refused(options, message):
     with pytest.raises(rbvem.RbvemError, match=message):
         rbvem.voronoi_mesh(10, **options)
+
+
+def test_a_box_given_as_the_domain_points_to_the_keyword():
+    with pytest.raises(rbvem.RbvemError, match=r"give box=\(low, high\)"):
+        rbvem.voronoi_mesh(10, UNIT)

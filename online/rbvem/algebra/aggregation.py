@@ -74,9 +74,8 @@ class AggregationLevel:
         """The matrix of the next level, whose nodes have this `width`."""
         if self._width == 1:
             return prolongation.T.tocsr() @ (self.matrix @ prolongation)
-        blocks = prolongation.tobsr(
-            (self._width, width)
-        )  # Products of small dense blocks are quicker.
+        # Products of small dense blocks are quicker.
+        blocks = prolongation.tobsr((self._width, width))
         return (blocks.T @ (self.matrix.tobsr((self._width,) * 2) @ blocks)).tocsr()
 
     def _steps(self) -> list[Cycle]:

@@ -53,10 +53,7 @@ class SolidNumbering(Numbering):
         assert self._surface is not None
         fans, parts = self.mesh._solid.fans, []
         for facets in self._surface.alike(np.arange(len(fans.faces))):
-            nodes, size = (
-                self._surface.of_alike(facets),
-                np.ptp(fans.rings.offsets[facets[0] :][:2]),
-            )
+            nodes, size = self._surface.of_alike(facets), fans.rings.size(facets[0])
             own = slice(size * self.order, nodes.shape[1])
             places = fan_nodes(size, self.order).places[own]
             weights = fans.weights[fans.rings.offsets[facets, None, None] + np.arange(size)]

@@ -89,8 +89,8 @@ Formula = Callable[[Mapping[str, Any]], Any]
 class Expression:
     """One formula in the variables `names`. Call it with arrays x, y and perhaps z of one shape.
 
-    A name that Python cannot parse, such as [K (m/s)], has a stand-in in the `tree`. `aliases`
-    maps each stand-in to its name.
+    A name that Python cannot parse, such as [K (m/s)] or K[0], has a stand-in in the `tree`.
+    `aliases` maps each stand-in to its name.
     """
 
     def __init__(self, tree: ast.expr, aliases: Mapping[str, str]) -> None:
@@ -126,7 +126,8 @@ class Expression:
         """Raise if it uses any other variable."""
         if unknown := sorted(self.names.difference(variables)):
             known = ", ".join([*variables, *CONSTANTS])
-            raise RbvemError(f"{unknown[0].strip('[]')!r} is not a value: there are {known}")
+            name = re.sub(r"^\[([^]]*)\]", r"\1", unknown[0])
+            raise RbvemError(f"{name!r} is not a value: there are {known}")
 
     @property
     def datum(self) -> "float | Expression":
@@ -150,7 +151,8 @@ def parse(text: str, any_names: bool = False, axes: str = "xy") -> list[Expressi
         return name
 
     if any_names:
-        source = re.sub(r"\[[^][]+\]|\b[A-Za-z]\w*_\w*|\balias\d+\b", alias, source)
+        component = r"(?:\[[^][]+\]|\b[A-Za-z]\w*)\[\d+\]"
+        source = re.sub(component + r"|\[[^][]+\]|\b[A-Za-z]\w*_\w*|\balias\d+\b", alias, source)
     for pattern, replacement in _SPELLINGS:
         source = re.sub(pattern, replacement, source)
     try:

@@ -132,13 +132,27 @@ class ProblemData:
         fields = {f"[{name}]": field for name, field in stored.items()}
         fields |= {name: field for name, field in stored.items() if name not in self._variables}
         names = set().union(*(entry.names for entry in entries))
+        for name in names - fields.keys():
+            whole, _, index = name[:-1].rpartition("[")
+            if whole in fields and int(index) < fields[whole][0].size:
+                fields[name] = fields[whole].reshape(len(fields[whole]), -1)[:, int(index)]
         if not (used := names.intersection(fields)):
             return self._datum(key, entries, stored)
         _require_variables(key, entries, [*self._variables, *fields])
         if names - used:
             raise UsageError(f"{_flag(key)}: a cell field cannot be mixed with {min(names - used)}")
         if wide := [name for name in used if fields[name].size != len(fields[name])]:
-            raise RbvemError(f"{_flag(key)}: the field {wide[0]!r} has several numbers for a cell")
+            values, d = fields[wide[0]].reshape(len(self._mesh.volumes), -1), self._mesh.dimension
+            tensor = key in ("diffusion", "adapt_to") and len(entries) == len(used) == 1
+            if not tensor or values.shape[1] not in (d, d * d):
+                raise RbvemError(
+                    f"{_flag(key)}: the field {wide[0]!r} has several numbers for a cell: choose "
+                    f"one, as in {wide[0]}[0]"
+                )
+            values = entries[0].evaluate({wide[0]: values.astype(float)})
+            return (
+                values[..., None] * np.eye(d) if values.shape[1] == d else values.reshape(-1, d, d)
+            )
         variables = {name: fields[name].ravel().astype(float) for name in used}
         return _stacked(entries, variables)
 

@@ -234,9 +234,12 @@ class Scalars:
         if array.shape not in (self._shape, (cells, *self._shape), *numbers):
             d = self._dimension
             kind = self._kind.format(d=d, some="a pair of" if d == 2 else "three")
+            diagonals = self._rank == 2 and not self._length and array.shape[-1:] == (d,)
             raise RbvemError(
                 f"{name} must be {kind}, one for each of the {cells} cells, a function of "
                 f"{coordinate_names(d)}, or a dict by region, not an array of shape {array.shape}"
+                + f". For diagonals D, give D[..., None] * np.eye({d})"
+                * diagonals
             )
         varies = array.shape not in ((), self._shape)
         array = array if varies else array[None]

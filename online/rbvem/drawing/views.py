@@ -11,7 +11,7 @@ from rbvem_shared.errors import RbvemError
 from ..base.arguments import real_array
 from ..geometry.sections import Plane
 
-_THIN = 0.1  # an axis of a surface that is shorter, over the longest, has room for one tick only
+_THIN = 0.25  # an axis of a surface that is shorter, over the longest, has room for one tick only
 _TICKS = 5  # along the longest axis of a surface, at most
 
 
@@ -90,6 +90,8 @@ def add_surface(ax: Any, points: Array, triangles: Array, view: View) -> Any:
     for name, start, stop in zip("xyz", low, high, strict=True):
         getattr(ax, f"set_{name}lim")(start, stop)
         _label_axis(ax, name, (stop - start) / (high - low).max())
+    # The gap to the label shrinks with the body's thickness, and must still clear the numbers.
+    ax.xaxis.labelpad += 14 * (1 - (high - low)[1:].max() / (high - low).max())
     ax.set_box_aspect(high - low, zoom=0.9)
     return surface
 

@@ -63,7 +63,8 @@ class Outflow:
         `diffusive` (B,) is the weight of diffusion and reaction in each cell's tau, from 0 to 1.
         """
         cells, topology = element.shapes.cells, self._topology
-        n, result = np.ptp(topology.offsets[cells[0] :][:2]), np.zeros_like(residuals)
+        n = topology.offsets[cells[0] + 1] - topology.offsets[cells[0]]
+        result = np.zeros_like(residuals)
         passed = 1 - np.maximum(_BY_DIFFUSION * diffusive, self._shares[cells])
         rows = np.flatnonzero(passed > 0)
         slots = topology.offsets[cells[rows], None] + np.arange(n)

@@ -77,7 +77,9 @@ class Mesh(WithCells, WithParts):
             try:
                 self._adopt(*build(points, *flatten(cells), arcs, named, repair))
             except NotPlanarError as error:
-                raise MeshError(f"{error}. {HOW_TO_GIVE_FACES}") from None
+                raise MeshError(
+                    f"cells given as lists of vertices are polygons; {error}. {HOW_TO_GIVE_FACES}"
+                ) from None
         elif (points := as_numbers(points, "points")).shape[1:] == (2,):
             raise MeshError(
                 "in the plane each cell must be a flat sequence of vertex indices, and for cells "

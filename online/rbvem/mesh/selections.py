@@ -22,8 +22,8 @@ def select_points(points: Array, predicate: Callable[..., Any], label: str) -> A
     except (TypeError, ValueError) as error:
         raise RbvemError(
             f"{label}: the predicate failed on arrays {coordinate_names(points.shape[1])} "
-            f"({error}); write conditions such as (x < 0.5) & (y > 0), with & and | for 'and' "
-            "and 'or'"
+            f"({error}). It must take every coordinate, and write conditions such as "
+            "(x < 0.5) & (y > 0), with & and | for 'and' and 'or'"
         ) from error
     if mask.dtype != bool:
         got = "None" if mask.ndim == 0 and mask.item() is None else mask.dtype.name

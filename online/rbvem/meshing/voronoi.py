@@ -98,6 +98,8 @@ def voronoi_mesh(
         require_memory(_BOX_BYTES * n, f"a Voronoi mesh of {n:,} polyhedra")
         return box_mesh(n, box, lloyd, rng)
     if bare and is_array(domain):
+        if domain is not None and len(domain) == 2 and all(np.shape(x) == (3,) for x in domain):
+            raise RbvemError("for two corners of a box in three dimensions, give box=(low, high)")
         polygon = Domain(_SQUARE.points if domain is None else domain)
         parts = _SQUARE_SIDES if domain is None else polygon.ring_sides()
     else:

@@ -17,6 +17,10 @@ from ...space import Function
 from ...space.picture import plot_function
 from ...space.subdivision import file_refine
 
+# Across a duct, the velocity within the slice is all error of the discretization. So it gets
+# streamlines only if it reaches this share of the top speed.
+_IN_SLICE = 0.02
+
 
 class Flow:
     """A flow's `velocity` and `pressure`, each a `Function`. It is made by `flow.solve`.
@@ -60,7 +64,7 @@ class Flow:
 
         field: what the colours show: "speed" or "pressure".
         streamlines: whether to add those. In three dimensions they need a `slice`, and follow the
-            part of the velocity that lies in it.
+            part of the velocity that lies in it, if that reaches 2% of the top speed.
         options: as in `Function.plot`.
 
         >>> flow = rbvem.flow.solve(rbvem.voronoi_mesh(4, seed=0), viscosity=1, velocity=(1, 0))
@@ -77,6 +81,7 @@ class Flow:
         plane = as_plane(options.get("slice"), d := self.velocity.mesh.dimension)
         if streamlines and options.get("kind") != "surface" and (d == 2 or plane is not None):
             noise = 1e-12 * max(magnitudes["speed"], speed)
+            noise = noise if plane is None else max(noise, _IN_SLICE * speed)
             draw_streamlines(ax, partial(self._in_picture, plane), noise)
         return ax
 

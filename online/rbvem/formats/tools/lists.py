@@ -40,6 +40,10 @@ class Lists(NamedTuple):
     def sizes(self) -> Array:
         return np.diff(self.offsets)
 
+    def size(self, index: int) -> int:
+        """That of one list."""
+        return int(self.offsets[index + 1] - self.offsets[index])
+
     def picked(self, indices: Array) -> "Lists":
         starts = self.offsets[indices]
         return Lists.gathered(self.values, starts, self.offsets[indices + 1] - starts)

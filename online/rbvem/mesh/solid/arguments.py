@@ -17,7 +17,9 @@ from ..topology import cells_of
 _MOST_NAMED = 8  # vertices of a face that a message lists
 HOW_TO_GIVE_FACES = (
     "In three dimensions each cell is a list of its faces: for an array (n, 4) of tetrahedra, pass "
-    "tetrahedra[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]]"
+    "tetrahedra[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]]. For hexahedra (n, 8), with one "
+    "face and then the opposite one, pass hexahedra[:, [[0, 1, 2, 3], [4, 5, 6, 7], [0, 1, 5, 4], "
+    "[1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]]"
 )
 
 

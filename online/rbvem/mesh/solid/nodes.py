@@ -97,7 +97,7 @@ class SurfaceNodes:
         """The nodes (P, L) of `facets` (P,) that have one number of vertices, and are all planar or
         all warped. They are the first L of `FanNodes`."""
         rings, first = self._topology.fans.rings, facets[0]
-        slots = rings.offsets[facets, None] + np.arange(np.ptp(rings.offsets[first : first + 2]))
+        slots = rings.offsets[facets, None] + np.arange(rings.size(first))
         if self.order == 1:
             return rings.values[slots]
         steps = np.arange(self.order - 1)
@@ -135,7 +135,7 @@ class SurfaceNodes:
         along = tails + lobatto_points(self.order)[1:-1, None] * (heads - tails)
         result[: self._firsts.min()] = np.vstack([self._points, along.reshape(-1, 3)])
         for facets in self.alike(np.arange(len(fans.faces))):
-            nodes, size = self.of_alike(facets), np.ptp(fans.rings.offsets[facets[0] :][:2])
+            nodes, size = self.of_alike(facets), fans.rings.size(facets[0])
             corners, own = self._points[nodes[:, :size]], slice(size * self.order, nodes.shape[1])
             local = np.hstack([corners - corners[:, :1], fans.hubs[facets, None]])
             result[nodes[:, own]] = corners[:, :1] + fan_nodes(size, self.order).places[own] @ local

@@ -96,7 +96,7 @@ class Traces:
         return result
 
     def _size(self, facets: Array) -> int:
-        return int(np.ptp(self._fans.rings.offsets[facets[0] :][:2]))
+        return self._fans.rings.size(facets[0])
 
     def _inner_values(self, facets: Array) -> Array:
         """Above order 1, the functions' values (P, I, L) at the nodes of planar `facets` that have
