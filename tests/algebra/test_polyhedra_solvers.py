@@ -61,6 +61,7 @@ def test_tiny_edges_cost_under_40_iterations(name, order, enriched, pyamg, itera
     expected = rbvem.solve(space, source=1, solver="direct").values
     if not pyamg:
         without_pyamg(monkeypatch)
+    monkeypatch.setattr(multigrid, "gmres", None)  # Rounding must not hide the symmetry.
     assert_close(rbvem.solve(space, source=1).values, expected)
     assert 1 < max(iterations) < 40
 
@@ -68,6 +69,7 @@ def test_tiny_edges_cost_under_40_iterations(name, order, enriched, pyamg, itera
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_solid_with_tiny_edges_and_a_roller(order, iterations, monkeypatch):
     without_pyamg(monkeypatch)
+    monkeypatch.setattr(multigrid, "gmres", None)
     data = {"young": 1, "poisson": 0.3, "body_force": (0, 0, -1), "order": order}
     data["displacement"] = {"left": (0, 0, 0), "front": (None, 0, None)}
     found, expected = (

@@ -169,8 +169,9 @@ class ProblemData:
                 return [entry.enclosure(*coordinates) for entry in entries]
             return _stacked(entries, dict(zip(self._axes, coordinates, strict=True)))
 
-        def timed(*coordinates: Array, t: float) -> Array:
-            return _stacked(entries, dict(zip(self._variables, (*coordinates, t), strict=True)))
+        # x and y are named, or a point source would take this for a function of the time alone.
+        def timed(x: Array, y: Array, *z: Array, t: float) -> Array:
+            return _stacked(entries, dict(zip(self._variables, (x, y, *z, t), strict=True)))
 
         return timed if "t" in names else steady
 

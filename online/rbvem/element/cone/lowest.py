@@ -28,6 +28,7 @@ from ...geometry.quadrature import cone_rule, triangle_rule
 from ...geometry.space import cross3, dot3
 from .combined import CombinedCones
 from .solid.element import SolidCones
+from .solid.stiffness import as_symmetric
 from .solid.traces import Traces
 
 _POINTS_AT_ONCE = 60_000  # of a load's rule, whose temporaries the cache should hold
@@ -167,7 +168,7 @@ class LowestCones(CombinedCones):
         rest = monomials.swapaxes(1, 2) @ result
         rest[:, 1:] -= shapes.volumes[:, None, None] * tensors @ linear[:, 1:]
         result -= linear.swapaxes(1, 2) @ rest
-        return result
+        return as_symmetric(result, tensors)
 
     def load(self, source: Scalars, extra: int = 0) -> Array:
         if not source.varies:

@@ -53,7 +53,18 @@ def stiffness_and_moments(
     tests = by_green(tensors.swapaxes(1, 2)) - nodal.swapaxes(1, 2) @ energies
     result[:, size:, :size] = tests
     result[:, size:, size:] = -(divergences @ of_bubbles).swapaxes(1, 2) - tests @ nodal
-    return result, np.concatenate([inside, of_bubbles], axis=2)
+    return as_symmetric(result, tensors), np.concatenate([inside, of_bubbles], axis=2)
+
+
+def as_symmetric(matrices: Array, tensors: Array) -> Array:
+    """Stiffness matrices (B, n, n), made exactly symmetric if their tensors are. The huge entries
+    of a tiny edge leave so much rounding that a solver would take them for unsymmetric."""
+    skew = np.abs(tensors - tensors.swapaxes(1, 2)).max(axis=(1, 2))
+    if (skew > 1e-14 * np.abs(tensors).max(axis=(1, 2))).any():
+        return matrices
+    result = matrices + matrices.swapaxes(1, 2)
+    result *= 0.5
+    return result
 
 
 def _boundary_integrals(
