@@ -79,6 +79,7 @@ for order, count in CELLS.items():
         if order == 1:
             jobs["P1"] = scikit_fem(arrays[0])
             gaps = (jobs["theirs"]() - jobs["ours"]()) @ arrays[0]
+            gaps = gaps[(arrays[0] % 1 != 0).all(axis=1)]  # On the boundary, the traces differ.
             print(f"  on linear functions the two matrices differ by {np.abs(gaps).max():.0e}")
         times = {code: 1e6 * seconds / count for code, seconds in medians(jobs, 3).items()}
         print(

@@ -25,6 +25,8 @@ from .rows import runs
 # The coupling of two nodes is -a_ij / sqrt(a_ii a_jj). From the first figure it ties a cluster.
 # From the second, as a share of a row's strongest outside the cluster, it may join an aggregate.
 _TIED, _STRONG = 0.2, 0.2
+# Above order 1, a thin face ties a dozen nodes, each pair of which is coupled more weakly.
+_TIED_AT_HIGH_ORDER = 0.1
 _LARGEST_CLUSTER = 32  # nodes, since its block is inverted
 _DEGREE, _DAMPED = 2, 10  # Chebyshev's degree, and the ratio of the eigenvalues that it damps
 _LANCZOS_STEPS, _SAFETY = 8, 1.1  # for the largest eigenvalue, which they approach from below
@@ -32,13 +34,21 @@ _LANCZOS_STEPS, _SAFETY = 8, 1.1  # for the largest eigenvalue, which they appro
 
 class AggregationLevel:
     """One level's `matrix`, with its smoother. A node has `width` unknowns in turn, of which the
-    first `fields` are a scalar or the components of a displacement."""
+    first `fields` are a scalar or the components of a displacement. `higher` says that the level is
+    a space above order 1."""
 
-    def __init__(self, matrix: sparse.csr_matrix, width: int, fields: int, symmetric: bool) -> None:
+    def __init__(
+        self,
+        matrix: sparse.csr_matrix,
+        width: int,
+        fields: int,
+        symmetric: bool,
+        higher: bool = False,
+    ) -> None:
         self.matrix, self._width, self._symmetric = matrix, width, symmetric
         own = matrix if symmetric else ((matrix + matrix.T) / 2).real.tocsr()
         self._nodal = own if width == 1 else _traces(own, width, fields)
-        self._clusters = _clusters(self._nodal)
+        self._clusters = _clusters(self._nodal, _TIED_AT_HIGH_ORDER if higher else _TIED)
         self._jacobi = _block_inverse(own, self._clusters.repeat(width))
         self._radius = _SAFETY * _largest_eigenvalue(own, self._jacobi)
 
@@ -118,9 +128,9 @@ def _couplings(
     return sparse.coo_matrix((values, (rows, columns)), matrix.shape)
 
 
-def _clusters(matrix: sparse.csr_matrix) -> Array:
+def _clusters(matrix: sparse.csr_matrix, tied: float) -> Array:
     """The cluster of each node. One that is too large loses its weakest ties until it splits."""
-    ties = _couplings(matrix, lambda *_: _TIED)
+    ties = _couplings(matrix, lambda *_: tied)
     values, rows, columns = ties.data, ties.row, ties.col
     while True:
         graph = sparse.coo_matrix((values, (rows, columns)), matrix.shape)

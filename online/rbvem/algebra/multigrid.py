@@ -75,9 +75,8 @@ class Multigrid:
             self._cycle = _level(matrix, prolongation, below)
         else:
             fields = structure.components
-            self._cycle = AggregationLevel(matrix, fields, fields, self._symmetric).cycle(
-                prolongation, below
-            )
+            level = AggregationLevel(matrix, fields, fields, self._symmetric, higher=True)
+            self._cycle = level.cycle(prolongation, below)
 
     def solve(self, right: Array, tolerance: float) -> Array:
         unit, self.iterations = np.abs(right).max(), 1
