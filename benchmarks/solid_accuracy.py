@@ -1,12 +1,8 @@
 """The relative errors of each space on 4,096 polyhedra, for u = sin pi x sin pi y sin w pi z with
-K = diag(1, 1, e), and the time of its solve. Words as arguments choose among the spaces."""
+K = diag(1, 1, e). Words as arguments choose among the spaces."""
 
 import sys
-from functools import partial
 
-from timing import best
-
-# isort: split
 import numpy as np
 
 import rbvem
@@ -24,19 +20,14 @@ PROBLEMS = {
 SPACES = {"default": {}, "`enriched=True`": {"enriched": True}, "`modes=2`": {"modes": 2}}
 
 
-def solve(mesh, wave, options, results):
-    space = rbvem.Space(mesh, adapt_to=wave.tensor if wave.across < 1 else None, **options)
-    results.append(rbvem.solve(space, diffusion=wave.tensor, source=wave.source))
-
-
-print("| H¹ / L² error |", " | ".join(PROBLEMS), "| seconds, smoothed |")
+print("| H¹ / L² error |", " | ".join(PROBLEMS), "|")
 for name, options in SPACES.items():
     if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):
         continue
-    cells, seconds = [], []
+    cells = []
     for mesh, wave in PROBLEMS.values():
-        results = []
-        seconds.append(best(partial(solve, mesh, wave, options, results), 1))
-        errors = results[0].errors(wave.exact, wave.gradient, diffusion=1).relative
+        space = rbvem.Space(mesh, adapt_to=wave.tensor if wave.across < 1 else None, **options)
+        u = rbvem.solve(space, diffusion=wave.tensor, source=wave.source)
+        errors = u.errors(wave.exact, wave.gradient, diffusion=1).relative
         cells.append(f"{errors.h1:.3f} / {errors.l2:.4f}")
-    print(f"| {name} |", " | ".join(cells), f"| {seconds[0]:.1f} |", flush=True)
+    print(f"| {name} |", " | ".join(cells), "|", flush=True)

@@ -1,11 +1,7 @@
 """A whole solve on 10,000 and on 100,000 Voronoi cells in a cube, from the arrays on: the time for
-each cell, and the process's peak of memory. Then multigrid's iterations, with tiny edges.
-
-With the argument "scipy", pyamg is hidden.
-"""
+each cell, and the process's peak of memory. Then multigrid's iterations, with tiny edges."""
 
 import resource
-import sys
 from functools import partial
 
 from timing import best
@@ -13,8 +9,6 @@ from timing import best
 # isort: split
 import numpy as np
 
-if "scipy" in sys.argv:
-    sys.modules["pyamg"] = None
 import rbvem
 from foreign import cube_voronoi
 from rbvem.algebra.multigrid import Multigrid

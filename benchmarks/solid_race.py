@@ -14,6 +14,7 @@ import rbvem
 from foreign import cube_hexahedra, cube_voronoi
 from sprinters import SolidWave
 
+ng.SetNumThreads(1)
 WAVE, NORM = SolidWave(np.pi), np.pi * (3 / 8) ** 0.5
 
 
@@ -85,6 +86,10 @@ for name, (variants, count) in ROWS.items():
         jobs = {}
         for kind, options in variants:
             order = options.get("order", 1)
+            if kind in (0, 1) and order < 0.5 - 1.5 * np.log10(
+                target
+            ):  # far too slow to be the best
+                continue
             attempt = (
                 partial(ngsolve, kind, order) if kind in (0, 1) else partial(ours, kind, options)
             )

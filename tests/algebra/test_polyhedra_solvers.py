@@ -1,4 +1,4 @@
-"""Multigrid in three dimensions, with and without pyamg, against the direct solver."""
+"""Multigrid in three dimensions, which needs no pyamg, against the direct solver."""
 
 from functools import cache
 from pathlib import Path
@@ -34,33 +34,24 @@ def iterations(monkeypatch):
         return result
 
     monkeypatch.setattr(multigrid.Multigrid, "solve", counted)
+    monkeypatch.setattr(multigrid, "_pyamg", None)
     monkeypatch.setattr(multigrid, "_COARSEST", 30)
     monkeypatch.setattr(methods, "SOLID_MULTIGRID_FROM", 10)
     return counts
-
-
-def without_pyamg(monkeypatch):
-    monkeypatch.setattr(multigrid, "has_pyamg", lambda: False)
-    monkeypatch.setattr(multigrid, "_pyamg", None)
 
 
 def assert_close(found, expected):
     np.testing.assert_allclose(found, expected, atol=1e-8 * np.abs(expected).max())
 
 
-@pytest.mark.parametrize(
-    ("order", "enriched", "pyamg"),
-    [(1, False, True), (1, False, False), (1, True, False), (2, False, True), (3, False, False)],
-)
+@pytest.mark.parametrize(("order", "enriched"), [(1, False), (1, True), (2, False), (3, False)])
 @pytest.mark.parametrize("name", ["voronoi", "prisms"])
-def test_tiny_edges_cost_under_40_iterations(name, order, enriched, pyamg, iterations, monkeypatch):
+def test_tiny_edges_cost_under_40_iterations(name, order, enriched, iterations, monkeypatch):
     mesh = mesh_named(name)
     steps = np.vstack([np.diff(mesh.points[face], axis=0) for cell in mesh.cells for face in cell])
     assert (np.linalg.norm(steps, axis=1) < 1e-7).sum() > 10
     space = rbvem.Space(mesh, order=order, enriched=enriched)
     expected = rbvem.solve(space, source=1, solver="direct").values
-    if not pyamg:
-        without_pyamg(monkeypatch)
     monkeypatch.setattr(multigrid, "gmres", None)  # Rounding must not hide the symmetry.
     assert_close(rbvem.solve(space, source=1).values, expected)
     assert 1 < max(iterations) < 40
@@ -68,7 +59,6 @@ def test_tiny_edges_cost_under_40_iterations(name, order, enriched, pyamg, itera
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_solid_with_tiny_edges_and_a_roller(order, iterations, monkeypatch):
-    without_pyamg(monkeypatch)
     monkeypatch.setattr(multigrid, "gmres", None)
     data = {"young": 1, "poisson": 0.3, "body_force": (0, 0, -1), "order": order}
     data["displacement"] = {"left": (0, 0, 0), "front": (None, 0, None)}
@@ -80,7 +70,6 @@ def test_a_solid_with_tiny_edges_and_a_roller(order, iterations, monkeypatch):
     assert 1 < max(iterations) < 40
 
 
-@pytest.mark.parametrize("pyamg", [True, False])
 @pytest.mark.parametrize(
     "data",
     [
@@ -94,11 +83,9 @@ def test_a_solid_with_tiny_edges_and_a_roller(order, iterations, monkeypatch):
         {"source": lambda x, y, z: x - 0.5, "neumann": 0},
     ],
 )
-def test_auto_solves_hard_systems_by_iteration(data, pyamg, iterations, monkeypatch):
+def test_auto_solves_hard_systems_by_iteration(data, iterations):
     space, data = rbvem.Space(mesh_named("cubes")), {"source": 1} | data
     expected = rbvem.solve(space, solver="direct", **data).values
-    if not pyamg:
-        without_pyamg(monkeypatch)
     assert_close(rbvem.solve(space, **data).values, expected)
     assert iterations
 

@@ -1,6 +1,7 @@
 """Which methods each solver tries on a system, and in what order."""
 
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from rbvem_shared.errors import RbvemError
 from ..base.memory import memory_limit
 from .direct import Frontal, SuperLU, suits_single
 from .inverse import ApproximateInverse, Equations
-from .multigrid import Multigrid, has_pyamg
+from .multigrid import Multigrid
 from .reduction import Method, Reduced, Reduction
 
 # Unknowns from which fronts beat SuperLU on an assembled matrix, and single precision pays.
@@ -70,7 +71,7 @@ def _methods(name: str, many: bool, system: Reduced) -> list[Method]:
         return direct if name == "direct" else _automatic_in_solids(system, many, direct)
     higher = system.structure.coarse is not None
     large = size > min(TWO_LEVELS_FROM if higher else MULTIGRID_FROM, LARGEST_DIRECT)
-    if name == "direct" or not (large and system.definite and has_pyamg()):
+    if name == "direct" or not (large and system.definite and find_spec("pyamg")):
         return direct
     if size > LARGEST_DIRECT and 2 * _BYTES * system.matrix.nnz > (memory_limit() or 0):
         return _multigrid(system)

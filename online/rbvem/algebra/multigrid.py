@@ -1,12 +1,11 @@
 """A Krylov method with a multigrid V-cycle as its preconditioner.
 
 In the plane its levels and sweeps are pyamg's. In three dimensions they are those of `aggregation`,
-which needs no further package and copes with tiny edges at every order. But pyamg, if it is there,
-still coarsens a scalar of order 1, which it does sooner.
+which needs no further package and copes with tiny edges at every order. pyamg's classical
+coarsening took three times its iterations on 100,000 Voronoi cells.
 """
 
 import warnings
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -101,7 +100,7 @@ def _algebraic(
     """One cycle through levels that are found from the matrix alone."""
     if matrix.shape[0] <= _COARSEST:
         return _factorized(matrix, structure)
-    if structure.dimension == 3 and (structure.components > 1 or not has_pyamg()):
+    if structure.dimension == 3:
         return _aggregated(matrix, structure, symmetric, plain)
     pyamg, unit = _pyamg(), np.abs(matrix.diagonal()).max()
     matrix = matrix / unit
@@ -182,11 +181,6 @@ def _level(matrix: sparse.csr_matrix, prolongation: sparse.csr_matrix, below: Cy
         return solution
 
     return cycle
-
-
-def has_pyamg() -> bool:
-    """Whether that package is installed."""
-    return find_spec("pyamg") is not None
 
 
 def _pyamg() -> Any:
