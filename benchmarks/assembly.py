@@ -49,7 +49,7 @@ def measure(points, cells):
         "rbvem, default": ours,
         "rbvem, default, a second `stiffness`": space.stiffness,
     }
-    return {name: seconds / len(cells) * 1e6 for name, seconds in medians(jobs, 15).items()}
+    return {name: seconds / len(cells) * 1e6 for name, seconds in medians(jobs, 5).items()}
 
 
 def main(names):
