@@ -2,7 +2,7 @@
 
 In the plane its levels and sweeps are pyamg's. In three dimensions they are those of `aggregation`,
 which needs no further package and copes with tiny edges at every order. pyamg's classical
-coarsening took three times its iterations on 100,000 Voronoi cells.
+coarsening needs three times its iterations on 100,000 Voronoi cells.
 """
 
 import warnings

@@ -98,7 +98,7 @@ def voronoi_mesh(
         require_memory(_BOX_BYTES * n, f"a Voronoi mesh of {n:,} polyhedra")
         return box_mesh(n, box, lloyd, rng)
     if bare and is_array(domain):
-        if domain is not None and len(domain) == 2 and all(np.shape(x) == (3,) for x in domain):
+        if _are_box_corners(domain):
             raise RbvemError("for two corners of a box in three dimensions, give box=(low, high)")
         polygon = Domain(_SQUARE.points if domain is None else domain)
         parts = _SQUARE_SIDES if domain is None else polygon.ring_sides()
@@ -112,6 +112,13 @@ def voronoi_mesh(
         parts = polygon.ring_sides([ring.names for ring in sketch.rings])
     require_memory(_CLIPPED_BYTES * n, f"a Voronoi mesh of {n:,} cells")
     return clipped_mesh(polygon, parts, n, lloyd, rng)
+
+
+def _are_box_corners(domain: Any) -> bool:
+    try:
+        return np.shape(domain) == (2, 3)
+    except ValueError:  # an outline and holes, with unequal numbers of corners
+        return False
 
 
 def _is_plain(site: Site, count: int) -> bool:
