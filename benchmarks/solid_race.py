@@ -12,7 +12,7 @@ from ngsolve.meshes import MakeStructured3DMesh
 
 import rbvem
 from foreign import cube_hexahedra, cube_voronoi
-from sprinters import SolidWave
+from sprinters import SolidWave, ngsolve_on
 
 ng.SetNumThreads(1)
 WAVE, NORM = SolidWave(np.pi), np.pi * (3 / 8) ** 0.5
@@ -36,25 +36,10 @@ def ours(kind, options, n):
 
 
 def ngsolve(hexahedra, order, n):
-    """With static condensation, and its sparse Cholesky factorization."""
     mesh = MakeStructured3DMesh(hexahedra, int(n))
     exact = ng.sin(np.pi * ng.x) * ng.sin(np.pi * ng.y) * ng.sin(np.pi * ng.z)
-
-    def work():
-        space = ng.H1(mesh, order=order, dirichlet=".*")
-        u, v = space.TnT()
-        a = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx, symmetric=True, condense=True)
-        a.Assemble()
-        load = ng.LinearForm(3 * np.pi**2 * exact * v * ng.dx).Assemble().vec
-        load.data += a.harmonic_extension_trans * load
-        values = (solution := ng.GridFunction(space)).vec
-        values.data = a.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky") * load
-        values.data += a.harmonic_extension * values
-        values.data += a.inner_solve * load
-        return solution
-
-    miss = ng.grad(work()) - ng.CF(tuple(exact.Diff(x) for x in (ng.x, ng.y, ng.z)))
-    return work, np.sqrt(ng.Integrate(miss * miss, mesh, order=2 * order + 4)) / NORM, mesh.ne
+    work, error = ngsolve_on(mesh, order, exact, 3 * np.pi**2 * exact, NORM)
+    return work, error(work()), mesh.ne
 
 
 def coarsest(attempt, order, target, whole):

@@ -94,19 +94,25 @@ def scikit_fem(wave, order, shape):
 
 
 def ngsolve(quadrilaterals, wave, order, shape):
-    """With static condensation, as in NGSolve's tutorial on it."""
     import ngsolve as ng
     from ngsolve.meshes import MakeStructured2DMesh
 
     mesh = MakeStructured2DMesh(quadrilaterals, *shape)
     exact = ng.sin(wave.number * ng.x) * ng.sin(wave.number * ng.y)
+    return ngsolve_on(mesh, order, exact, 2 * wave.number**2 * exact, wave.norm)
+
+
+def ngsolve_on(mesh, order, exact, source, norm):
+    """The same on its mesh of any dimension, for an `exact` solution with this H1 `norm`. It uses
+    static condensation, as in NGSolve's tutorial on it, and its sparse Cholesky factorization."""
+    import ngsolve as ng
 
     def work():
         space = ng.H1(mesh, order=order, dirichlet=".*")
         u, v = space.TnT()
         a = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx, symmetric=True, condense=True)
         a.Assemble()
-        load = ng.LinearForm(2 * wave.number**2 * exact * v * ng.dx).Assemble().vec
+        load = ng.LinearForm(source * v * ng.dx).Assemble().vec
         load.data += a.harmonic_extension_trans * load
         solution = ng.GridFunction(space)
         values = solution.vec
@@ -116,8 +122,8 @@ def ngsolve(quadrilaterals, wave, order, shape):
         return solution
 
     def error(u):
-        miss = ng.grad(u) - ng.CF((exact.Diff(ng.x), exact.Diff(ng.y)))
-        return np.sqrt(ng.Integrate(miss * miss, mesh, order=2 * order + 4)) / wave.norm
+        miss = ng.grad(u) - ng.CF(tuple(exact.Diff(x) for x in (ng.x, ng.y, ng.z)[: mesh.dim]))
+        return np.sqrt(ng.Integrate(miss * miss, mesh, order=2 * order + 4)) / norm
 
     return work, error
 

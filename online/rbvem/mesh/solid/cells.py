@@ -10,7 +10,7 @@ from ...geometry.kernels import deepest_points
 from ...geometry.polyhedra import Polyhedra
 from ...geometry.proximity import SKEW
 from ...geometry.space import dot3, norm3
-from ..topology import components
+from ..orientation import find_sheets
 from .arguments import face_name
 from .fans import Fans
 
@@ -141,18 +141,13 @@ def _orient(cells: Array, numbers: Array, tails: Array, heads: Array, owners: Ar
             f"is open: only one of its faces has {edge}. A face is missing, or leaves out a "
             "hanging node that its neighbour lists, which repair=True mends",
         )
-    # Node 2 f stands for facet f as it is, and 2 f + 1 for it reversed. Two facets that run along
-    # their edge in one direction must get opposite signs.
-    pairs = np.argsort(keys, axis=None).reshape(-1, 2)
-    nodes = 2 * (np.arange(len(cells))[:, None] * facets + owners).take(pairs)
-    nodes[:, 1] += np.equal(*tails.take(pairs).T)
-    roots = components(2 * len(cells) * facets, np.vstack([nodes, nodes ^ 1]))
-    kept, reversed_ = roots.reshape(len(cells), facets, 2).transpose(2, 0, 1)
-    if (twisted := (kept == reversed_).any(axis=1)).any():
+    owners = np.arange(len(cells))[:, None] * facets + owners
+    sheets, turned = find_sheets(keys.ravel(), owners.ravel(), (tails < heads).ravel())
+    if (twisted := ~_closed(tails, heads, ~turned[owners])).any():
         raise CellError(cells[twisted.argmax()], "intersects itself: it has no inside and outside")
-    if (apart := np.ptp(np.minimum(kept, reversed_), axis=1) > 0).any():
+    if (apart := np.ptp(sheets.reshape(len(cells), facets), axis=1) > 0).any():
         raise CellError(cells[apart.argmax()], _PIECES)
-    return np.where(kept < reversed_, 1, -1)
+    return np.where(turned, -1, 1).reshape(len(cells), facets)
 
 
 def _with_apexes(table: CellTable, shapes: Polyhedra, fans: Fans) -> CellTable:

@@ -11,7 +11,7 @@ from ....geometry.polyhedra import Polyhedra
 from ....geometry.polynomials import dimension
 from ....geometry.solid_polynomials import SolidPolynomials, solid_monomials, whitening
 from ...element import Element, Samples, Table, energies, masses
-from ...sparse import Support
+from ...sparse import CellSums, Support
 from .pyramids import Pyramids, pyramids_of
 from .stiffness import stiffness_and_moments
 from .traces import Traces
@@ -63,7 +63,7 @@ class SolidCones(Element):
         cells = self.shapes.cells
         if rates is not None and rates.varies:
             return self._by_quadrature(lambda t: masses(t, rates.at(t.points, cells[t.rows])))
-        result = self.matrices((p, p.unit_mass()) for p in self.pyramids())
+        result = self._matrices((p, p.unit_mass()) for p in self.pyramids())
         return result if rates is None else rates.of(cells)[:, None, None] * result
 
     def load(self, source: Scalars, extra: int = 0) -> Array:
@@ -127,21 +127,17 @@ class SolidCones(Element):
                 result[index] = basis @ values[used[rows[index], None], group.columns[found]]
         return result
 
-    def matrices(self, parts: Iterable[tuple[Pyramids, Array]]) -> Array:
+    def _matrices(self, parts: Iterable[tuple[Pyramids, Array]]) -> Array:
         """The cells' matrices (B, n, n), from those (P, l, l) of all pyramids."""
-        n, places, entries = self.size, [], []
+        sums = CellSums(len(self.shapes))
         for group, local in parts:
-            starts = (group.rows[:, None] * n + group.columns) * n
-            places.append((starts[..., None] + group.columns[:, None]).ravel())
-            entries.append(local.ravel())
-        sums = np.bincount(
-            np.concatenate(places), np.concatenate(entries), len(self.shapes) * n * n
-        )
-        return sums.reshape(-1, n, n)
+            support = Support(group.rows, group.columns, self.size)
+            sums.add(None, group.rows, local, support, support)
+        return sums.totals()[None]
 
     def _by_quadrature(self, integrals: Callable[[Table], Array]) -> Array:
         points = max(self.degree, self.order + 1)
-        return self.matrices((p, integrals(p.table(points))) for p in self.pyramids(3 * points**3))
+        return self._matrices((p, integrals(p.table(points))) for p in self.pyramids(3 * points**3))
 
     def _monomial_moments(self, degree: int) -> Array:
         """The functions' integrals (B, m, n) times the monomials in the coordinates `axes`. A
